@@ -1,0 +1,32 @@
+cmake_minimum_required(VERSION 3.21)
+project(blkcache
+  VERSION 1.0.0
+  DESCRIPTION "Embeddable block cache with pluggable eviction policies"
+  LANGUAGES C CXX)
+
+# A project that embeds blkcache gets the cache alone, which needs no other library.
+option(BLKCACHE_BUILD_STACK "Build jbod and mdadm" ${PROJECT_IS_TOP_LEVEL})
+option(BLKCACHE_BUILD_TESTER "Build tester, and the stack under it" ${PROJECT_IS_TOP_LEVEL})
+option(BLKCACHE_INSTALL "Add the install and package rules" ${PROJECT_IS_TOP_LEVEL})
+option(BLKCACHE_BUILD_BENCH "Build the benchmarks" OFF)
+option(BLKCACHE_WERROR "Treat warnings as errors" OFF)
+set(BLKCACHE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
+set(BLKCACHE_BUILD_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO if they can be built")
+
+include(cmake/Targets.cmake)
+
+add_subdirectory(libcache)
+if(BLKCACHE_BUILD_STACK OR BLKCACHE_BUILD_TESTER)
+  add_subdirectory(jbod)
+  add_subdirectory(mdadm)
+endif()
+if(BLKCACHE_BUILD_TESTER)
+  add_subdirectory(tester)
+  if(BLKCACHE_BUILD_TESTS)
+    enable_testing()
+    add_subdirectory(tests)
+  endif()
+  if(BLKCACHE_BUILD_BENCH)
+    add_subdirectory(bench)
+  endif()
+endif()

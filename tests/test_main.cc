@@ -1,0 +1,10 @@
+#include <gmock/gmock.h>
+
+#include <cstdlib>
+
+int main(int argc, char** argv) {
+  // Property tests repeat from run to run, unless the caller asks for another seed.
+  setenv("RC_PARAMS", "seed=1", /*replace=*/0);
+  testing::InitGoogleMock(&argc, argv);
+  return RUN_ALL_TESTS();
+}
