@@ -1,0 +1,30 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace tester {
+
+// How to read a table of the `csv` format. Errors name the flags given here. A column is a header's
+// name or a position from 1; one left empty is looked for in the header. Setting any column selects
+// the `csv` format.
+struct CsvOptions {
+  std::string offset_column;  // --offset-column
+  std::string size_column;    // --size-column
+  std::string op_column;      // --op-column
+  std::string device_column;  // --device-column
+  std::string key_column;     // --key-column
+  uint64_t offset_unit = 0;   // --offset-unit, in bytes. 0 goes by the column's name.
+  uint64_t size_unit = 0;     // --size-unit, likewise.
+};
+
+struct TraceOptions {
+  std::string format;         // --format: one of TraceFormatNames(), or empty to detect it.
+  uint64_t page_size = 4096;  // --page-size, at least 1.
+  CsvOptions csv;
+};
+
+std::vector<std::string> TraceFormatNames();
+
+}  // namespace tester

@@ -1,0 +1,46 @@
+// Reads a trace of any format as a stream of page accesses.
+
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "tester/readers/input_error.h"
+#include "tester/readers/trace_options.h"
+
+namespace tester {
+
+// Every page has a key of its own, which may be any 64-bit value. On one disk, and among numbered
+// keys, a larger address has a larger key; disks and words rank by their first appearance.
+//
+// Memory does not follow the trace's length: only the distinct words and disk names are kept.
+class TraceReader {
+ public:
+  virtual ~TraceReader() = default;
+
+  // Writes the next accesses' keys, and for each 1 (write) or 0 (read), into two spans of one size,
+  // which is above 0. Returns how many: less than that size only at the trace's end, and then 0.
+  // Throws InputError, as it does for a trace without any access.
+  virtual size_t Read(std::span<uint64_t> keys, std::span<uint8_t> writes) = 0;
+
+  // A key that Read gave, in the trace's own terms: "42", "alice", "0x7f3a" or "sda:1207".
+  virtual std::string Describe(uint64_t key) const = 0;
+
+  // The file as errors name it.
+  virtual const std::string& name() const = 0;
+
+  // One of TraceFormatNames().
+  virtual std::string_view format() const = 0;
+
+  // The bytes in a page: the options' page size, unless the format fixes it.
+  virtual uint64_t page_size() const = 0;
+};
+
+// "-" is standard input. Throws InputError.
+std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptions& options = {});
+
+}  // namespace tester

@@ -1,0 +1,47 @@
+// Workload files: one command for the linear device a line.
+
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "tester/readers/input_error.h"
+
+namespace tester {
+
+class LineReader;
+
+struct WorkloadCommand {
+  enum class Kind { kMount, kUnmount, kWritePermit, kWritePermitRevoke, kSignAll, kRead, kWrite };
+
+  Kind kind = Kind::kMount;
+  // Reads and writes only. Whether they fit the device is for the device to say.
+  uint64_t address = 0;
+  uint64_t length = 0;
+  uint8_t fill = 0;  // The byte that a write repeats.
+  uint64_t line = 0;
+
+  bool operator==(const WorkloadCommand&) const = default;
+};
+
+// Streams a workload's commands. The constructor and Next throw InputError.
+class WorkloadReader {
+ public:
+  // "-" is standard input.
+  explicit WorkloadReader(const std::string& path);
+  ~WorkloadReader();
+
+  // Nothing after the last command. A file without any command is an error.
+  std::optional<WorkloadCommand> Next();
+
+  // The file as errors name it.
+  const std::string& name() const;
+
+ private:
+  std::unique_ptr<LineReader> lines_;
+  bool empty_ = true;
+};
+
+}  // namespace tester
