@@ -1,0 +1,147 @@
+// An open-addressed map from a key's hash to its slot.
+//
+// A bucket is one cache line that holds both tags and slots, so a probe costs one memory access. A
+// full bucket passes an entry on to the next and counts it, so erasing needs no tombstones, and
+// entries never move. That lets Find() run beside one writer without missing an entry that stays.
+// It may offer a stale slot, so its caller checks the key.
+
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+
+#include "libcache/src/key.h"
+#include "libcache/src/tag_match.h"
+
+namespace blk {
+
+class Index {
+ public:
+  static constexpr unsigned kLanes = 12;
+
+  // All zeros is empty.
+  struct alignas(64) Bucket {
+    // Twelve one-byte tags, 0 in a free lane; then the number of entries passed on.
+    std::atomic<uint64_t> control[2];
+    std::atomic<Slot> slots[kLanes];
+  };
+
+  // With seven entries to a bucket, about one bucket in thirty overflows.
+  static constexpr uint32_t BucketsFor(size_t entries, size_t entries_per_bucket = 7) {
+    return static_cast<uint32_t>(entries / entries_per_bucket + 1);
+  }
+
+  // A view: the caller owns the buckets.
+  Index(Bucket* buckets, uint32_t count) : buckets_(buckets), count_(count) {}
+
+  void Prefetch(uint64_t hash) const { __builtin_prefetch(&buckets_[BucketOf(hash, count_)]); }
+
+  // The likeliest slot for `hash`, or kNoSlot. It is right for about 97 entries in 100.
+  Slot Guess(uint64_t hash) const {
+    const Bucket& bucket = buckets_[BucketOf(hash, count_)];
+    const uint32_t lanes = LanesTagged(bucket, TagOf(hash));
+    return lanes == 0 ? kNoSlot : SlotIn(bucket, lanes);
+  }
+
+  // The first slot filed under `hash` that `is_wanted` accepts, or kNoSlot.
+  Slot Find(uint64_t hash, auto&& is_wanted) const {
+    uint32_t at = BucketOf(hash, count_);
+    for (uint32_t left = count_; left != 0; --left, at = After(at)) {
+      const Bucket& bucket = buckets_[at];
+      for (uint32_t lanes = LanesTagged(bucket, TagOf(hash)); lanes != 0; lanes &= lanes - 1) {
+        const Slot slot = SlotIn(bucket, lanes);
+        if (is_wanted(slot)) return slot;
+      }
+      if (bucket.control[1].load(std::memory_order_acquire) < kOnePassedOn) break;
+    }
+    return kNoSlot;
+  }
+
+  // Requires a free lane somewhere.
+  void Insert(uint64_t hash, Slot slot) {
+    for (uint32_t at = BucketOf(hash, count_);; at = After(at)) {
+      Bucket& bucket = buckets_[at];
+      if (const uint32_t free_lanes = LanesTagged(bucket, 0); free_lanes != 0) {
+        const unsigned lane = FirstOf(free_lanes);
+        bucket.slots[lane].store(slot, std::memory_order_release);
+        Add(bucket.control[lane / 8], TagInLane(hash, lane));
+        return;
+      }
+      Add(bucket.control[1], kOnePassedOn);
+    }
+  }
+
+  // Requires that `slot` is filed under `hash`.
+  void Erase(uint64_t hash, Slot slot) {
+    for (uint32_t at = BucketOf(hash, count_);; at = After(at)) {
+      Bucket& bucket = buckets_[at];
+      if (const unsigned lane = LaneOf(bucket, hash, slot); lane != kLanes) {
+        Add(bucket.control[lane / 8], -TagInLane(hash, lane));
+        return;
+      }
+      Add(bucket.control[1], -kOnePassedOn);
+    }
+  }
+
+  // Requires that `from` is filed under `hash`.
+  void Replace(uint64_t hash, Slot from, Slot to) {
+    for (uint32_t at = BucketOf(hash, count_);; at = After(at)) {
+      if (const unsigned lane = LaneOf(buckets_[at], hash, from); lane != kLanes) {
+        buckets_[at].slots[lane].store(to, std::memory_order_release);
+        return;
+      }
+    }
+  }
+
+  // `visit` may erase or replace the slot that it is given.
+  void ForEach(auto&& visit) const {
+    for (uint32_t at = 0; at < count_; ++at) {
+      const Bucket& bucket = buckets_[at];
+      for (uint32_t lanes = LanesTagged(bucket, 0) ^ kAllLanes; lanes != 0; lanes &= lanes - 1) {
+        visit(SlotIn(bucket, lanes));
+      }
+    }
+  }
+
+ private:
+  static constexpr uint32_t kAllLanes = (1U << kLanes) - 1;
+  static constexpr uint64_t kOnePassedOn = uint64_t{1} << 32;
+
+  static uint8_t TagOf(uint64_t hash) { return std::max<uint8_t>(static_cast<uint8_t>(hash), 1); }
+  static uint64_t TagInLane(uint64_t hash, unsigned lane) {
+    return uint64_t{TagOf(hash)} << lane % 8 * 8;
+  }
+  static unsigned FirstOf(uint32_t lanes) { return static_cast<unsigned>(std::countr_zero(lanes)); }
+
+  static uint32_t LanesTagged(const Bucket& bucket, uint8_t tag) {
+    return kAllLanes & MatchTags(bucket.control[0].load(std::memory_order_acquire),
+                                 bucket.control[1].load(std::memory_order_acquire), tag);
+  }
+
+  static Slot SlotIn(const Bucket& bucket, uint32_t lanes) {
+    return bucket.slots[FirstOf(lanes)].load(std::memory_order_acquire);
+  }
+
+  // kLanes if the slot is not in this bucket.
+  static unsigned LaneOf(const Bucket& bucket, uint64_t hash, Slot slot) {
+    for (uint32_t lanes = LanesTagged(bucket, TagOf(hash)); lanes != 0; lanes &= lanes - 1) {
+      if (SlotIn(bucket, lanes) == slot) return FirstOf(lanes);
+    }
+    return kLanes;
+  }
+
+  // There is one writer, so this needs no locked instruction.
+  static void Add(std::atomic<uint64_t>& word, uint64_t amount) {
+    word.store(word.load(std::memory_order_relaxed) + amount, std::memory_order_release);
+  }
+
+  uint32_t After(uint32_t at) const { return at + 1 == count_ ? 0 : at + 1; }
+
+  Bucket* buckets_;
+  uint32_t count_;
+};
+
+}  // namespace blk

@@ -1,0 +1,74 @@
+// What an eviction policy is. The live cache and the simulator run the same policy code.
+//
+// A policy orders slot numbers. It never sees block data, pins or locks. Besides what it overrides
+// below, it has:
+//
+//   kName                     in lower case
+//   Node                      its data for one slot, trivially copyable. The owner supplies the
+//                             array, shares it between shards, and does not initialise it
+//   Policy(Node*, Sizing)     the only place that allocates
+//   void Inherit(old)         on a resize, takes over from `old`, whose nodes are already copied
+//                             into the new array and whose slots fit in the new `max_blocks`
+//   void Admit(slot, slots)   the block that Missed() announced is now in `slot`
+//   Slot Evict(slots)         removes a slot and returns it. Never called on an empty policy
+//   void Erase(slot)          removes a slot that the user erased
+//   void Move(from, to)       the block in `from`, mark and rank, is now in the unused slot `to`
+//
+// A miss is Missed(), then Evict() if the cache is full, then Admit(). Pins bend that: Evict() may
+// come several times, and Admit() not at all. A shrink or another shard calls Evict() on its own.
+//
+// A policy learns of hits in one of two ways. Either Hit() runs under the shard's lock; or, with
+// kMarksHits, a hit takes no lock and only changes the slot's mark, as Marked() says, for the
+// policy to read when it next evicts.
+//
+// `slots` has KeyOf(slot), MarkOf(slot) and SetMark(slot, mark), for the slots in the policy.
+
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+#include "libcache/src/key.h"
+
+namespace blk::policy {
+
+struct Sizing {
+  // What to size queues and history for; at least 1. Shards draw on one pool of slots, so a shard
+  // may have to evict while it holds fewer blocks than this, and may hold up to `max_blocks`.
+  size_t capacity;
+  size_t max_blocks;
+};
+
+// A mark's low two bits count hits. The rest is the policy's Stamp() at the last hit.
+inline constexpr uint8_t kMarkCountMask = 3;
+
+constexpr uint8_t Marked(uint8_t mark, uint8_t ceiling, uint8_t stamp) {
+  return static_cast<uint8_t>(stamp | std::min<int>((mark & kMarkCountMask) + 1, ceiling));
+}
+
+// The defaults. A policy hides those that it needs; nothing is virtual.
+struct Policy {
+  static constexpr bool kMarksHits = false;
+  static constexpr uint8_t kMarkCeiling = 0;
+  static constexpr uint8_t kInitialMark = 0;
+
+  // A multiple of 4. Every hot block is written once more after it changes, so it must do so
+  // rarely.
+  uint8_t Stamp() const { return 0; }
+
+  void Missed(Key /*key*/, auto& /*slots*/) {}
+  void Hit(Slot /*slot*/) {}
+
+  // The block's bytes were replaced, which counts for recency but is no new use.
+  void Updated(Slot /*slot*/, auto& /*slots*/) {}
+
+  // Follows the hit or admission of a simulated write. The live cache writes through, so it has no
+  // dirty blocks.
+  void Dirtied(Slot /*slot*/) {}
+
+  // What the constructor allocated.
+  size_t HeapBytes() const { return 0; }
+};
+
+}  // namespace blk::policy
