@@ -1,0 +1,3 @@
+target_sources(tester_lib PRIVATE
+  replay.cc
+)

@@ -1,0 +1,14 @@
+// Each command is one file in this folder, one line here and one line in main.cc.
+
+#pragma once
+
+#include <memory>
+
+#include "tester/cli/command.h"
+
+namespace tester {
+
+// `tester -w`, and the self-check.
+std::unique_ptr<Command> MakeReplayCommand();
+
+}  // namespace tester

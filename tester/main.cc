@@ -1,0 +1,11 @@
+#include <vector>
+
+#include "tester/cli/command.h"
+#include "tester/commands/commands.h"
+
+int main(int argc, char** argv) {
+  const std::vector<tester::CommandFactory> subcommands = {
+      // In the order of --help.
+  };
+  return tester::RunCommandLine(argc, argv, tester::MakeReplayCommand, subcommands);
+}
