@@ -55,6 +55,21 @@ std::string EscapeMarkup(std::string_view text) {
   return out;
 }
 
+std::string Abridge(std::string_view text, size_t most) {
+  std::string whole = Printable(text);
+  const size_t count = CountCharacters(whole);
+  if (count <= most) return whole;
+  const size_t head = most / 3;
+  const size_t tail = most - head - 1;
+  std::string out;
+  size_t seen = 0;
+  for (const char byte : whole) {
+    if (!IsContinuation(byte) && ++seen == head + 1) out += "\u2026";
+    if (seen <= head || seen > count - tail) out += byte;
+  }
+  return out;
+}
+
 size_t CountCharacters(std::string_view text) {
   return text.size() - static_cast<size_t>(std::ranges::count_if(text, IsContinuation));
 }
