@@ -1,0 +1,48 @@
+#include "tester/analysis/cache_design.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "tester/analysis/levelled_cache.h"
+#include "tester/analysis/online_cache.h"
+#include "tester/analysis/opt_cache.h"
+
+namespace tester {
+
+std::vector<std::string> SimulatedPolicyNames() {
+  std::vector<std::string> names = OnlinePolicyNames();
+  names.emplace_back(kOptPolicy);
+  return names;
+}
+
+std::string CacheDesign::Label() const {
+  if (!level_percent) return policy;
+  const auto [base, second, top] = *level_percent;
+  return fmt::format("{}@{}/{}/{}", policy, base, second, top);
+}
+
+PerLevel CacheDesign::Capacities(uint64_t size) const {
+  PerLevel capacities = level_percent.value_or(PerLevel{100, 0, 0});
+  for (uint64_t& part : capacities) part = size / 100 * part + size % 100 * part / 100;
+  return capacities;
+}
+
+std::unique_ptr<SimulatedCache> CacheDesign::Build(uint64_t size, uint64_t distinct_pages,
+                                                   const NextUses* next_uses) const {
+  const PerLevel capacities = Capacities(size);
+  if (capacities == PerLevel{}) {
+    throw std::invalid_argument(fmt::format("{} holds no page at size {}", Label(), size));
+  }
+  CacheLevels levels;
+  for (size_t level = 0; level < kLevelCount; ++level) {
+    const uint64_t capacity = std::min(capacities[level], distinct_pages);
+    if (capacity == 0) continue;
+    levels[level] = policy == kOptPolicy ? MakeOptCache(*next_uses, capacity)
+                                         : MakeOnlineCache(policy, capacity);
+  }
+  return level_percent ? MakeLevelledCache(std::move(levels)) : std::move(levels[0]);
+}
+
+}  // namespace tester

@@ -1,0 +1,44 @@
+// A policy and its levels: all that makes a simulated cache but its size.
+
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "tester/analysis/next_uses.h"
+#include "tester/analysis/simulated_cache.h"
+
+namespace tester {
+
+inline constexpr std::string_view kOptPolicy = "opt";
+
+// Every online policy, then opt.
+std::vector<std::string> SimulatedPolicyNames();
+
+struct CacheDesign {
+  CacheDesign(std::string name, std::optional<PerLevel> percent = std::nullopt)
+      : policy(std::move(name)), level_percent(percent) {}
+  CacheDesign(const char* name) : policy(name) {}
+
+  bool operator==(const CacheDesign&) const = default;
+
+  // "lru", or with levels "lru@60/30/10".
+  std::string Label() const;
+
+  // Each level's part of `size`.
+  PerLevel Capacities(uint64_t size) const;
+
+  // No level is given room for more than `distinct_pages`, which changes no result. Only opt uses
+  // `next_uses`. Throws std::invalid_argument.
+  std::unique_ptr<SimulatedCache> Build(uint64_t size, uint64_t distinct_pages,
+                                        const NextUses* next_uses) const;
+
+  std::string policy;  // one of SimulatedPolicyNames()
+  std::optional<PerLevel> level_percent;
+};
+
+}  // namespace tester

@@ -1,0 +1,76 @@
+#include "tester/cli/design_flags.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "tester/cli/words.h"
+#include "tester/readers/input_error.h"
+
+namespace tester {
+namespace {
+
+constexpr std::pair<std::string_view, std::string_view> kOtherSpellings[] = {
+    {"0", "lru"}, {"1", "mru"}, {"2", "arc"}, {"3", "lfu"}, {"4", kOptPolicy}, {"min", kOptPolicy}};
+
+PerLevel ParseLevelPercent(const std::string& text) {
+  const std::vector<std::string> items = SplitList(text);
+  PerLevel percent = {};
+  for (size_t level = 0; level < std::min(items.size(), kLevelCount); ++level) {
+    percent[level] = ParseNumber(items[level], 0, 100);
+  }
+  if (items.size() > kLevelCount || std::reduce(percent.begin(), percent.end()) != 100) {
+    throw UsageError(fmt::format("{} is not up to three percentages that sum to 100", Quoted(text)));
+  }
+  return percent;
+}
+
+}  // namespace
+
+std::string ParseSimulatedPolicy(std::string_view text) {
+  std::string name = Lowercase(text);
+  for (const auto& [spelling, policy] : kOtherSpellings) {
+    if (name == spelling) name = policy;
+  }
+  const std::vector<std::string> names = SimulatedPolicyNames();
+  if (std::ranges::count(names, name) != 0) return name;
+  throw UsageError(fmt::format("{} is not one of {}", Quoted(text), JoinList(names)));
+}
+
+void DesignFlags::Declare(Flags& flags) {
+  const auto add = [this](const std::string& text) {
+    for (const std::string& item : SplitList(text)) AddPolicy(item);
+  };
+  flags
+      .Parsed("-p,--policy", "POLICY,...", add,
+              JoinList(SimulatedPolicyNames()) +
+                  "; all; multi-level; or 0 LRU, 1 MRU, 2 ARC, 3 LFU, 4 MIN")
+      .Repeatable()
+      .Required();
+  flags.Parsed(
+      "--levels", "B,S,T",
+      [this](const std::string& text) { level_percent_ = ParseLevelPercent(text); },
+      "Split each size into base, second and top levels by percentage");
+}
+
+void DesignFlags::AddPolicy(const std::string& text) {
+  if (Lowercase(text) == "all") {
+    for (const std::string& name : SimulatedPolicyNames()) designs_.emplace_back(name);
+  } else if (Lowercase(text) == "multi-level") {
+    designs_.emplace_back("mru", PerLevel{60, 30, 10});
+  } else {
+    designs_.emplace_back(ParseSimulatedPolicy(text));
+  }
+}
+
+std::vector<CacheDesign> DesignFlags::Designs() const {
+  std::vector<CacheDesign> designs;
+  for (CacheDesign design : designs_) {
+    if (level_percent_) design.level_percent = level_percent_;
+    if (std::ranges::count(designs, design) == 0) designs.push_back(design);
+  }
+  return designs;
+}
+
+}  // namespace tester

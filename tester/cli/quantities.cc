@@ -1,0 +1,124 @@
+#include "tester/cli/quantities.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <optional>
+
+#include "tester/cli/words.h"
+#include "tester/readers/input_error.h"
+
+namespace tester {
+namespace {
+
+constexpr std::string_view kPrefixes = "kmgtp";
+constexpr uint64_t kMaxJobs = 4096;
+// Whole numbers up to here survive as doubles, and in JSON.
+constexpr uint64_t kMaxQuantity = uint64_t{1} << 53;
+
+struct Quantity {
+  double number;
+  std::string unit;  // in lower case
+};
+
+std::optional<Quantity> SplitQuantity(std::string_view text) {
+  double number = 0;
+  if (text.find_first_of("0123456789.") != 0) return std::nullopt;
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  if (error != std::errc()) return std::nullopt;
+  text.remove_prefix(static_cast<size_t>(stop - text.data()));
+  if (text.starts_with(' ')) text.remove_prefix(1);
+  return Quantity{number, Lowercase(text)};
+}
+
+// KiB is 1024 and kB is 1000. A bare K is 1024, as it is to dd and fio.
+std::optional<double> BytesIn(std::string_view unit) {
+  if (unit.empty() || unit == "b") return 1;
+  const size_t prefix = kPrefixes.find(unit[0]);
+  unit.remove_prefix(1);
+  if (prefix == std::string_view::npos || !(unit.empty() || unit == "ib" || unit == "b")) return {};
+  return std::pow(unit == "b" ? 1000 : 1024, prefix + 1);
+}
+
+uint64_t InRange(double number, double least, std::string_view text) {
+  if (number >= least && number <= kMaxQuantity) return static_cast<uint64_t>(std::round(number));
+  throw UsageError(fmt::format("{} is too {}", Quoted(text), number < least ? "small" : "large"));
+}
+
+bool IsCount(const Quantity& quantity) {
+  return quantity.unit.empty() && quantity.number == std::floor(quantity.number);
+}
+
+}  // namespace
+
+uint64_t ParseBytes(std::string_view text) {
+  const std::optional<Quantity> quantity = SplitQuantity(text);
+  const std::optional<double> unit = quantity ? BytesIn(quantity->unit) : std::nullopt;
+  if (!quantity || !unit || (*unit == 1 && quantity->number != std::floor(quantity->number))) {
+    throw UsageError(fmt::format("{} is not a number of bytes, such as 512 or 4KiB", Quoted(text)));
+  }
+  return InRange(quantity->number * *unit, 1, text);
+}
+
+Amount ParseWarmup(std::string_view text) {
+  if (const std::optional<Quantity> quantity = SplitQuantity(text)) {
+    if (IsCount(*quantity)) return {InRange(quantity->number, 0, text)};
+    if (quantity->unit == "%" && quantity->number < 100) return {0, quantity->number};
+  }
+  throw UsageError(
+      fmt::format("{} is neither a number of accesses nor a percentage below 100", Quoted(text)));
+}
+
+CacheSize ParseCacheSize(std::string_view text) {
+  if (Lowercase(text) == "auto") return {CacheSize::Unit::kAuto, {}};
+  if (const std::optional<Quantity> quantity = SplitQuantity(text)) {
+    const auto& [number, unit] = *quantity;
+    if (IsCount(*quantity)) return InRange(number, 1, text);
+    if (unit == "%") {
+      if (number > 0 && number <= 100) return {CacheSize::Unit::kPages, {0, number}};
+      throw UsageError(fmt::format("{} is not above 0% and at most 100%", Quoted(text)));
+    }
+    if (unit.ends_with('b') && BytesIn(unit)) return {CacheSize::Unit::kBytes, {ParseBytes(text)}};
+    if (!unit.empty() && BytesIn(unit)) {
+      throw UsageError(fmt::format(
+          "{} could be pages or bytes: write the pages in full, or add iB for bytes", Quoted(text)));
+    }
+  }
+  throw UsageError(fmt::format(
+      "{} is not pages (16384), bytes (64MiB), a share of the distinct pages (10%) or auto",
+      Quoted(text)));
+}
+
+Flag& DeclareSizes(Flags& flags, std::vector<CacheSize>* sizes, std::string help) {
+  const auto add = [sizes](const std::string& text) {
+    for (const std::string& item : SplitList(text)) sizes->push_back(ParseCacheSize(item));
+  };
+  return flags.Parsed("-s,--size", "SIZE,...", add, std::move(help)).Repeatable();
+}
+
+void CheckSizes(const std::vector<CacheSize>& sizes, uint64_t page_size) {
+  for (const CacheSize& size : sizes) {
+    if (size.unit != CacheSize::Unit::kBytes || size.amount.count >= page_size) continue;
+    throw UsageError(fmt::format("--size: {} is less than one page of {}",
+                                 FormatPages(1, size.amount.count), FormatPages(1, page_size)));
+  }
+}
+
+void DeclareJobs(Flags& flags, unsigned* jobs) {
+  const auto set = [jobs](const std::string& text) {
+    *jobs = static_cast<unsigned>(ParseNumber(text, 1, kMaxJobs));
+  };
+  flags.Parsed("-j,--jobs", "N", set, "The threads to use (default: one on every core)");
+}
+
+std::string FormatPages(uint64_t pages, uint64_t page_size) {
+  constexpr const char* kUnits[] = {"bytes", "KiB", "MiB", "GiB", "TiB", "PiB"};
+  double bytes = static_cast<double>(pages) * static_cast<double>(page_size);
+  size_t unit = 0;
+  for (; bytes >= 1024 && unit + 1 < std::size(kUnits); ++unit) bytes /= 1024;
+  return fmt::format("{:.4g} {}", bytes, bytes == 1 && unit == 0 ? "byte" : kUnits[unit]);
+}
+
+}  // namespace tester

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "tester/cli/flags.h"
+#include "tester/readers/trace_reader.h"
+#include "tester/reports/table.h"
+
+namespace tester {
+
+// The flags that say which trace to read, and how.
+struct TraceFlags {
+  // `path_names` is as for Flag::names.
+  void Declare(Flags& flags, std::string path_names = "-f,--file");
+  // Declares --name as well, for a command whose results name the trace.
+  void DeclareName(Flags& flags);
+
+  std::unique_ptr<TraceReader> Open() const { return OpenTrace(path, options); }
+
+  const std::string& Name(const TraceReader& trace) const {
+    return name.empty() ? trace.name() : name;
+  }
+
+  // The trace's name, format and page size, for JSON.
+  Fields Summary(const TraceReader& trace) const;
+
+  std::string path;
+  std::string name;
+  TraceOptions options;
+};
+
+// "Format: lis, with pages of 4 KiB"
+std::string FormatNote(const TraceReader& trace);
+
+}  // namespace tester

@@ -1,0 +1,33 @@
+// The table and plot of hit rates, which `sim` makes and `report` merges.
+
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "tester/reports/page.h"
+
+namespace tester {
+
+struct HitRateRow {
+  std::string policy;
+  uint64_t size = 0;
+  uint64_t accesses = 0;
+  uint64_t hits = 0;
+  uint64_t writebacks = 0;
+  std::optional<double> seconds;
+};
+
+// Has no heading and no notes.
+Section HitRateSection(const std::string& trace, const std::vector<HitRateRow>& rows);
+
+// The distinct pages, and the hit rate that first uses leave possible.
+std::vector<std::string> DistinctPageNotes(uint64_t distinct_pages, uint64_t page_size,
+                                           uint64_t first_uses, uint64_t accesses);
+
+// "27,625,200"
+inline std::string FormatCount(uint64_t count) { return FormatCell(count, Unit::kCount); }
+
+}  // namespace tester

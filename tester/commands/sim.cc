@@ -1,0 +1,156 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "tester/analysis/simulation.h"
+#include "tester/cli/design_flags.h"
+#include "tester/cli/progress.h"
+#include "tester/cli/quantities.h"
+#include "tester/cli/result_flags.h"
+#include "tester/cli/trace_flags.h"
+#include "tester/commands/commands.h"
+#include "tester/commands/explanation.h"
+#include "tester/commands/hit_rates.h"
+#include "tester/reports/output.h"
+
+namespace tester {
+namespace {
+
+constexpr PerLevel kLevelCosts = {20, 5, 1};
+
+Cell IfKnown(std::optional<uint64_t> count) { return count ? Cell(*count) : Cell(); }
+
+// CSV keeps its one header, so that any two files of it can be merged.
+void AddLevelColumns(const std::vector<RunResult>& runs, bool for_csv, Table& table) {
+  for (Column column : {Column{"base_hits", "Base hits", Unit::kCount},
+                        Column{"second_hits", "Second hits", Unit::kCount},
+                        Column{"top_hits", "Top hits", Unit::kCount},
+                        Column{"level_cost", "Level cost", Unit::kCount}}) {
+    if (for_csv) column.key.clear();
+    table.columns.push_back(column);
+  }
+  for (size_t i = 0; i < runs.size(); ++i) {
+    const PerLevel& hits = runs[i].counts.level_hits;
+    std::vector<Cell>& row = table.rows[i];
+    if (runs[i].design.level_percent) {
+      row.insert(row.end(), hits.begin(), hits.end());
+      row.emplace_back(
+          std::inner_product(hits.begin(), hits.end(), kLevelCosts.begin(), uint64_t{0}));
+    }
+    row.resize(table.columns.size());
+  }
+}
+
+std::vector<std::string> Notes(const TraceReader& trace, const Simulation& simulation) {
+  std::vector<std::string> notes = {FormatNote(trace)};
+  if (simulation.warmup != 0) {
+    notes.push_back(fmt::format("Warm-up: {} accesses, not counted", FormatCount(simulation.warmup)));
+  }
+  if (simulation.distinct_pages && simulation.first_uses) {
+    std::ranges::move(DistinctPageNotes(*simulation.distinct_pages, trace.page_size(),
+                                        *simulation.first_uses, simulation.accesses),
+                      std::back_inserter(notes));
+  } else {
+    notes.emplace_back("Distinct pages: too many to count while streaming; a size in % counts them");
+  }
+  return notes;
+}
+
+class SimCommand final : public Command {
+ public:
+  Help Describe() const override {
+    return {"sim", "Simulate eviction policies at several cache sizes on a trace",
+            "tester sim -f disk.iolog -p lru,arc,opt -s 64MiB,256MiB,1GiB\n"
+            "tester sim -f trace.csv.zst -p all -s auto --html study.html"};
+  }
+
+  void Declare(Flags& flags) override {
+    design_flags_.Declare(flags);
+    DeclareSizes(flags, &plan_.sizes,
+                 "Pages (16384), bytes (64MiB), a share of the distinct pages (10%), or auto")
+        .Required();
+    trace_flags_.Declare(flags);
+    trace_flags_.DeclareName(flags);
+    flags.Parsed(
+        "--warmup", "N", [this](const std::string& text) { plan_.warmup = ParseWarmup(text); },
+        "Run the first N accesses, or N%, without counting them");
+    flags.Switch("--explain", &explain_, "Print a row for each access: hit or miss, and the victim");
+    DeclareJobs(flags, &plan_.jobs);
+    result_flags_.Declare(flags);
+  }
+
+  int Run() override {
+    plan_.designs = design_flags_.Designs();
+    result_flags_.Check({trace_flags_.path});
+    const std::unique_ptr<TraceReader> trace = trace_flags_.Open();
+    CheckSizes(plan_.sizes, trace->page_size());
+    const Simulation simulation = RunPlan(*trace);
+
+    const Page page = MakePage(*trace, simulation);
+    if (!explain_ || !(result_flags_.csv || result_flags_.json)) {
+      if (explain_) Print("\n");
+      result_flags_.Print(page, Summary(*trace, simulation));
+    }
+    result_flags_.WritePlots(page);
+    return 0;
+  }
+
+ private:
+  Simulation RunPlan(TraceReader& trace) const {
+    Progress progress;
+    Explanation explanation(result_flags_, plan_, trace, trace_flags_.Summary(trace));
+    SimulationPlan plan = plan_;
+    if (explain_) {
+      plan.explain = std::bind_front(&Explanation::Add, &explanation);
+    } else {
+      plan.progress = std::bind_front(&Progress::Show, &progress);
+    }
+    try {
+      Simulation simulation = Simulate(trace, plan);
+      if (explain_) explanation.Finish();
+      return simulation;
+    } catch (const std::invalid_argument& error) {
+      throw UsageError(fmt::format("--size: {}", error.what()));
+    }
+  }
+
+  Page MakePage(const TraceReader& trace, const Simulation& simulation) const {
+    std::vector<HitRateRow> rows;
+    bool has_levels = false;
+    for (const RunResult& run : simulation.runs) {
+      rows.push_back({run.design.Label(), run.size, simulation.accesses, run.counts.hits(),
+                      run.counts.writebacks, run.seconds});
+      has_levels |= run.design.level_percent.has_value();
+    }
+    const std::string& name = trace_flags_.Name(trace);
+    Section section = HitRateSection(name, rows);
+    section.notes = Notes(trace, simulation);
+    if (has_levels) AddLevelColumns(simulation.runs, result_flags_.csv, section.table);
+    return {"Hit rates on " + name, {std::move(section)}};
+  }
+
+  Fields Summary(const TraceReader& trace, const Simulation& simulation) const {
+    const uint64_t accesses = simulation.accesses;
+    const std::optional<uint64_t> first_uses = simulation.first_uses;
+    Fields summary = trace_flags_.Summary(trace);
+    summary.insert(summary.end(), {{"warmup", simulation.warmup},
+                                   {"accesses", accesses},
+                                   {"distinct_pages", IfKnown(simulation.distinct_pages)},
+                                   {"best_hit_ratio",
+                                    first_uses ? Ratio(accesses - *first_uses, accesses) : Cell()}});
+    return summary;
+  }
+
+  DesignFlags design_flags_;
+  TraceFlags trace_flags_;
+  ResultFlags result_flags_;
+  SimulationPlan plan_;
+  bool explain_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> MakeSimCommand() { return std::make_unique<SimCommand>(); }
+
+}  // namespace tester
