@@ -11,6 +11,7 @@
 
 namespace tester {
 
+class Fields;
 class LineReader;
 
 struct WorkloadCommand {
@@ -41,6 +42,7 @@ class WorkloadReader {
 
  private:
   std::unique_ptr<LineReader> lines_;
+  std::unique_ptr<Fields> fields_;
   bool empty_ = true;
 };
 
