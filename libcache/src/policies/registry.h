@@ -8,13 +8,18 @@
 #include <string_view>
 #include <type_traits>
 
+#include "libcache/src/policies/arc.h"
+#include "libcache/src/policies/cflru.h"
 #include "libcache/src/policies/clock.h"
 #include "libcache/src/policies/fifo.h"
 #include "libcache/src/policies/lfu.h"
+#include "libcache/src/policies/lirs.h"
 #include "libcache/src/policies/lru.h"
 #include "libcache/src/policies/mru.h"
 #include "libcache/src/policies/s3fifo.h"
 #include "libcache/src/policies/sieve.h"
+#include "libcache/src/policies/two_queue.h"
+#include "libcache/src/policies/wtinylfu.h"
 
 namespace blk::policy {
 
@@ -57,7 +62,12 @@ using Registry = PolicyList<
     Clock,
     ClockCold,
     Lfu,
-    Sieve>;
+    Sieve,
+    Arc,
+    Cflru,
+    Lirs,
+    TwoQueue,
+    WTinyLfu>;
 // clang-format on
 
 }  // namespace blk::policy
