@@ -1,0 +1,86 @@
+#pragma once
+
+#include <mdadm_array.h>
+
+#include <atomic>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "mdadm/src/array/block_cache.h"
+#include "mdadm/src/array/change_watch.h"
+#include "mdadm/src/array/member_set.h"
+#include "mdadm/src/array/range_lock.h"
+#include "mdadm/src/array/tally.h"
+
+namespace blk::mdadm {
+
+// The write-through path behind mdadm_array.h. Calls throw ArrayError, jbod::MemberError and
+// std::bad_alloc.
+//
+// The rules that keep the cache in step with the members:
+//   1. A change claims, exclusively, every block that holds a byte it may rewrite, and marks them
+//      in the watch. It changes the members first, and then updates or drops those blocks.
+//   2. A block is read from the members and cached under one shared claim.
+//   3. A read with no claim uses only the cache, and counts only if the watch saw no change.
+//   4. Dropping a block is always safe, and needs no claim.
+//   5. Turning the cache on or off is a change to the whole array.
+class Array {
+ public:
+  explicit Array(const mdadm_array_options& options);
+
+  uint64_t size() const { return size_; }
+
+  void Read(uint64_t offset, std::span<std::byte> out);
+  void Write(uint64_t offset, std::span<const std::byte> data, bool sync);
+  void Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync);
+  void Flush();
+  void ResizeCache(size_t cache_size);
+  mdadm_array_counters Counters();
+
+  // To be told of each error that a call throws for a member.
+  void CountIoError() { tally_.Mine().Add(Tally::kIoErrors); }
+
+ private:
+  class Change;
+
+  jbod::Extent CheckedExtent(uint64_t offset, uint64_t length) const;
+  [[noreturn]] void ThrowOutOfRange(uint64_t offset, uint64_t length) const;
+  void RequireWritable() const;
+  jbod::Extent WholeBlocks(jbod::Extent extent) const;
+  uint64_t CountBlocks(jbod::Extent extent) const;
+
+  void ReadClaimed(uint64_t offset, std::span<std::byte> out, std::optional<uint64_t> stamp,
+                   size_t done);
+  uint64_t ReadAroundHits(BlockCache& cache, uint64_t offset, std::span<std::byte> out);
+  void Load(BlockCache& cache, uint64_t offset, std::span<std::byte> out);
+  void LoadThroughBuffer(BlockCache& cache, uint64_t offset, std::span<std::byte> out);
+
+  template <typename Apply>
+  void ApplyChange(jbod::Extent extent, bool sync, Apply apply);
+  void SyncMembers(size_t first, size_t last);
+  void Drop(jbod::Extent extent);
+  void DropIfLost(const jbod::MemberError& error);
+
+  size_t CapacityFor(size_t cache_size) const;
+  blkcache_options CacheOptions(size_t capacity) const;
+
+  const size_t block_size_;
+  const bool read_only_;
+  const std::optional<std::string> policy_;
+  const uint32_t shards_;
+  MemberSet members_;
+  const uint64_t size_;
+
+  // Null while the cache is off. A cache is kept until the end, as readers use it with no claim.
+  std::atomic<BlockCache*> cache_{nullptr};
+  std::optional<BlockCache> kept_cache_;  // guarded by resize_mutex_
+  std::mutex resize_mutex_;
+
+  alignas(64) RangeLock lock_;
+  ChangeWatch watch_;
+  Tally tally_;
+};
+
+}  // namespace blk::mdadm

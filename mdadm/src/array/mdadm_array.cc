@@ -1,0 +1,214 @@
+// The C boundary: checks arguments, and turns exceptions into statuses.
+
+#include <mdadm_array.h>
+
+#include <algorithm>
+#include <cstring>
+#include <memory>
+#include <new>
+
+#include "mdadm/src/array/array.h"
+#include "mdadm/src/array/array_error.h"
+
+struct mdadm_array : blk::mdadm::Array {
+  using Array::Array;
+};
+
+namespace {
+
+using blk::jbod::MemberError;
+using blk::jbod::Zeroing;
+using blk::mdadm::ArrayError;
+
+[[noreturn]] void Refuse(const char* cause) {
+  throw ArrayError(MDADM_ARRAY_ERROR_ARGUMENT, EINVAL, cause);
+}
+
+void RequireBuffer(const void* buffer, size_t length) {
+  if (buffer == nullptr && length > 0) Refuse("the buffer is NULL");
+}
+
+void RequireFlags(uint32_t flags, uint32_t allowed) {
+  if ((flags & ~allowed) != 0) Refuse("a flag is unknown, or is not for this call");
+}
+
+// A longer struct comes from a later header, and is understood only if it sets nothing new.
+void RequireOptions(const mdadm_array_options* options) {
+  if (options == nullptr) Refuse("the options are NULL");
+  const auto* bytes = reinterpret_cast<const char*>(options);
+  if (options->struct_size < sizeof *options ||
+      std::any_of(bytes + sizeof *options, bytes + options->struct_size,
+                  [](char byte) { return byte != 0; })) {
+    Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
+  }
+  RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT);
+  if (options->members == nullptr || options->member_count == 0) Refuse("there are no members");
+  for (const char* path : std::span(options->members, options->member_count)) {
+    if (path == nullptr || *path == '\0') Refuse("a member's path is NULL or empty");
+  }
+}
+
+mdadm_array_status StatusOf(MemberError::Kind kind) {
+  switch (kind) {
+    case MemberError::Kind::kOpen:
+      return MDADM_ARRAY_ERROR_OPEN;
+    case MemberError::Kind::kDuplicate:
+      return MDADM_ARRAY_ERROR_DUPLICATE;
+    case MemberError::Kind::kBusy:
+      return MDADM_ARRAY_ERROR_BUSY;
+    case MemberError::Kind::kTransfer:
+    case MemberError::Kind::kDataLost:
+      break;
+  }
+  return MDADM_ARRAY_ERROR_IO;
+}
+
+void Describe(mdadm_array_error* error, size_t member, int system_error, const char* message) {
+  if (error == nullptr) return;
+  error->member = member;
+  error->system_error = system_error;
+  *fmt::format_to_n(error->message, sizeof error->message - 1, "{}", message).out = '\0';
+}
+
+// Reports the exception that is being handled. `array` may be null.
+mdadm_array_status Report(mdadm_array* array, mdadm_array_error* error) {
+  try {
+    throw;
+  } catch (const MemberError& failure) {
+    if (array != nullptr) array->CountIoError();
+    Describe(error, failure.member, failure.system_error, failure.what());
+    return StatusOf(failure.kind);
+  } catch (const ArrayError& failure) {
+    Describe(error, MDADM_ARRAY_NO_MEMBER, failure.system_error, failure.what());
+    return failure.status;
+  } catch (const std::bad_alloc&) {
+    Describe(error, MDADM_ARRAY_NO_MEMBER, ENOMEM, "not enough memory");
+    return MDADM_ARRAY_ERROR_NO_MEMORY;
+  }
+}
+
+bool IsUsable(const mdadm_array_error* error) {
+  return error == nullptr || error->struct_size >= sizeof *error;
+}
+
+template <typename Call>
+mdadm_array_status Run(mdadm_array* array, mdadm_array_error* error, Call call) {
+  if (!IsUsable(error)) return MDADM_ARRAY_ERROR_ARGUMENT;
+  try {
+    if (array == nullptr) Refuse("the array is NULL");
+    call();
+    return MDADM_ARRAY_OK;
+  } catch (const std::exception&) {
+    return Report(array, error);
+  }
+}
+
+bool WantsSync(uint32_t flags) { return (flags & MDADM_ARRAY_SYNC) != 0; }
+
+}  // namespace
+
+const char* mdadm_array_status_message(mdadm_array_status status) {
+  switch (status) {
+    case MDADM_ARRAY_OK:
+      return "success";
+    case MDADM_ARRAY_ERROR_ARGUMENT:
+      return "invalid argument";
+    case MDADM_ARRAY_ERROR_NO_MEMORY:
+      return "not enough memory";
+    case MDADM_ARRAY_ERROR_IO:
+      return "a member failed";
+    case MDADM_ARRAY_ERROR_RANGE:
+      return "the request runs past the end of the array";
+    case MDADM_ARRAY_ERROR_READ_ONLY:
+      return "the array is read-only";
+    case MDADM_ARRAY_ERROR_OPEN:
+      return "a member cannot be opened";
+    case MDADM_ARRAY_ERROR_DUPLICATE:
+      return "a member is given twice";
+    case MDADM_ARRAY_ERROR_BUSY:
+      return "a member is in use";
+    case MDADM_ARRAY_ERROR_CACHE_SIZE:
+      return "the cache size is out of range";
+    case MDADM_ARRAY_ERROR_BLOCK_SIZE:
+      return "the block size is out of range";
+    case MDADM_ARRAY_ERROR_POLICY:
+      return "unknown policy";
+  }
+  return "unknown status";
+}
+
+mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_array** array,
+                                    mdadm_array_error* error) {
+  if (array != nullptr) *array = nullptr;
+  if (!IsUsable(error)) return MDADM_ARRAY_ERROR_ARGUMENT;
+  try {
+    if (array == nullptr) Refuse("the pointer for the array is NULL");
+    RequireOptions(options);
+    *array = new mdadm_array(*options);
+    return MDADM_ARRAY_OK;
+  } catch (const std::exception&) {
+    return Report(nullptr, error);
+  }
+}
+
+mdadm_array_status mdadm_array_close(mdadm_array* array, mdadm_array_error* error) {
+  if (array == nullptr) return MDADM_ARRAY_OK;
+  const std::unique_ptr<mdadm_array> owner(array);
+  // There is no second chance to flush, so a wrong `error` is ignored and not refused.
+  return mdadm_array_flush(array, IsUsable(error) ? error : nullptr);
+}
+
+uint64_t mdadm_array_size(const mdadm_array* array) { return array != nullptr ? array->size() : 0; }
+
+mdadm_array_status mdadm_array_read(mdadm_array* array, uint64_t offset, size_t length, void* out,
+                                    mdadm_array_error* error) {
+  return Run(array, error, [&] {
+    RequireBuffer(out, length);
+    array->Read(offset, {static_cast<std::byte*>(out), length});
+  });
+}
+
+mdadm_array_status mdadm_array_write(mdadm_array* array, uint64_t offset, size_t length,
+                                     const void* data, uint32_t flags, mdadm_array_error* error) {
+  return Run(array, error, [&] {
+    RequireBuffer(data, length);
+    RequireFlags(flags, MDADM_ARRAY_SYNC);
+    array->Write(offset, {static_cast<const std::byte*>(data), length}, WantsSync(flags));
+  });
+}
+
+mdadm_array_status mdadm_array_write_zeroes(mdadm_array* array, uint64_t offset, uint64_t length,
+                                            uint32_t flags, mdadm_array_error* error) {
+  return Run(array, error, [&] {
+    RequireFlags(flags, MDADM_ARRAY_SYNC | MDADM_ARRAY_MAY_DISCARD);
+    const bool may_discard = (flags & MDADM_ARRAY_MAY_DISCARD) != 0;
+    array->Zero(offset, length, may_discard ? Zeroing::kFreeSpace : Zeroing::kKeepSpace,
+                WantsSync(flags));
+  });
+}
+
+mdadm_array_status mdadm_array_discard(mdadm_array* array, uint64_t offset, uint64_t length,
+                                       uint32_t flags, mdadm_array_error* error) {
+  return Run(array, error, [&] {
+    RequireFlags(flags, MDADM_ARRAY_SYNC);
+    array->Zero(offset, length, Zeroing::kDiscard, WantsSync(flags));
+  });
+}
+
+mdadm_array_status mdadm_array_flush(mdadm_array* array, mdadm_array_error* error) {
+  return Run(array, error, [&] { array->Flush(); });
+}
+
+mdadm_array_status mdadm_array_resize_cache(mdadm_array* array, size_t cache_size,
+                                            mdadm_array_error* error) {
+  return Run(array, error, [&] { array->ResizeCache(cache_size); });
+}
+
+mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters) {
+  return Run(array, nullptr, [&] {
+    if (counters == nullptr || counters->struct_size < sizeof *counters) Refuse("bad counters");
+    const size_t struct_size = counters->struct_size;
+    *counters = array->Counters();
+    counters->struct_size = struct_size;
+  });
+}
