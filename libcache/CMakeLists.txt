@@ -1,3 +1,26 @@
+blkcache_add_library(cache
+  OUTPUT_NAME blkcache
+  EXPORTS blkcache_* cache_*
+  SOURCES
+    src/blkcache.cc
+    src/cache.cc
+    src/options.cc
+    src/engine/any_policy.cc
+    src/engine/engine.cc
+    src/engine/engine_read.cc
+    src/engine/engine_write.cc
+    src/engine/level.cc
+    src/engine/level_resize.cc
+    src/engine/mapping.cc
+    src/engine/slab.cc
+    src/engine/slot_pool.cc
+    src/engine/thread_counters.cc
+  LINKS Threads::Threads)
+target_compile_definitions(blkcache_cache_objects PRIVATE BLKCACHE_VERSION="${PROJECT_VERSION}")
+# As one unit, the hot path inlines across files without link-time optimisation, which a static
+# library could not rely on. It also compiles in a third of the time.
+set_target_properties(blkcache_cache_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
 # The policies and the index are headers, which the simulator compiles too.
 add_library(blkcache_policies INTERFACE)
 target_include_directories(blkcache_policies INTERFACE ${PROJECT_SOURCE_DIR})

@@ -96,14 +96,17 @@ class Index {
     }
   }
 
+  uint32_t bucket_count() const { return count_; }
+
   // `visit` may erase or replace the slot that it is given.
-  void ForEach(auto&& visit) const {
-    for (uint32_t at = 0; at < count_; ++at) {
-      const Bucket& bucket = buckets_[at];
-      for (uint32_t lanes = LanesTagged(bucket, 0) ^ kAllLanes; lanes != 0; lanes &= lanes - 1) {
-        visit(SlotIn(bucket, lanes));
-      }
+  void ForEachIn(uint32_t at, auto&& visit) const {
+    const Bucket& bucket = buckets_[at];
+    for (uint32_t lanes = LanesTagged(bucket, 0) ^ kAllLanes; lanes != 0; lanes &= lanes - 1) {
+      visit(SlotIn(bucket, lanes));
     }
+  }
+  void ForEach(auto&& visit) const {
+    for (uint32_t at = 0; at < count_; ++at) ForEachIn(at, visit);
   }
 
  private:

@@ -1,7 +1,7 @@
 // What an eviction policy is. The live cache and the simulator run the same policy code.
 //
-// A policy orders slot numbers. It never sees block data, pins or locks. Besides what it overrides
-// below, it has:
+// A policy orders slot numbers. It never sees block data, pins or locks. It can be moved and
+// swapped. Besides what it overrides below, it has:
 //
 //   kName                     in lower case
 //   Node                      its data for one slot, trivially copyable. The owner supplies the

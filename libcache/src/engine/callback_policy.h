@@ -1,0 +1,68 @@
+// A user's table of C callbacks, as a policy.
+
+#pragma once
+
+#include <new>
+#include <utility>
+
+#include "libcache/include/blkcache.h"
+#include "libcache/src/policies/policy.h"
+
+namespace blk::engine {
+
+class CallbackPolicy : public policy::Policy {
+ public:
+  struct Node {};
+
+  CallbackPolicy(const blkcache_policy& callbacks, size_t slots)
+      : callbacks_(&callbacks), wanted_slots_(slots) {}
+
+  CallbackPolicy(CallbackPolicy&& other) noexcept { *this = std::move(other); }
+  CallbackPolicy& operator=(CallbackPolicy&& other) noexcept {
+    callbacks_ = other.callbacks_;
+    wanted_slots_ = other.wanted_slots_;
+    std::swap(state_, other.state_);
+    std::swap(slots_, other.slots_);
+    return *this;
+  }
+
+  ~CallbackPolicy() {
+    if (slots_ != 0) Resize(0);
+  }
+
+  // The user's state grows in place, ahead of a resize, while that may still fail.
+  void Reserve(size_t slots) {
+    if (slots > slots_ && !Resize(slots)) throw std::bad_alloc();
+  }
+
+  void Inherit(CallbackPolicy& old) {
+    std::swap(state_, old.state_);
+    std::swap(slots_, old.slots_);
+    if (wanted_slots_ < slots_) Resize(wanted_slots_);  // if it fails, the larger state serves
+  }
+
+  void Admit(Slot slot, auto& slots) {
+    const Key key = slots.KeyOf(slot);
+    callbacks_->admit(state_, slot, DiskOf(key), BlockOf(key));
+  }
+  void Hit(Slot slot) { callbacks_->hit(state_, slot); }
+  void Updated(Slot slot, auto& /*slots*/) { Hit(slot); }
+  Slot Evict(auto& /*slots*/) { return callbacks_->evict(state_); }
+  void Erase(Slot slot) { callbacks_->erase(state_, slot); }
+  void Move(Slot from, Slot to) { callbacks_->move(state_, from, to); }
+
+ private:
+  bool Resize(size_t slots) {
+    if (callbacks_->resize(callbacks_->context, &state_, slots) != 0) return false;
+    slots_ = slots;
+    if (slots == 0) state_ = nullptr;
+    return true;
+  }
+
+  const blkcache_policy* callbacks_ = nullptr;
+  size_t wanted_slots_ = 0;
+  void* state_ = nullptr;
+  size_t slots_ = 0;  // that `state_` fits
+};
+
+}  // namespace blk::engine

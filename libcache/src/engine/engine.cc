@@ -1,0 +1,86 @@
+// Making, resizing and measuring a cache.
+
+#include "libcache/src/engine/engine.h"
+
+#include <algorithm>
+#include <bit>
+#include <thread>
+
+#include "libcache/src/engine/level_resize.h"
+
+namespace blk::engine {
+namespace {
+
+constexpr size_t kMaxShards = 1024;
+constexpr size_t kShardsPerCore = 32;
+// Smaller shards would cost hit ratio, as each runs its policy on its own part of the keys.
+constexpr size_t kMinBlocksPerShard = 4096;
+
+size_t ShardCount(const Config& config) {
+  size_t wanted = config.shards;
+  if (wanted == 0) {
+    wanted = config.policy.callbacks ? 1 : kShardsPerCore * std::thread::hardware_concurrency();
+    for (const uint32_t percent : config.level_percent) {
+      if (percent == 0) continue;
+      wanted = std::min(wanted, config.capacity * percent / 100 / kMinBlocksPerShard);
+    }
+  }
+  return std::bit_floor(std::clamp<size_t>(wanted, 1, std::min(config.capacity, kMaxShards)));
+}
+
+}  // namespace
+
+Engine::Engine(const Config& config)
+    : policy_(config.policy),
+      block_size_(config.block_size),
+      locks_(ShardCount(config)),
+      pending_loads_(locks_.count()) {
+  for (size_t id = BLKCACHE_LEVEL_COUNT; id-- > 0;) {
+    if (config.level_percent[id] == 0) continue;
+    tiers_.push_back(
+        {std::make_unique<Level>(locks_, policy_, block_size_), id, config.level_percent[id]});
+  }
+  if (policy_.marks_hits && tiers_.front().id == BLKCACHE_LEVEL_BASE) {
+    only_level_ = tiers_.front().level.get();
+  }
+  Resize(config.capacity);
+}
+
+void Engine::Resize(size_t capacity) {
+  const std::lock_guard guard(resize_mutex_);
+  if (capacity == capacity_) return;
+
+  const auto share_of = [capacity](const Tier& tier) { return capacity * tier.percent / 100; };
+  // So tiny a cache that every level rounds down to nothing lives in its lowest level.
+  const bool all_round_to_zero = std::none_of(tiers_.begin(), tiers_.end(), share_of);
+  std::vector<LevelResize> resizes;
+  resizes.reserve(tiers_.size());
+  for (const Tier& tier : tiers_) {
+    const bool takes_all = all_round_to_zero && &tier == &tiers_.back();
+    resizes.emplace_back(*tier.level, takes_all ? capacity : share_of(tier));
+  }
+  for (LevelResize& resize : resizes) resize.Run();
+  capacity_ = capacity;
+}
+
+blkcache_counters Engine::Counters() {
+  blkcache_counters counters = BLKCACHE_COUNTERS_INIT;
+  counters.misses = counters_.Sum(kMisses);
+  counters.insertions = counters_.Sum(kInsertions);
+  counters.pinned = counters_.Sum(kPinned);
+  counters.capacity = capacity_;
+  counters.metadata_bytes = sizeof(Engine) + counters_.HeapBytes() + locks_.HeapBytes() +
+                            pending_loads_.size() * sizeof(PendingLoads);
+  for (const Tier& tier : tiers_) {
+    counters.level_hits[tier.id] = counters_.Sum(tier.id);
+    counters.hits += counters.level_hits[tier.id];
+    const LevelTotals totals = tier.level->Totals();
+    counters.resident += totals.resident;
+    counters.evictions += totals.evictions;
+    counters.block_bytes += totals.block_bytes;
+    counters.metadata_bytes += totals.metadata_bytes;
+  }
+  return counters;
+}
+
+}  // namespace blk::engine

@@ -1,0 +1,174 @@
+// Lookups and pins.
+
+#include <algorithm>
+#include <cstring>
+
+#include "libcache/src/engine/block_copy.h"
+#include "libcache/src/engine/engine.h"
+
+namespace blk::engine {
+namespace {
+
+// No caller sees this status: a write to the block overlapped the attempt.
+constexpr auto kRaced = static_cast<blkcache_status>(3);
+
+// After this many, a lookup queues for the lock, or a stream of writes could starve it.
+constexpr int kTriesWithoutLock = 64;
+
+constexpr size_t kCacheLineSize = 64;
+// The processor fetches the rest of a larger block by itself, once the copy has begun.
+constexpr size_t kPrefetchedBytes = 256;
+
+struct CopyOut {
+  blkcache_status operator()(const Level& level, const Address& address,
+                             const Sighting& sighting) const {
+    SlotHeader& header = *sighting.ref.header;
+    CopyFromSlot(out, sighting.ref.bytes, level.slab().block_size());
+    SlotState state = header.state();
+    if (!state.SameVersion(sighting.state)) [[unlikely]]
+      return kRaced;
+    // A hot block is marked already, so its hits write nothing. A lost race loses only a mark.
+    if (const uint8_t mark = level.MarkAfterHit(address, state); mark != state.mark()) {
+      header.TryChange(state, state.WithMark(mark));
+    }
+    return BLKCACHE_OK;
+  }
+
+  void* out;
+};
+
+struct TakePin {
+  blkcache_status operator()(const Level& level, const Address& address,
+                             const Sighting& sighting) const {
+    __builtin_prefetch(sighting.ref.bytes);
+    SlotState state = sighting.state;
+    do {
+      if (!state.SameVersion(sighting.state)) [[unlikely]]
+        return kRaced;
+      if (state.pins() == BLKCACHE_MAX_PINS) [[unlikely]]
+        return BLKCACHE_ERROR_PIN_LIMIT;
+    } while (!sighting.ref.header->TryChange(
+        state, state.WithOneMorePin().WithMark(level.MarkAfterHit(address, state))));
+    counters->Add(kPinned, state.pins() == 0 ? 1 : 0);
+    *data = sighting.ref.bytes;
+    return BLKCACHE_OK;
+  }
+
+  const void** data;
+  ThreadCounters* counters;
+};
+
+}  // namespace
+
+template <class Use>
+[[gnu::always_inline]] inline blkcache_status Engine::TryLevels(const Address& address, Use use,
+                                                                bool locked) {
+  for (const Tier& tier : tiers_) {
+    const Sighting sighting = tier.level->Search(address);
+    if (sighting.kind == Sighting::kAbsent) continue;
+    if (sighting.kind == Sighting::kRaced) return kRaced;
+    if (locked) tier.level->NoteHit(address, sighting);
+    if (const auto status = use(*tier.level, address, sighting); status != BLKCACHE_OK) {
+      return status;
+    }
+    counters_.Add(tier.id);
+    if (&tier == &tiers_.front()) return BLKCACHE_OK;
+    if (locked) {
+      CopyUpward(address);
+    } else if (const std::unique_lock guard(locks_[address.shard], std::try_to_lock); guard) {
+      CopyUpward(address);  // or else a later hit will
+    }
+    return BLKCACHE_OK;
+  }
+  counters_.Add(kMisses);
+  return BLKCACHE_MISS;
+}
+
+template <class Use>
+[[gnu::noinline]] blkcache_status Engine::AccessSlowly(Key key, Use use) {
+  const Address address = locks_.AddressOf(key);
+  for (int tries = 0; policy_.marks_hits && tries < kTriesWithoutLock; ++tries) {
+    if (const auto status = TryLevels(address, use, false); status != kRaced) return status;
+    PauseBriefly();
+  }
+  const std::lock_guard guard(locks_[address.shard]);
+  return TryLevels(address, use, true);
+}
+
+template <class Use>
+[[gnu::always_inline]] inline blkcache_status Engine::Access(Key key, Use use) {
+  if (only_level_ != nullptr) [[likely]] {
+    const Level& level = *only_level_;
+    const Address address = locks_.AddressOf(key);
+    const Sighting sighting = level.Search(address);
+    if (sighting.kind == Sighting::kAbsent) {
+      counters_.Add(kMisses);
+      return BLKCACHE_MISS;
+    }
+    if (sighting.kind == Sighting::kFound && use(level, address, sighting) == BLKCACHE_OK) {
+      counters_.Add(BLKCACHE_LEVEL_BASE);
+      return BLKCACHE_OK;
+    }
+  }
+  return AccessSlowly(key, use);
+}
+
+blkcache_status Engine::Lookup(Key key, void* out) { return Access(key, CopyOut{out}); }
+
+blkcache_status Engine::LookupAlone(Key key, void* out) {
+  return TryLevels(locks_.AddressOf(key), CopyOut{out}, true);
+}
+
+blkcache_status Engine::Pin(Key key, const void** data) {
+  return Access(key, TakePin{data, &counters_});
+}
+
+void Engine::Unpin(const void* data) {
+  for (const Tier& tier : tiers_) {
+    const SlotRef ref = tier.level->slab().Holding(data);
+    if (ref.header == nullptr) continue;
+    const SlotState left = ref.header->DropPin();
+    counters_.Add(kPinned, left.pins() == 0 ? -1 : 0);
+    if (left.phase() != Phase::kLive && left.pins() == 0) [[unlikely]] {
+      tier.level->AfterLastUnpin(ref, left);
+    }
+    return;
+  }
+}
+
+bool Engine::Peek(Key key, void* out) {
+  const Address address = locks_.AddressOf(key);
+  const std::lock_guard guard(locks_[address.shard]);
+  const std::byte* bytes = FindLocked(address);
+  if (bytes != nullptr && out != nullptr) std::memcpy(out, bytes, block_size_);
+  return bytes != nullptr;
+}
+
+const std::byte* Engine::FindLocked(const Address& address) const {
+  for (const Tier& tier : tiers_) {
+    const Sighting sighting = tier.level->Search(address);
+    if (sighting.kind == Sighting::kFound) return sighting.ref.bytes;
+  }
+  return nullptr;
+}
+
+void Engine::PrefetchIndex(Key key) const {
+  const Address address = locks_.AddressOf(key);
+  for (const Tier& tier : tiers_) tier.level->IndexOf(address.shard).Prefetch(address.hash);
+}
+
+void Engine::PrefetchBlock(Key key) const {
+  const Address address = locks_.AddressOf(key);
+  for (const Tier& tier : tiers_) {
+    const Slot slot = tier.level->IndexOf(address.shard).Guess(address.hash);
+    if (slot == kNoSlot) continue;
+    const SlotRef ref = tier.level->slab().At(slot);
+    __builtin_prefetch(ref.header);
+    for (size_t at = 0; at < std::min(block_size_, kPrefetchedBytes); at += kCacheLineSize) {
+      __builtin_prefetch(ref.bytes + at);
+    }
+    return;
+  }
+}
+
+}  // namespace blk::engine

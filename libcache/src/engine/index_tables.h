@@ -1,0 +1,63 @@
+// The memory of a level's indexes. A resize moves the shards to another table, but a lookup that
+// takes no lock may still be reading the old one. So a retired table gives up its pages but keeps
+// its addresses, and serves a later resize.
+
+#pragma once
+
+#include <atomic>
+#include <bit>
+#include <forward_list>
+
+#include "libcache/src/engine/mapping.h"
+#include "libcache/src/index.h"
+
+namespace blk::engine {
+
+// The indexes of all shards, side by side.
+class IndexTable {
+ public:
+  explicit IndexTable(size_t bytes) : memory_(bytes) {}
+
+  Index Of(size_t shard) const {
+    const uint32_t count = buckets_per_shard_.load(std::memory_order_relaxed);
+    return {reinterpret_cast<Index::Bucket*>(memory_.data()) + shard * count, count};
+  }
+
+ private:
+  friend class IndexTables;
+
+  std::atomic<uint32_t> buckets_per_shard_ = 0;
+  Mapping memory_;
+};
+
+// For one thread at a time.
+class IndexTables {
+ public:
+  // At first, a table of no buckets.
+  const IndexTable& current() const { return *current_; }
+
+  // Readies an empty table besides the current one. Throws std::bad_alloc.
+  const IndexTable& PrepareNext(size_t shards, uint32_t buckets_per_shard) {
+    const size_t bytes = shards * buckets_per_shard * sizeof(Index::Bucket);
+    next_ = nullptr;
+    for (IndexTable& table : tables_) {
+      if (&table != current_ && table.memory_.size() >= bytes) next_ = &table;
+    }
+    // Powers of two bound the addresses held, whatever the sequence of sizes.
+    if (next_ == nullptr) next_ = &tables_.emplace_front(std::bit_ceil(bytes));
+    next_->buckets_per_shard_.store(buckets_per_shard, std::memory_order_relaxed);
+    return *next_;
+  }
+
+  void RetireCurrent() {
+    current_->memory_.Clear();
+    current_ = next_;
+  }
+
+ private:
+  std::forward_list<IndexTable> tables_;
+  IndexTable* current_ = &tables_.emplace_front(0);
+  IndexTable* next_ = nullptr;
+};
+
+}  // namespace blk::engine

@@ -1,0 +1,147 @@
+// One level of a cache: a slab of slots, and for each shard an index and a policy over its share.
+//
+// A shard takes free slots while there are any, and then evicts its own blocks. Only a shard that
+// has nothing to evict takes a block from another.
+
+#pragma once
+
+#include <atomic>
+#include <vector>
+
+#include "libcache/src/engine/any_policy.h"
+#include "libcache/src/engine/index_tables.h"
+#include "libcache/src/engine/shard_locks.h"
+#include "libcache/src/engine/slab.h"
+#include "libcache/src/engine/slot_pool.h"
+
+namespace blk::engine {
+
+// What a search without a lock saw. It holds only while the slot keeps the version in `state`.
+struct Sighting {
+  enum Kind { kFound, kAbsent, kRaced };
+
+  Kind kind;
+  SlotRef ref;
+  SlotState state;
+};
+
+struct LevelTotals {
+  uint64_t resident;
+  uint64_t evictions;
+  uint64_t block_bytes;
+  uint64_t metadata_bytes;
+};
+
+class Level {
+ public:
+  // Holds nothing until a LevelResize gives it a capacity. Throws std::bad_alloc.
+  Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size);
+
+  // These need no lock.
+
+  const Slab& slab() const { return slab_; }
+
+  Index IndexOf(size_t shard) const {
+    return views_[shard].table.load(std::memory_order_acquire)->Of(shard);
+  }
+
+  // Under the shard's lock it never gives kRaced.
+  [[gnu::always_inline]] Sighting Search(const Address& address) const {
+    const std::atomic<uint32_t>& moves = views_[address.shard].moves;
+    const uint32_t moves_before = moves.load(std::memory_order_acquire);
+    SlotRef ref{};
+    SlotState state(0);
+    const Slot slot = IndexOf(address.shard).Find(address.hash, [&](Slot candidate) {
+      ref = slab_.At(candidate);
+      state = ref.header->state();
+      return ref.header->key() == address.key;
+    });
+    if (slot != kNoSlot)
+      return {state.readable() ? Sighting::kFound : Sighting::kRaced, ref, state};
+    const bool moved = moves.load(std::memory_order_acquire) != moves_before;
+    return {moved ? Sighting::kRaced : Sighting::kAbsent, ref, state};
+  }
+
+  uint8_t MarkAfterHit(const Address& address, SlotState state) const {
+    const uint8_t stamp = views_[address.shard].stamp.load(std::memory_order_relaxed);
+    return policy::Marked(state.mark(), mark_ceiling_, stamp);
+  }
+
+  // These take the locks that they need.
+
+  // `left` is the state after the last pin went, and not live.
+  void AfterLastUnpin(SlotRef ref, SlotState left);
+  LevelTotals Totals();
+
+  // These require the lock of the shard, or with Reach::kAllShards every lock.
+
+  void NoteHit(const Address& address, const Sighting& sighting) {
+    if (sighting.state.phase() != Phase::kLive) return;
+    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Hit(sighting.ref.slot); });
+  }
+
+  // Requires that the key is absent. False if there is no room.
+  bool Insert(const Address& address, const void* data, Reach reach);
+
+  // False if the block is pinned and there is no room for its new bytes. It then has the old ones.
+  bool Update(const Address& address, SlotRef present, const void* data, Reach reach);
+
+  // Whether the key was present.
+  bool Erase(const Address& address);
+  void EraseBetween(size_t shard, Key first, Key last);
+
+ private:
+  friend class LevelResize;
+
+  // What a lookup reads of a shard. It changes rarely, so every core keeps it cached.
+  struct View {
+    std::atomic<const IndexTable*> table;
+    // Raised when blocks change slot or table, since a search that overlaps that can miss them.
+    std::atomic<uint32_t> moves;
+    std::atomic<uint8_t> stamp;
+  };
+
+  // Guarded by the shard's lock.
+  struct alignas(64) Shard {
+    explicit Shard(AnyPolicy first_policy) : policy(std::move(first_policy)) {}
+
+    uint32_t blocks = 0;      // in the index
+    uint32_t parked = 0;      // of those, out of the policy
+    uint32_t max_blocks = 0;  // that the index and the policy fit
+    uint32_t grow_until = 0;  // below `max_blocks` only during a shrink
+    Slot slot_bound = 0;      // new blocks go below it
+    uint64_t evictions = 0;
+    AnyPolicy policy;
+  };
+
+  // These two give a hidden slot for the caller to fill or free, or kNoSlot.
+  Slot MakeRoom(size_t shard, Reach reach);
+  Slot Evict(size_t shard);
+  size_t MostEvictableShard() const;
+
+  void Fill(Slot slot, Key key, const void* data, uint8_t mark);
+  void Add(const Address& address, Slot slot, const void* data);
+  void Admit(size_t shard, Slot slot);
+  void Readmit(const Address& address, Slot slot);
+  void Relocate(const Address& address, SlotRef from, Slot to, const void* data);
+  void Remove(const Address& address, SlotRef present);
+  void Retire(SlotRef ref);
+  void NoteMove(size_t shard) { views_[shard].moves.fetch_add(1, std::memory_order_release); }
+
+  Slab slab_;
+  std::vector<View> views_;
+  const uint8_t mark_ceiling_;
+  const PolicyKind& policy_kind_;
+  ShardLocks& locks_;
+  std::vector<Shard> shards_;
+
+  // Guarded by the cache's resize mutex.
+  size_t capacity_ = 0;
+  IndexTables tables_;
+  Mapping nodes_;
+  std::atomic<size_t> index_and_policy_bytes_ = 0;
+
+  alignas(64) SlotPool pool_;
+};
+
+}  // namespace blk::engine

@@ -1,0 +1,165 @@
+#include "libcache/src/engine/level_resize.h"
+
+#include <algorithm>
+#include <mutex>
+#include <thread>
+
+namespace blk::engine {
+namespace {
+
+constexpr uint32_t kEvictionsPerTurn = 128;
+constexpr uint32_t kMovesPerTurn = 32;
+
+// Hashing gives a shard more than `max_blocks` of a full cache's keys less than once in 10^7.
+policy::Sizing ShardSizing(size_t capacity, size_t shards) {
+  const size_t share = std::max<size_t>((capacity + shards - 1) / shards, 1);
+  return {share, std::clamp<size_t>(capacity, 1, share + share / 4 + 32)};
+}
+
+// A waiting thread spins, and needs a gap between turns to get the lock.
+void EndTurn(std::unique_lock<SpinLock>& guard) {
+  guard.unlock();
+  std::this_thread::yield();
+  guard.lock();
+}
+
+}  // namespace
+
+LevelResize::LevelResize(Level& level, size_t capacity)
+    : level_(level),
+      capacity_(capacity),
+      sizing_(ShardSizing(capacity, level.shards_.size())),
+      extent_(level.slab_.AllocateUpTo(capacity)),
+      nodes_(capacity * level.policy_kind_.node_size),
+      quotas_(level.shards_.size()) {
+  const size_t shards = level.shards_.size();
+  const uint32_t buckets = std::max(Index::BucketsFor(sizing_.capacity),
+                                    Index::BucketsFor(sizing_.max_blocks, Index::kLanes - 1));
+  table_ = &level.tables_.PrepareNext(shards, buckets);
+  bytes_ = shards * buckets * sizeof(Index::Bucket) + capacity * level.policy_kind_.node_size;
+
+  policies_.reserve(shards);
+  for (size_t shard = 0; shard < shards; ++shard) {
+    AnyPolicy& next = policies_.emplace_back(level.policy_kind_, nodes_.data(), capacity, sizing_);
+    bytes_ += next.Visit([](auto& policy) { return policy.HeapBytes(); });
+    const std::lock_guard guard(level.locks_[shard]);
+    level.shards_[shard].policy.Reserve(capacity);
+  }
+}
+
+void LevelResize::Run() {
+  const size_t shards = level_.shards_.size();
+  const bool shrinking = capacity_ < level_.capacity_;
+  if (extent_) level_.slab_.Add(std::move(extent_));
+  if (shrinking) {
+    level_.pool_.SetLimit(capacity_);
+    ChooseQuotas();
+    for (size_t shard = 0; shard < shards; ++shard) EvictDownToQuota(shard);
+    for (size_t shard = 0; shard < shards; ++shard) VacateHighSlots(shard);
+  }
+
+  for (size_t shard = 0; shard < shards; ++shard) Rebuild(shard);
+  level_.tables_.RetireCurrent();
+  std::swap(level_.nodes_, nodes_);
+  level_.capacity_ = capacity_;
+  level_.index_and_policy_bytes_ = bytes_;
+
+  if (shrinking) {
+    level_.pool_.ReleaseAboveLimit();
+  } else {
+    level_.pool_.SetLimit(capacity_);
+  }
+}
+
+// Evicts no more than it must, and only from shards that hold more than an equal share.
+void LevelResize::ChooseQuotas() {
+  size_t total = 0;
+  for (size_t shard = 0; shard < quotas_.size(); ++shard) {
+    const std::lock_guard guard(level_.locks_[shard]);
+    Level::Shard& own = level_.shards_[shard];
+    quotas_[shard] = std::min(own.blocks, static_cast<uint32_t>(sizing_.max_blocks));
+    own.grow_until = quotas_[shard];
+    total += quotas_[shard];
+  }
+  for (uint32_t& quota : quotas_) {
+    const size_t spare = quota - std::min<size_t>(quota, capacity_ / quotas_.size());
+    const size_t cut = std::min(spare, total - std::min(total, capacity_));
+    quota -= static_cast<uint32_t>(cut);
+    total -= cut;
+  }
+}
+
+void LevelResize::EvictDownToQuota(size_t shard) {
+  Level::Shard& own = level_.shards_[shard];
+  std::unique_lock guard(level_.locks_[shard]);
+  own.grow_until = quotas_[shard];
+  own.max_blocks = static_cast<uint32_t>(sizing_.max_blocks);
+  for (uint32_t evicted = 1; own.blocks > quotas_[shard]; ++evicted) {
+    EvictOne(shard);
+    if (evicted % kEvictionsPerTurn == 0) EndTurn(guard);
+  }
+}
+
+void LevelResize::EvictOne(size_t shard) {
+  if (const Slot victim = level_.Evict(shard); victim != kNoSlot) {
+    level_.pool_.Give(victim);
+    return;
+  }
+  // Only pinned blocks are left. Their bytes stay where they are, for the pins alone.
+  Level::Shard& own = level_.shards_[shard];
+  level_.IndexOf(shard).ForEach([&](Slot slot) {
+    if (own.blocks <= quotas_[shard]) return;
+    level_.Remove(level_.locks_.AddressOf(level_.slab_.KeyOf(slot)), level_.slab_.At(slot));
+    ++own.evictions;
+  });
+}
+
+void LevelResize::VacateHighSlots(size_t shard) {
+  Level::Shard& own = level_.shards_[shard];
+  std::unique_lock guard(level_.locks_[shard]);
+  own.slot_bound = static_cast<Slot>(capacity_);
+  const Index index = level_.IndexOf(shard);
+  uint32_t moved = 0;
+  for (uint32_t bucket = 0; bucket < index.bucket_count(); ++bucket) {
+    index.ForEachIn(bucket, [&](Slot slot) {
+      if (slot < capacity_) return;
+      const SlotRef from = level_.slab_.At(slot);
+      const Address address = level_.locks_.AddressOf(from.header->key());
+      if (const Slot to = level_.pool_.Take(); to != kNoSlot) {
+        level_.Relocate(address, from, to, from.bytes);
+      } else {  // pins hold the low slots
+        level_.Remove(address, from);
+        ++own.evictions;
+      }
+      ++moved;
+    });
+    if (moved >= kMovesPerTurn) {
+      moved = 0;
+      EndTurn(guard);
+    }
+  }
+}
+
+void LevelResize::Rebuild(size_t shard) {
+  Level::Shard& own = level_.shards_[shard];
+  const size_t node_size = level_.policy_kind_.node_size;
+  Index index = table_->Of(shard);
+
+  const std::lock_guard guard(level_.locks_[shard]);
+  level_.IndexOf(shard).ForEach([&](Slot slot) {
+    index.Insert(HashKey(level_.slab_.KeyOf(slot)), slot);
+    std::copy_n(level_.nodes_.data() + slot * node_size, node_size,
+                nodes_.data() + slot * node_size);
+  });
+  own.policy.ChangeInto(policies_[shard]);
+  own.max_blocks = own.grow_until = static_cast<uint32_t>(sizing_.max_blocks);
+  own.slot_bound = static_cast<Slot>(capacity_);
+
+  Level::View& view = level_.views_[shard];
+  view.stamp.store(own.policy.Visit([](auto& policy) { return policy.Stamp(); }),
+                   std::memory_order_relaxed);
+  view.table.store(table_, std::memory_order_release);
+  level_.NoteMove(shard);
+}
+
+}  // namespace blk::engine

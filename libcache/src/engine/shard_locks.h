@@ -1,0 +1,55 @@
+// Keys are split by hash into shards, each with one lock that covers it on every level.
+
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "libcache/src/engine/spin_lock.h"
+#include "libcache/src/key.h"
+
+namespace blk::engine {
+
+// A key, with what is derived from it once a call.
+struct Address {
+  Key key;
+  uint64_t hash;
+  size_t shard;
+};
+
+// Whose locks the caller holds, and so whose blocks may be evicted for it.
+enum class Reach { kOwnShard, kAllShards };
+
+class ShardLocks {
+ public:
+  // `count` is a power of two.
+  explicit ShardLocks(size_t count) : mask_(count - 1), locks_(count) {}
+
+  size_t count() const { return mask_ + 1; }
+  size_t HeapBytes() const { return locks_.size() * sizeof(Padded); }
+
+  Address AddressOf(Key key) const {
+    const uint64_t hash = HashKey(key);
+    return {key, hash, hash >> 16 & mask_};
+  }
+
+  SpinLock& operator[](size_t shard) { return locks_[shard].lock; }
+
+  // All of them, in order. Requires that the caller holds none.
+  void lock() {
+    for (Padded& padded : locks_) padded.lock.lock();
+  }
+  void unlock() {
+    for (Padded& padded : locks_) padded.lock.unlock();
+  }
+
+ private:
+  struct alignas(64) Padded {
+    SpinLock lock;
+  };
+
+  const size_t mask_;
+  std::vector<Padded> locks_;
+};
+
+}  // namespace blk::engine

@@ -1,0 +1,86 @@
+// The memory of the slots: their headers, and apart from those their blocks.
+//
+// Growing adds an extent, since a pinned block cannot move. Nothing is unmapped while the cache
+// lives, so any slot number that was ever valid is safe to read without a lock.
+
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <memory>
+
+#include "libcache/src/engine/mapping.h"
+#include "libcache/src/engine/slot_header.h"
+
+namespace blk::engine {
+
+struct SlotRef {
+  Slot slot;
+  SlotHeader* header;
+  std::byte* bytes;
+};
+
+class Slab {
+ public:
+  struct Extent {
+    Slot first;
+    Slot count;
+    SlotHeader* headers;
+    std::byte* blocks;
+    std::unique_ptr<Extent> older;
+    Mapping memory;
+  };
+
+  explicit Slab(size_t block_size);
+
+  size_t block_size() const { return block_size_; }
+
+  // What must be added to have `slots` slots, or null. Throws std::bad_alloc. One thread at a time
+  // may call these two.
+  std::unique_ptr<Extent> AllocateUpTo(size_t slots) const;
+  void Add(std::unique_ptr<Extent> extent);
+
+  SlotRef At(Slot slot) const {
+    const Extent* extent = newest_.load(std::memory_order_acquire);
+    while (slot < extent->first) [[unlikely]] extent = extent->older.get();
+    const size_t offset = slot - extent->first;
+    return {slot, extent->headers + offset, extent->blocks + offset * block_size_};
+  }
+
+  // The header of the block that starts at `bytes`, or null if that is not in this slab.
+  SlotRef Holding(const void* bytes) const {
+    const Extent* extent = newest_.load(std::memory_order_acquire);
+    for (; extent != nullptr; extent = extent->older.get()) {
+      const uint64_t distance =
+          reinterpret_cast<uintptr_t>(bytes) - reinterpret_cast<uintptr_t>(extent->blocks);
+      if (distance >= extent->count * block_size_) continue;
+      const auto offset = static_cast<Slot>((distance >> size_shift_) * odd_size_inverse_);
+      return {extent->first + offset, extent->headers + offset, extent->blocks + distance};
+    }
+    return {kNoSlot, nullptr, nullptr};
+  }
+
+  // Returns the block memory of the free slots in [first, last) to the system. No other thread may
+  // take those slots meanwhile. The headers stay, as their versions must never repeat.
+  void ReleaseFree(size_t first, size_t last) const;
+
+  // What a policy may know of a slot.
+  Key KeyOf(Slot slot) const { return At(slot).header->key(); }
+  uint8_t MarkOf(Slot slot) const { return At(slot).header->state().mark(); }
+  void SetMark(Slot slot, uint8_t mark) const {
+    SlotHeader& header = *At(slot).header;
+    SlotState seen = header.state();
+    while (seen.mark() != mark && !header.TryChange(seen, seen.WithMark(mark))) {
+    }
+  }
+
+ private:
+  std::atomic<const Extent*> newest_ = nullptr;
+  const size_t block_size_;
+  // A multiple of the block size is divided by a shift and a multiplication.
+  const int size_shift_;
+  const uint64_t odd_size_inverse_;
+  std::unique_ptr<Extent> extents_;
+};
+
+}  // namespace blk::engine

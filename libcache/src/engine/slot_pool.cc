@@ -1,0 +1,86 @@
+#include "libcache/src/engine/slot_pool.h"
+
+#include <algorithm>
+#include <mutex>
+
+namespace blk::engine {
+
+Slot SlotPool::TakeLocking() {
+  const std::lock_guard guard(lock_);
+  const Slot slot = PopFree();
+  if (slot == kNoSlot) {
+    exhausted_.store(true, std::memory_order_release);
+    return kNoSlot;
+  }
+  SlotHeader& header = *slab_.At(slot).header;
+  header.set_state(header.state().In(Phase::kHidden));
+  ++in_use_;
+  return slot;
+}
+
+void SlotPool::Give(Slot slot) {
+  const std::lock_guard guard(lock_);
+  SlotHeader& header = *slab_.At(slot).header;
+  header.set_state(header.state().In(Phase::kFree));
+  --in_use_;
+  if (slot < limit_) {
+    if (slot < unlisted_) PushFree(slot);
+    exhausted_.store(false, std::memory_order_release);
+  } else if (!shrinking_) {
+    // Its pin outlasted a shrink, and kept the pages that it shares with its neighbours too.
+    const size_t reach = Mapping::PageSize() / slab_.block_size() + 1;
+    slab_.ReleaseFree(std::max(size_t{slot}, limit_ + reach) - reach, slot + 1 + reach);
+  }
+}
+
+void SlotPool::SetLimit(size_t limit) {
+  const std::lock_guard guard(lock_);
+  shrinking_ = limit < limit_;
+  limit_ = static_cast<Slot>(limit);
+  highest_limit_ = std::max(highest_limit_, limit_);
+  exhausted_.store(false, std::memory_order_release);
+  if (shrinking_) {
+    // Dropping the list is quicker than sifting it, and PopFree() finds its slots again.
+    if (free_list_ != kNoSlot) unlisted_ = 0;
+    unlisted_ = std::min(unlisted_, limit_);
+    free_list_ = kNoSlot;
+  }
+}
+
+void SlotPool::ReleaseAboveLimit() {
+  std::unique_lock guard(lock_);
+  shrinking_ = false;
+  const size_t first = limit_;
+  const size_t last = highest_limit_;
+  guard.unlock();
+  slab_.ReleaseFree(first, last);
+}
+
+size_t SlotPool::SlotsInUse() {
+  const std::lock_guard guard(lock_);
+  return in_use_;
+}
+
+size_t SlotPool::MostSlotsEver() {
+  const std::lock_guard guard(lock_);
+  return highest_limit_;
+}
+
+Slot SlotPool::PopFree() {
+  if (const Slot slot = free_list_; slot != kNoSlot) {
+    free_list_ = static_cast<Slot>(slab_.KeyOf(slot));
+    return slot;
+  }
+  while (unlisted_ < limit_) {
+    const Slot slot = unlisted_++;
+    if (slab_.At(slot).header->state().phase() == Phase::kFree) return slot;
+  }
+  return kNoSlot;
+}
+
+void SlotPool::PushFree(Slot slot) {
+  slab_.At(slot).header->set_key(free_list_);
+  free_list_ = slot;
+}
+
+}  // namespace blk::engine
