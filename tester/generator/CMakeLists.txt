@@ -1,0 +1,4 @@
+target_sources(tester_lib PRIVATE
+  generator.cc
+  zipf.cc
+)

@@ -1,0 +1,7 @@
+target_sources(tester_lib PRIVATE
+  classic_stack.cc
+  device.cc
+  recorded_workload.cc
+  self_check.cc
+)
+target_link_libraries(tester_lib PUBLIC blkcache::mdadm_static)
