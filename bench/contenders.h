@@ -1,0 +1,159 @@
+// The caches that race, behind one shape of call. Pin() gives null on a miss.
+
+#pragma once
+
+#include <blkcache.h>
+#include <leveldb/cache.h>
+#include <rocksdb/cache.h>
+
+#include <array>
+#include <cstring>
+#include <memory>
+#include <stdexcept>
+#include <vector>
+
+namespace bench {
+
+struct Geometry {
+  size_t capacity;
+  size_t block_size;
+};
+
+// Through the shared library, with default options.
+class Blkcache {
+ public:
+  using Handle = const void*;
+
+  explicit Blkcache(Geometry geometry) {
+    blkcache_options options = BLKCACHE_OPTIONS_INIT;
+    options.capacity = geometry.capacity;
+    options.block_size = geometry.block_size;
+    Check(blkcache_create(&options, &cache_));
+  }
+  Blkcache(const Blkcache&) = delete;
+  ~Blkcache() { blkcache_destroy(cache_); }
+
+  blkcache* get() { return cache_; }
+
+  bool Copy(uint64_t key, void* out) { return blkcache_lookup(cache_, 0, key, out) == BLKCACHE_OK; }
+  void Insert(uint64_t key, const void* data) { Check(blkcache_insert(cache_, 0, key, data)); }
+  Handle Pin(uint64_t key) {
+    const void* data = nullptr;
+    blkcache_pin(cache_, 0, key, &data);
+    return data;
+  }
+  const void* Bytes(Handle handle) { return handle; }
+  void Unpin(Handle handle) { blkcache_unpin(cache_, handle); }
+  void Resize(size_t capacity) { Check(blkcache_resize(cache_, capacity)); }
+
+ private:
+  static void Check(blkcache_status status) {
+    if (status < 0) throw std::runtime_error(blkcache_status_message(status));
+  }
+
+  blkcache* cache_ = nullptr;
+};
+
+// RocksDB's and LevelDB's caches hold pointers, so a miss allocates and copies.
+template <class Cache, class Slice>
+class PointerCache {
+ public:
+  using Handle = typename Cache::Handle*;
+
+  PointerCache(std::shared_ptr<Cache> cache, Geometry geometry)
+      : cache_(std::move(cache)), block_size_(geometry.block_size) {}
+
+  bool Copy(uint64_t key, void* out) {
+    const Handle handle = Pin(key);
+    if (handle == nullptr) return false;
+    std::memcpy(out, Bytes(handle), block_size_);
+    Unpin(handle);
+    return true;
+  }
+
+  void Insert(uint64_t key, const void* data) {
+    void* copy = std::memcpy(new char[block_size_], data, block_size_);
+    const auto deleter = [](const Slice&, void* block) { delete[] static_cast<char*>(block); };
+    if constexpr (std::is_same_v<Cache, leveldb::Cache>) {
+      Unpin(cache_->Insert(WideKey(key), copy, block_size_, deleter));
+    } else {
+      cache_->Insert(WideKey(key), copy, block_size_, deleter).PermitUncheckedError();
+    }
+  }
+
+  Handle Pin(uint64_t key) { return cache_->Lookup(WideKey(key)); }
+  const void* Bytes(Handle handle) { return cache_->Value(handle); }
+  void Unpin(Handle handle) { cache_->Release(handle); }
+
+  void Resize(size_t capacity) requires std::is_same_v<Cache, rocksdb::Cache> {
+    cache_->SetCapacity(capacity * block_size_);
+  }
+
+ private:
+  // HyperClockCache takes only keys of 16 bytes; LevelDB hashes the shortest quickest.
+  struct WideKey {
+    explicit WideKey(uint64_t key) : words{key, 0} {}
+    operator Slice() const {
+      return {reinterpret_cast<const char*>(words.data()),
+              std::is_same_v<Cache, leveldb::Cache> ? sizeof(uint64_t) : sizeof(words)};
+    }
+    std::array<uint64_t, 2> words;
+  };
+
+  std::shared_ptr<Cache> cache_;
+  size_t block_size_;
+};
+
+using RocksDb = PointerCache<rocksdb::Cache, rocksdb::Slice>;
+using LevelDb = PointerCache<leveldb::Cache, leveldb::Slice>;
+
+// Neither RocksDB cache is charged for its metadata, so each holds as many blocks as blkcache.
+inline std::unique_ptr<RocksDb> MakeHyperClock(Geometry geometry, int shard_bits) {
+  rocksdb::HyperClockCacheOptions options(geometry.capacity * geometry.block_size,
+                                          geometry.block_size, shard_bits);
+  options.metadata_charge_policy = rocksdb::kDontChargeCacheMetadata;
+  return std::make_unique<RocksDb>(options.MakeSharedCache(), geometry);
+}
+
+inline std::unique_ptr<RocksDb> MakeRocksLru(Geometry geometry, int shard_bits,
+                                             double high_priority_share) {
+  rocksdb::LRUCacheOptions options(geometry.capacity * geometry.block_size, shard_bits, false,
+                                   high_priority_share);
+  options.metadata_charge_policy = rocksdb::kDontChargeCacheMetadata;
+  options.use_adaptive_mutex = true;
+  return std::make_unique<RocksDb>(rocksdb::NewLRUCache(options), geometry);
+}
+
+inline std::unique_ptr<LevelDb> MakeLevelDb(Geometry geometry) {
+  std::shared_ptr<leveldb::Cache> cache(
+      leveldb::NewLRUCache(geometry.capacity * geometry.block_size));
+  return std::make_unique<LevelDb>(std::move(cache), geometry);
+}
+
+// The floor: no index, no lock and no miss. The capacity is a power of two.
+class BareArray {
+ public:
+  using Handle = const void*;
+
+  explicit BareArray(Geometry geometry)
+      : geometry_(geometry), blocks_(geometry.capacity * geometry.block_size) {}
+
+  bool Copy(uint64_t key, void* out) {
+    std::memcpy(out, At(key), geometry_.block_size);
+    return true;
+  }
+  void Insert(uint64_t key, const void* data) { std::memcpy(At(key), data, geometry_.block_size); }
+  Handle Pin(uint64_t key) { return At(key); }
+  const void* Bytes(Handle handle) { return handle; }
+  void Unpin(Handle /*handle*/) {}
+
+ private:
+  char* At(uint64_t key) {
+    return &blocks_[(key & (geometry_.capacity - 1)) * geometry_.block_size];
+  }
+
+  Geometry geometry_;
+  std::vector<char> blocks_;
+};
+
+}  // namespace bench
