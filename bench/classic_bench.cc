@@ -6,6 +6,7 @@
 #include <mdadm.h>
 
 #include <cstring>
+#include <memory>
 
 #include "bench/key_streams.h"
 #include "bench/medians.h"
