@@ -10,7 +10,7 @@ BUILD_PACKAGES=(
 TEST_PACKAGES=(
   libgtest-dev libgmock-dev librapidcheck-dev
   git file dpkg-dev
-  nbdkit libnbd-bin qemu-utils fio e2fsprogs
+  nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs
   parallel chromium
 )
 FUZZ_PACKAGES=(clang libclang-rt-dev)

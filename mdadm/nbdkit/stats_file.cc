@@ -88,9 +88,9 @@ void StatsFile::Write(mdadm_array* array) try {
   const std::string json = AsJson(array);
   const auto size = static_cast<ssize_t>(json.size());
   errno = ENOSPC;  // what a short write means
-  const bool written = is_regular_ ? pwrite(fd_, json.data(), json.size(), 0) == size &&
-                                         ftruncate(fd_, size) == 0
-                                   : write(fd_, json.data(), json.size()) == size;
+  const bool written =
+      is_regular_ ? pwrite(fd_, json.data(), json.size(), 0) == size && ftruncate(fd_, size) == 0
+                  : write(fd_, json.data(), json.size()) == size;
   if (!written) nbdkit_error("stats=%s: %m", path_.c_str());
 } catch (const std::bad_alloc&) {
   nbdkit_error("stats=%s: not enough memory", path_.c_str());

@@ -23,7 +23,7 @@ struct Fault {
 };
 
 constexpr Fault kFaults[] = {
-    {"EIO", EIO, 0},       {"ENOSPC", ENOSPC, 0}, {"EIO midway", EIO, 5}, {"EINTR", EINTR, 0},
+    {"EIO", EIO, 0},       {"ENOSPC", ENOSPC, 0}, {"EIO midway", EIO, 5},  {"EINTR", EINTR, 0},
     {"ENOMEM", ENOMEM, 0}, {"short", 0, 5},       {"nothing moved", 0, 0},
 };
 
@@ -36,9 +36,9 @@ struct Step {
 
 const std::vector<size_t> kSizes = {13000, 700, 16384};
 constexpr Step kScript[] = {
-    {Op::kRead, {4096, 4096}},    {Op::kRead, {100, 20000}},     {Op::kWrite, {4000, 12000}},
-    {Op::kWrite, {0, 4096}},      {Op::kWrite, {10, 20}},        {Op::kFlush, {}},
-    {Op::kZero, {3000, 6000}},    {Op::kRead, {0, 30084}},       {Op::kSyncedWrite, {29000, 1084}},
+    {Op::kRead, {4096, 4096}},     {Op::kRead, {100, 20000}},   {Op::kWrite, {4000, 12000}},
+    {Op::kWrite, {0, 4096}},       {Op::kWrite, {10, 20}},      {Op::kFlush, {}},
+    {Op::kZero, {3000, 6000}},     {Op::kRead, {0, 30084}},     {Op::kSyncedWrite, {29000, 1084}},
     {Op::kDiscard, {13690, 9000}}, {Op::kRead, {12000, 12000}}, {Op::kFlush, {}},
 };
 

@@ -169,17 +169,17 @@ TEST(ArrayRefusal, BadArguments) {
   mdadm_array* unset = array;
   mdadm_array_error no_size{};
   mdadm_array_counters counters{};
-  EXPECT_THAT((std::vector{mdadm_array_open(nullptr, &unset, nullptr),
-                           mdadm_array_open(&images.options, nullptr, nullptr),
-                           mdadm_array_read(nullptr, 0, 0, nullptr, nullptr),
-                           mdadm_array_read(array, 0, 1, nullptr, nullptr),
-                           mdadm_array_write(array, 0, 1, nullptr, 0, nullptr),
-                           mdadm_array_write(array, 0, 1, "x", MDADM_ARRAY_MAY_DISCARD, nullptr),
-                           mdadm_array_write_zeroes(array, 0, 1, MDADM_ARRAY_DIRECT, nullptr),
-                           mdadm_array_flush(array, &no_size),
-                           mdadm_array_get_counters(array, nullptr),
-                           mdadm_array_get_counters(array, &counters)}),
-              testing::Each(MDADM_ARRAY_ERROR_ARGUMENT));
+  EXPECT_THAT(
+      (std::vector{mdadm_array_open(nullptr, &unset, nullptr),
+                   mdadm_array_open(&images.options, nullptr, nullptr),
+                   mdadm_array_read(nullptr, 0, 0, nullptr, nullptr),
+                   mdadm_array_read(array, 0, 1, nullptr, nullptr),
+                   mdadm_array_write(array, 0, 1, nullptr, 0, nullptr),
+                   mdadm_array_write(array, 0, 1, "x", MDADM_ARRAY_MAY_DISCARD, nullptr),
+                   mdadm_array_write_zeroes(array, 0, 1, MDADM_ARRAY_DIRECT, nullptr),
+                   mdadm_array_flush(array, &no_size), mdadm_array_get_counters(array, nullptr),
+                   mdadm_array_get_counters(array, &counters)}),
+      testing::Each(MDADM_ARRAY_ERROR_ARGUMENT));
   EXPECT_EQ(unset, nullptr);
   EXPECT_EQ(mdadm_array_close(nullptr, nullptr), MDADM_ARRAY_OK);
   EXPECT_EQ(mdadm_array_size(nullptr), 0U);

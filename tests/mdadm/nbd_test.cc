@@ -12,15 +12,15 @@ namespace {
 using testing::HasSubstr;
 using Words = std::vector<std::string>;
 
-#define SKIP_WITHOUT(...)                     \
-  for (const char* program : {__VA_ARGS__})   \
-  if (!IsInstalled(program)) GTEST_SKIP() << program << " is not installed"
+#define SKIP_WITHOUT(...)                   \
+  for (const char* program : {__VA_ARGS__}) \
+    if (!IsInstalled(program)) GTEST_SKIP() << program << " is not installed"
 
 // nbdkit is not built with our sanitizers, so their runtime has to be loaded before it.
 Words Nbdkit(const Words& options, const Images& images, const Words& parameters) {
   Words words = {"env", "LD_PRELOAD=" SANITIZER_RUNTIME, "ASAN_OPTIONS=detect_leaks=0", "nbdkit"};
   words.insert(words.end(), options.begin(), options.end());
-  words.emplace_back(PLUGIN_PATH);
+  words.emplace_back(BLKCACHE_BINARY_DIR "/lib/nbdkit-blkcache-plugin.so");
   for (const std::string& path : images.paths) words.push_back("disk=" + path);
   words.insert(words.end(), parameters.begin(), parameters.end());
   return words;
@@ -63,9 +63,9 @@ class Server {
 
  private:
   Words Command(const Images& images, const Words& parameters, Words words) const {
-    const Words server = Nbdkit(
-        {"--exit-with-parent", "-U", dir_.Path("socket"), "-P", dir_.Path("pid")}, images,
-        parameters);
+    const Words server =
+        Nbdkit({"--exit-with-parent", "-U", dir_.Path("socket"), "-P", dir_.Path("pid")}, images,
+               parameters);
     words.insert(words.end(), server.begin(), server.end());
     return words;
   }
@@ -111,9 +111,9 @@ TEST_F(Nbd, AdvertisesWhatItCanDo) {
   const std::string info = Succeed(Nbdkit(
       {"-U", "-"}, images,
       {"cache=256M", "policy=lru", "stats=" + stats, "--run", "LD_PRELOAD= nbdinfo \"$uri\""}));
-  for (const char* line : {"export-size: 1024", "is_read_only: false", "can_flush: true",
-                           "can_fua: true", "can_zero: true", "can_trim: true",
-                           "can_multi_conn: true"}) {
+  for (const char* line :
+       {"export-size: 1024", "is_read_only: false", "can_flush: true", "can_fua: true",
+        "can_zero: true", "can_trim: true", "can_multi_conn: true"}) {
     EXPECT_THAT(info, HasSubstr(line));
   }
   EXPECT_THAT(ReadFile(stats), HasSubstr("\"cache_size\": 268435456,"));
@@ -175,11 +175,10 @@ TEST_P(NbdIo, FioVerifiesMixedUnalignedRequests) {
   SKIP_WITHOUT("fio");
   const Images images({(3 << 20) + 1001, (5 << 20) + 13});
   Server server(images, {"cache=128K", Direct()});
-  const std::string report =
-      Succeed({"fio", "--name=mixed", "--ioengine=nbd", "--uri=" + server.uri(), "--rw=randrw",
-               "--offset=333", "--size=8M", "--bsrange=700-30000", "--bs_unaligned", "--iodepth=16",
-               "--verify=crc32c", "--verify_backlog=64", "--verify_fatal=1",
-               "--verify_state_save=0"});
+  const std::string report = Succeed(
+      {"fio", "--name=mixed", "--ioengine=nbd", "--uri=" + server.uri(), "--rw=randrw",
+       "--offset=333", "--size=8M", "--bsrange=700-30000", "--bs_unaligned", "--iodepth=16",
+       "--verify=crc32c", "--verify_backlog=64", "--verify_fatal=1", "--verify_state_save=0"});
   EXPECT_THAT(report, HasSubstr("err= 0"));
   EXPECT_EQ(server.Stop(), "");
 }

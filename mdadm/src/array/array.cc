@@ -251,9 +251,9 @@ Extent Array::CheckedExtent(uint64_t offset, uint64_t length) const {
 }
 
 void Array::ThrowOutOfRange(uint64_t offset, uint64_t length) const {
-  throw ArrayError(MDADM_ARRAY_ERROR_RANGE, EINVAL,
-                   fmt::format("{} bytes at {} run past the end of the array, at {}", length,
-                               offset, size_));
+  throw ArrayError(
+      MDADM_ARRAY_ERROR_RANGE, EINVAL,
+      fmt::format("{} bytes at {} run past the end of the array, at {}", length, offset, size_));
 }
 
 void Array::RequireWritable() const {

@@ -46,7 +46,9 @@ BlockCache::BlockCache(const blkcache_options& options) : block_size_(options.bl
 size_t BlockCache::CopyOutBlocks(uint64_t offset, std::span<std::byte> out) {
   size_t done = 0;
   ForEachPiece(EqualParts{block_size_}, offset, out.size(), [&](const Piece& piece) {
-    const bool hit = piece.length == block_size_ ? Lookup(piece.part, &out[done]) : LookupPart(piece.part, piece.offset, out.subspan(done, piece.length));
+    const bool hit = piece.length == block_size_
+                         ? Lookup(piece.part, &out[done])
+                         : LookupPart(piece.part, piece.offset, out.subspan(done, piece.length));
     if (hit) done += piece.length;
     return hit;
   });

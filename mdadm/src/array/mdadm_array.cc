@@ -2,11 +2,10 @@
 
 #include <mdadm_array.h>
 
-#include <algorithm>
-#include <cstring>
 #include <memory>
 #include <new>
 
+#include "libcache/src/sized_struct.h"
 #include "mdadm/src/array/array.h"
 #include "mdadm/src/array/array_error.h"
 
@@ -32,13 +31,9 @@ void RequireFlags(uint32_t flags, uint32_t allowed) {
   if ((flags & ~allowed) != 0) Refuse("a flag is unknown, or is not for this call");
 }
 
-// A longer struct comes from a later header, and is understood only if it sets nothing new.
 void RequireOptions(const mdadm_array_options* options) {
   if (options == nullptr) Refuse("the options are NULL");
-  const auto* bytes = reinterpret_cast<const char*>(options);
-  if (options->struct_size < sizeof *options ||
-      std::any_of(bytes + sizeof *options, bytes + options->struct_size,
-                  [](char byte) { return byte != 0; })) {
+  if (!blk::IsReadable(*options)) {
     Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
   }
   RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT);
@@ -206,9 +201,8 @@ mdadm_array_status mdadm_array_resize_cache(mdadm_array* array, size_t cache_siz
 
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters) {
   return Run(array, nullptr, [&] {
-    if (counters == nullptr || counters->struct_size < sizeof *counters) Refuse("bad counters");
-    const size_t struct_size = counters->struct_size;
-    *counters = array->Counters();
-    counters->struct_size = struct_size;
+    if (counters == nullptr || !blk::WriteSized(array->Counters(), *counters)) {
+      Refuse("the counters are NULL or too short");
+    }
   });
 }

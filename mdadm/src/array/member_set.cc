@@ -30,7 +30,6 @@ MemberSet::MemberSet(std::span<const char* const> paths, jbod::Access access) {
   }
 }
 
-
 Extent MemberSet::Footprint(Extent extent) const {
   const auto around = [this](uint64_t offset) {
     const Place place = parts().Locate(offset);

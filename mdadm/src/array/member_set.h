@@ -20,8 +20,8 @@ class MemberSet {
   size_t count() const { return members_.size(); }
   uint64_t size() const { return ends_.empty() ? 0 : ends_.back(); }
   jbod::Extent ExtentOf(size_t member) const {
- return {ends_[member] - members_[member].size(), ends_[member]};
-}
+    return {ends_[member] - members_[member].size(), ends_[member]};
+  }
   size_t memory_alignment() const { return memory_alignment_; }
 
   jbod::Extent Footprint(jbod::Extent extent) const;
