@@ -29,3 +29,22 @@ if(TARGET blkcache_nbdkit_plugin AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SA
 else()
   message(STATUS "No NBD tests: they need the plugin, libnbd-dev, and no sanitizer but g++'s ASan.")
 endif()
+
+blkcache_add_test(mdadm_test SOURCES mdadm_test.cc LINKS blkcache::mdadm)
+
+# Programs in plain C that replace one layer of the stack, linked both ways.
+function(add_c_test name source)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE ${ARGN})
+  target_compile_options(${name} PRIVATE -pedantic)
+  set_target_properties(${name} PROPERTIES
+    C_EXTENSIONS OFF RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+  add_test(NAME ${name} COMMAND ${name})
+endfunction()
+
+add_c_test(own_jbod_shared own_jbod_test.c blkcache::mdadm)
+add_c_test(own_jbod_static own_jbod_test.c blkcache::mdadm_static)
+add_c_test(own_mdadm_shared own_mdadm_test.c blkcache::cache blkcache::jbod)
+add_c_test(own_mdadm_static own_mdadm_test.c blkcache::cache_static blkcache::jbod_static)
+set_tests_properties(own_mdadm_shared own_mdadm_static PROPERTIES
+  PASS_REGULAR_EXPRESSION "^Cost: 2150\nnum_hits: 3, num_queries: 4\nHit rate:  75.0%\n$")
