@@ -8,6 +8,7 @@ function(blkcache_add_bench name)
   target_link_libraries(${name} PRIVATE benchmark::benchmark fmt::fmt ${ARGN})
 endfunction()
 
+blkcache_add_bench(array_bench blkcache::mdadm)
 blkcache_add_bench(classic_bench blkcache::mdadm_static)
 
 find_library(ROCKSDB_LIBRARY rocksdb)
