@@ -43,7 +43,7 @@ class Member::Change {
  public:
   explicit Change(Member& member) : member_(member) {
     // Writing past the end of a shrunken file would grow it again, and hide the loss.
-    member.RequireFullSize();
+    if (!member.file_.is_device) member.RequireFullSize();
   }
   Change(const Change&) = delete;
   ~Change() { member_.unsynced_.store(true); }

@@ -79,6 +79,7 @@ MemberFile OpenMemberFile(const MemberName& name, const Identity& identity, Acce
   // On a block device, O_EXCL refuses one that is mounted, or claimed through another node.
   const int claim = identity.is_device && !access.read_only ? O_EXCL : 0;
   MemberFile file;
+  file.is_device = identity.is_device;
   file.main = Open(name, identity, mode | claim | (access.direct ? O_DIRECT : 0));
   Lock(name, file.main.get(), access.read_only);
 

@@ -66,6 +66,7 @@ struct Access {
 struct MemberFile {
   Descriptor main;  // holds the lock
   Descriptor tail;  // open only if `main` is direct and direct_size < size
+  bool is_device = false;
   uint64_t size = 0;
   uint64_t direct_size = 0;     // bytes below it are reached with O_DIRECT
   size_t sector = 1;            // divides the offset and length of a direct transfer

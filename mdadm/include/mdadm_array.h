@@ -14,7 +14,7 @@
  *   5. The array never creates a member or changes its size, and opening changes nothing.
  *   6. A read that the cache can serve makes no system call and takes no lock of the array's,
  *      unless a write is running nearby.
- *   7. However long a request is, it needs at most 2 MiB and one block of extra memory.
+ *   7. However long a request is, its buffers take no more than about 2 MiB and one block.
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */

@@ -153,6 +153,19 @@ TEST_F(Nbd, ReadOnlyServersShareTheirDisksWithNoWriter) {
               HasSubstr(images.paths[0] + ": is in use"));
 }
 
+TEST_F(Nbd, ServesReadOnlyADiskThatItMayNotWrite) {
+  SKIP_WITHOUT("setpriv");
+  const Images images({1000});
+  std::filesystem::permissions(images.paths[0], std::filesystem::perms::owner_read);
+  const Words unprivileged =
+      geteuid() == 0 ? Words{"setpriv", "--bounding-set=-dac_override"} : Words{};
+  Words probe = unprivileged;
+  probe.insert(probe.end(), {"test", "!", "-w", images.paths[0]});
+  if (RunCommand(probe).status != 0) GTEST_SKIP() << "this user can write to any file";
+  const Server server(images, {}, unprivileged);
+  EXPECT_EQ(nbd_is_read_only(server.Connect().get()), 1);
+}
+
 TEST_P(NbdIo, AnExt4ImageComesBackWholeAndSound) {
   SKIP_WITHOUT("nbdcopy", "/sbin/mkfs.ext4", "/sbin/e2fsck");
   const Images images({(5 << 20) + 1234, 777, (11 << 20) - 2011});

@@ -3,7 +3,6 @@
 #include <mdadm_array.h>
 
 #include <memory>
-#include <new>
 
 #include "libcache/src/sized_struct.h"
 #include "mdadm/src/array/array.h"
@@ -76,7 +75,7 @@ mdadm_array_status Report(mdadm_array* array, mdadm_array_error* error) {
   } catch (const ArrayError& failure) {
     Describe(error, MDADM_ARRAY_NO_MEMBER, failure.system_error, failure.what());
     return failure.status;
-  } catch (const std::bad_alloc&) {
+  } catch (const std::exception&) {  // nothing else throws, but for want of memory
     Describe(error, MDADM_ARRAY_NO_MEMBER, ENOMEM, "not enough memory");
     return MDADM_ARRAY_ERROR_NO_MEMORY;
   }
