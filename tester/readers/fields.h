@@ -39,6 +39,16 @@ inline std::string_view Trim(std::string_view text) {
   return TrimLeft(text);
 }
 
+// Removes and returns the next run of characters that are not blanks.
+inline std::string_view TakeWord(std::string_view& text) {
+  text = TrimLeft(text);
+  size_t size = 0;
+  while (size < text.size() && !IsBlank(text[size])) ++size;
+  const std::string_view word = text.substr(0, size);
+  text.remove_prefix(size);
+  return word;
+}
+
 // What stands before a '#' that follows a blank.
 std::string_view WithoutComment(std::string_view text);
 

@@ -7,16 +7,17 @@
 namespace tester {
 
 // How to read a table of the `csv` format. Errors name the flags given here. A column is a header's
-// name or a position from 1; one left empty is looked for in the header. Setting any column selects
-// the `csv` format.
+// name, a position from 1, or "none"; one left empty is looked for in the header. Setting one
+// selects the `csv` format.
 struct CsvOptions {
-  std::string offset_column;  // --offset-column
-  std::string size_column;    // --size-column
-  std::string op_column;      // --op-column
-  std::string device_column;  // --device-column
-  std::string key_column;     // --key-column
-  uint64_t offset_unit = 0;   // --offset-unit, in bytes. 0 goes by the column's name.
-  uint64_t size_unit = 0;     // --size-unit, likewise.
+  std::string offset_column;           // --offset-column
+  std::string size_column;             // --size-column
+  std::string op_column;               // --op-column
+  std::string device_column;           // --device-column
+  std::string key_column;              // --key-column
+  uint64_t offset_unit = 0;            // --offset-unit, in bytes. 0 goes by the column's name.
+  uint64_t size_unit = 0;              // --size-unit, likewise.
+  std::vector<std::string> write_ops;  // --write-op: the ops that write; all others then read.
 };
 
 struct TraceOptions {

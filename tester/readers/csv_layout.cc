@@ -1,0 +1,269 @@
+// Works out a table's layout from the flags, the header's names and the first rows.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "tester/readers/column_names.h"
+#include "tester/readers/fields.h"
+#include "tester/readers/input_error.h"
+#include "tester/readers/numbers.h"
+#include "tester/readers/table_layout.h"
+
+namespace tester {
+namespace {
+
+using Role = ColumnRole;
+using Unit = ColumnUnit;
+
+struct Column {
+  std::string name;
+  ColumnMeaning meaning;
+  std::vector<std::string> values;  // Those of the first rows that are not empty.
+
+  template <typename Predicate>
+  size_t Count(Predicate predicate) const {
+    return static_cast<size_t>(std::count_if(values.begin(), values.end(), predicate));
+  }
+};
+
+bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
+
+// Leaves out the letters and numbers that could as well be something else.
+bool IsClearlyAnOperation(std::string_view value) {
+  return ParseOperation(value) && !IsDigit(value[0]) && !IsOneOf(value, "s l d n f aa a8");
+}
+
+class LayoutFinder {
+ public:
+  LayoutFinder(const std::string& header, Lines rows, const TraceOptions& options)
+      : flags_(options.csv), page_size_(options.page_size) {
+    layout_.header = header;
+    layout_.separator = FindSeparator(header.empty() ? rows : Lines(&header, 1));
+    if (!header.empty()) ReadHeader();
+    ReadRows(rows);
+  }
+
+  std::optional<TableLayout> Find() {
+    FindKeyOrOffset();
+    if (!layout_.key && !layout_.offset) return std::nullopt;
+    if (layout_.offset) {
+      layout_.size = flags_.size_column.empty() ? Named(Role::kSize, "--size-column")
+                                                : Flagged(flags_.size_column, "--size-column");
+      FindOffsetUnit(columns_[*layout_.offset]);
+      if (layout_.size) FindSizeUnit(columns_[*layout_.size]);
+    }
+    FindDevices();
+    FindOp();
+    // Without separators to mark the empty fields, only a full row can be read.
+    if (layout_.separator == Fields::kBlanks && !layout_.header.empty()) {
+      layout_.min_fields = layout_.max_fields;
+    }
+    return layout_;
+  }
+
+ private:
+  void ReadHeader() {
+    Fields fields;
+    fields.Split(layout_.header, layout_.separator);
+    for (const std::string_view name : fields) {
+      columns_.push_back({std::string(name), MeaningOfColumn(name), {}});
+    }
+    layout_.max_fields = columns_.size();
+  }
+
+  void ReadRows(Lines rows) {
+    Fields fields;
+    for (const std::string& row : rows) {
+      try {
+        fields.Split(WithoutComment(row), layout_.separator);
+      } catch (const BadRecord&) {
+        continue;  // It is reported when its turn comes.
+      }
+      if (layout_.header.empty()) columns_.resize(std::max(columns_.size(), fields.size()));
+      for (size_t i = 0; i < std::min(columns_.size(), fields.size()); ++i) {
+        if (!fields[i].empty()) columns_[i].values.emplace_back(fields[i]);
+      }
+    }
+  }
+
+  size_t Use(size_t column) {
+    layout_.min_fields = std::max(layout_.min_fields, column + 1);
+    return column;
+  }
+
+  // An exact name comes before one that differs in case or punctuation.
+  std::optional<size_t> Flagged(const std::string& wanted, std::string_view flag) {
+    if (const std::optional<uint64_t> position = ParseDigits(wanted)) {
+      if (*position >= 1 && *position <= columns_.size()) return Use(*position - 1);
+      throw BadRecord(fmt::format("{} is {}, but the columns are numbered 1 to {}", flag, *position,
+                                  columns_.size()));
+    }
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      if (columns_[i].name == wanted) return Use(i);
+    }
+    const std::string plain = PlainName(wanted);
+    for (size_t i = 0; i < columns_.size() && !plain.empty(); ++i) {
+      if (PlainName(columns_[i].name) == plain) return Use(i);
+    }
+    if (plain == "none") return std::nullopt;
+    throw BadRecord(
+        fmt::format("{} is {}, but no header names such a column", flag, Quoted(wanted)));
+  }
+
+  std::vector<size_t> WithRole(Role role, bool vague) const {
+    std::vector<size_t> found;
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      if (columns_[i].meaning.role == role && columns_[i].meaning.vague == vague)
+        found.push_back(i);
+    }
+    return found;
+  }
+
+  std::optional<size_t> Named(Role role, std::string_view flag) {
+    std::vector<size_t> found = WithRole(role, false);
+    if (found.empty()) found = WithRole(role, true);
+    if (found.empty()) return std::nullopt;
+    if (found.size() > 1) RefuseChoice(found[0], found[1], flag);
+    return Use(found[0]);
+  }
+
+  [[noreturn]] void RefuseChoice(size_t first, size_t second, std::string_view flags) const {
+    throw BadRecord(fmt::format("both {} and {} fit; choose a column with {}",
+                                Quoted(columns_[first].name), Quoted(columns_[second].name),
+                                flags));
+  }
+
+  void FindKeyOrOffset() {
+    const std::vector<size_t> keys = WithRole(Role::kKey, false);
+    const std::vector<size_t> offsets = WithRole(Role::kOffset, false);
+    if (!flags_.key_column.empty()) {
+      layout_.key = Flagged(flags_.key_column, "--key-column");
+    } else if (!flags_.offset_column.empty()) {
+      layout_.offset = Flagged(flags_.offset_column, "--offset-column");
+    } else if (!keys.empty() && !offsets.empty()) {
+      RefuseChoice(keys[0], offsets[0], "--key-column or --offset-column");
+    } else {
+      if (keys.empty()) layout_.offset = Named(Role::kOffset, "--offset-column");
+      if (!layout_.offset) layout_.key = Named(Role::kKey, "--key-column");
+      if (layout_.offset && NamesPagesByWord(columns_[*layout_.offset])) {
+        std::swap(layout_.key, layout_.offset);
+      }
+    }
+  }
+
+  static bool NamesPagesByWord(const Column& column) {
+    const auto is_word = [](std::string_view value) { return !IsDigit(value[0]); };
+    return column.meaning.unit == Unit::kPages && column.values.size() > 1 &&
+           column.Count(is_word) == column.values.size();
+  }
+
+  uint64_t BytesIn(Unit unit) const {
+    if (unit == Unit::kKibibytes) return 1024;
+    if (unit == Unit::kSectors) return kSectorSize;
+    return unit == Unit::kPages || unit == Unit::kSameAsOffset ? page_size_ : 1;
+  }
+
+  void FindOffsetUnit(const Column& column) {
+    const std::string name = PlainName(column.name);
+    // "start" and "count" are how the lis format names its pages.
+    const bool like_lis =
+        name == "start" && layout_.size && PlainName(columns_[*layout_.size].name) == "count";
+    const Unit unit = like_lis ? Unit::kPages : column.meaning.unit;
+    layout_.offset_unit = flags_.offset_unit != 0 ? flags_.offset_unit : BytesIn(unit);
+    layout_.offset_is_page = flags_.offset_unit == 0 && layout_.offset_unit == page_size_ &&
+                             (unit == Unit::kPages || unit == Unit::kSameAsOffset);
+
+    // One slip in a decimal column must not turn it all to hex.
+    const size_t hex = column.Count(IsBareHex);
+    const bool is_address = name.find("addr") != std::string::npos;
+    layout_.hex_offsets = name.ends_with("hex") || (is_address && hex > 0) ||
+                          (hex > 1 && hex * 2 > column.values.size());
+  }
+
+  void FindSizeUnit(const Column& column) {
+    const Unit unit = column.meaning.unit;
+    layout_.size_unit = unit == Unit::kSameAsOffset ? layout_.offset_unit : BytesIn(unit);
+    if (flags_.size_unit != 0) {
+      layout_.size_unit = flags_.size_unit;
+      return;
+    }
+    const size_t odd = column.Count(
+        [](std::string_view value) { return ParseNumber(value).value_or(0) % kSectorSize != 0; });
+    const bool too_odd_for_bytes =
+        unit == Unit::kUnstated && layout_.offset_unit > 1 && odd * 2 > column.values.size();
+    const bool unknown_blocks =
+        unit == Unit::kSameAsOffset && !column.meaning.vague && layout_.offset_unit == 1;
+    if (too_odd_for_bytes || unknown_blocks) {
+      throw BadRecord(
+          "the sizes' unit is unclear; give it in bytes with --size-unit, such as 1 or 512");
+    }
+  }
+
+  void FindDevices() {
+    if (!flags_.device_column.empty()) {
+      const std::optional<size_t> device = Flagged(flags_.device_column, "--device-column");
+      if (device) layout_.devices.push_back(*device);
+      return;
+    }
+    // Beside a key, a host or a file more likely says who asked than where the item lives.
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      const ColumnMeaning& meaning = columns_[i].meaning;
+      if (meaning.role == Role::kDevice && IsFree(i) && !(layout_.key && meaning.vague)) {
+        layout_.devices.push_back(Use(i));
+      }
+    }
+  }
+
+  bool IsFree(size_t column) const {
+    return column != layout_.key && column != layout_.offset && column != layout_.size &&
+           std::count(layout_.devices.begin(), layout_.devices.end(), column) == 0;
+  }
+
+  void FindOp() {
+    layout_.op =
+        flags_.op_column.empty() ? LikeliestOp() : Flagged(flags_.op_column, "--op-column");
+    if (!layout_.op) {
+      if (!flags_.write_ops.empty()) throw BadRecord("--write-op needs --op-column");
+      return;
+    }
+    const Role role = columns_[Use(*layout_.op)].meaning.role;
+    if (role == Role::kIsWrite) layout_.op_coding = TableLayout::OpCoding::kTrueIsWrite;
+    if (role == Role::kIsRead) layout_.op_coding = TableLayout::OpCoding::kTrueIsRead;
+    for (std::string op : flags_.write_ops) {
+      std::transform(op.begin(), op.end(), op.begin(), ToLower);
+      layout_.write_ops.push_back(op);
+      layout_.op_coding = TableLayout::OpCoding::kListedWrites;
+    }
+  }
+
+  // Names such as "type" and "action" mean too many things, so there the values decide.
+  std::optional<size_t> LikeliestOp() const {
+    for (const Role role : {Role::kOp, Role::kIsWrite, Role::kIsRead}) {
+      for (const size_t column : WithRole(role, false)) {
+        if (IsFree(column)) return column;
+      }
+    }
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      const Column& column = columns_[i];
+      const bool is_type = IsOneOf(PlainName(column.name), "type action mode direction cmd");
+      const size_t ops = column.Count(IsClearlyAnOperation);
+      if (IsFree(i) && ops > 0 && (is_type || ops * 4 > column.values.size() * 3)) return i;
+    }
+    return std::nullopt;
+  }
+
+  const CsvOptions& flags_;
+  uint64_t page_size_;
+  std::vector<Column> columns_;
+  TableLayout layout_;
+};
+
+}  // namespace
+
+std::optional<TableLayout> CsvLayout(const std::string& header, Lines rows,
+                                     const TraceOptions& options) {
+  return LayoutFinder(header, rows, options).Find();
+}
+
+}  // namespace tester

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string_view>
+
+#include "tester/readers/line_format.h"
+#include "tester/readers/line_reader.h"
+#include "tester/readers/trace_options.h"
+
+namespace tester {
+
+struct Detection {
+  std::string_view name;
+  std::unique_ptr<LineFormat> format;
+};
+
+// Finds the text format that the options ask for or the first lines show, and moves `lines` past
+// the title and the header. Throws InputError.
+Detection DetectFormat(LineReader& lines, const TraceOptions& options);
+
+}  // namespace tester

@@ -1,0 +1,125 @@
+#include "tester/readers/trace_reader.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "tester/readers/decompress.h"
+#include "tester/readers/detect.h"
+#include "tester/readers/fields.h"
+#include "tester/readers/oracle_reader.h"
+#include "tester/readers/text_encoding.h"
+
+namespace tester {
+namespace {
+
+class TextTraceReader : public TraceReader {
+ public:
+  TextTraceReader(std::unique_ptr<ByteStream> stream, const TraceOptions& options)
+      : lines_(std::move(stream)),
+        detected_(DetectFormat(lines_, options)),
+        page_size_(detected_.name == "workload" ? kWorkloadBlockSize : options.page_size) {}
+
+  size_t Read(std::span<uint64_t> keys, std::span<uint8_t> writes) override {
+    size_t count = 0;
+    while (count < keys.size()) {
+      if (pending_.head.count > 0) {
+        count += TakePending(keys.subspan(count), writes.subspan(count));
+        continue;
+      }
+      const std::string_view text = lines_.Buffered();
+      const LineFormat::Scanned scanned =
+          detected_.format->Scan(text, keys.subspan(count), writes.subspan(count));
+      lines_.Consume(scanned.bytes, scanned.lines);
+      count += scanned.accesses;
+      if (scanned.lines == 0 && !ParseNextRecord()) break;
+    }
+    has_accesses_ = has_accesses_ || count > 0;
+    if (!has_accesses_) {
+      throw InputError(name(), fmt::format("the {} trace has no reads or writes", format()));
+    }
+    return count;
+  }
+
+  std::string Describe(uint64_t key) const override { return detected_.format->Describe(key); }
+  const std::string& name() const override { return lines_.name(); }
+  std::string_view format() const override { return detected_.name; }
+  uint64_t page_size() const override { return page_size_; }
+
+ private:
+  // A long request is handed out over as many batches as it takes.
+  size_t TakePending(std::span<uint64_t> keys, std::span<uint8_t> writes) {
+    const Run run = pending_.head;
+    const auto count = static_cast<size_t>(std::min<uint64_t>(run.count, keys.size()));
+    for (size_t i = 0; i < count; ++i) keys[i] = run.first + i;
+    std::fill_n(writes.begin(), count, pending_.write);
+    pending_.head = count < run.count ? Run{run.first + count, run.count - count}
+                                      : std::exchange(pending_.tail, {});
+    return count;
+  }
+
+  bool ParseNextRecord() {
+    const std::optional<std::string_view> line = lines_.Next();
+    if (!line) return false;
+    const uint64_t first_line = lines_.line();
+    try {
+      pending_ = Parse(*line).value_or(Request{});
+    } catch (const BadRecord& bad) {
+      throw InputError(name(), first_line, bad.what());
+    }
+    return true;
+  }
+
+  std::optional<Request> Parse(std::string_view line) {
+    try {
+      return detected_.format->Parse(line);
+    } catch (const OpenQuote&) {
+      if (detected_.name == "keys") throw;
+      return detected_.format->Parse(JoinQuotedLines(line));
+    }
+  }
+
+  // A spreadsheet's cell may hold line breaks.
+  std::string JoinQuotedLines(std::string_view first) {
+    std::string record(first);
+    for (bool open = true; open;) {
+      const std::optional<std::string_view> line = lines_.NextRaw();
+      if (!line || record.size() + line->size() >= kMaxLineBytes) throw OpenQuote();
+      record += '\r';  // No line holds one, and it is not the joint of a volume's name.
+      record += *line;
+      open = std::count(line->begin(), line->end(), '"') % 2 == 0;
+    }
+    return record;
+  }
+
+  LineReader lines_;
+  Detection detected_;
+  uint64_t page_size_;
+  Request pending_;
+  bool has_accesses_ = false;
+};
+
+}  // namespace
+
+std::vector<std::string> TraceFormatNames() {
+  return {"lis",     "rw",           "keys", "workload", "msr",      "spc",
+          "alibaba", "cloudphysics", "csv",  "fio",      "blkparse", std::string(kOracleFormat)};
+}
+
+std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptions& options) {
+  const std::vector<std::string> formats = TraceFormatNames();
+  if (!options.format.empty() && std::count(formats.begin(), formats.end(), options.format) == 0) {
+    throw InputError(path, fmt::format("there is no format {}", Quoted(options.format)));
+  }
+  if (options.page_size == 0) throw InputError(path, "the page size must be at least 1");
+
+  std::unique_ptr<ByteStream> stream = Decompressed(OpenFile(path));
+  const std::string_view start = stream->Peek(kSniffedBytes);
+  if (options.format.empty() ? LooksLikeOracleTrace(start) && !IsWideText(start)
+                             : options.format == kOracleFormat) {
+    return MakeOracleReader(std::move(stream), options.page_size);
+  }
+  return std::make_unique<TextTraceReader>(std::move(stream), options);
+}
+
+}  // namespace tester
