@@ -1,0 +1,14 @@
+blkcache_add_test(cache_test
+  SOURCES classic_cache_test.cc engine_model_test.cc handle_api_test.cc index_test.cc
+          live_hit_counts_test.cc
+  LINKS blkcache::cache tester_readers)
+blkcache_add_test(cache_threads_test SOURCES threads_test.cc LINKS blkcache::cache THREADED)
+blkcache_add_test(cache_memory_test SOURCES memory_test.cc LINKS blkcache::cache_static)
+target_link_options(cache_memory_test PRIVATE LINKER:--wrap=mmap,--wrap=munmap)
+
+add_executable(custom_policy ${PROJECT_SOURCE_DIR}/examples/custom_policy.c)
+target_link_libraries(custom_policy PRIVATE blkcache::cache_static)
+set_target_properties(custom_policy PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+add_test(NAME Example.CustomPolicy COMMAND custom_policy)
+set_tests_properties(Example.CustomPolicy PROPERTIES
+  PASS_REGULAR_EXPRESSION "[1-9][0-9]+ hits with 1000 .*\n[1-9][0-9]+ hits with 600 ")

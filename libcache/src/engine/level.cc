@@ -38,7 +38,8 @@ bool Level::Update(const Address& address, SlotRef present, const void* data, Re
     Fill(slot, address.key, data, now.mark());
     if (before.phase() == Phase::kParked) Readmit(address, slot);
   } else {
-    slot = MakeRoom(address.shard, reach);
+    slot = pool_.Take();
+    if (slot == kNoSlot) slot = MakeRoom(address.shard, reach);
     // If its pins went meanwhile, the block may have been a victim itself.
     if (Search(address).kind == Sighting::kAbsent) {
       if (slot != kNoSlot) pool_.Give(slot);

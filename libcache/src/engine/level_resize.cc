@@ -76,15 +76,14 @@ void LevelResize::ChooseQuotas() {
   size_t total = 0;
   for (size_t shard = 0; shard < quotas_.size(); ++shard) {
     const std::lock_guard guard(level_.locks_[shard]);
-    Level::Shard& own = level_.shards_[shard];
-    quotas_[shard] = std::min(own.blocks, static_cast<uint32_t>(sizing_.max_blocks));
-    own.grow_until = quotas_[shard];
+    quotas_[shard] = std::min<size_t>(level_.shards_[shard].blocks, sizing_.max_blocks);
     total += quotas_[shard];
   }
-  for (uint32_t& quota : quotas_) {
-    const size_t spare = quota - std::min<size_t>(quota, capacity_ / quotas_.size());
+  const size_t room_each = (capacity_ - std::min(total, capacity_)) / quotas_.size();
+  for (size_t& quota : quotas_) {
+    const size_t spare = quota - std::min(quota, capacity_ / quotas_.size());
     const size_t cut = std::min(spare, total - std::min(total, capacity_));
-    quota -= static_cast<uint32_t>(cut);
+    quota = std::min(quota - cut + room_each, sizing_.max_blocks);
     total -= cut;
   }
 }
@@ -92,7 +91,7 @@ void LevelResize::ChooseQuotas() {
 void LevelResize::EvictDownToQuota(size_t shard) {
   Level::Shard& own = level_.shards_[shard];
   std::unique_lock guard(level_.locks_[shard]);
-  own.grow_until = quotas_[shard];
+  own.grow_until = static_cast<uint32_t>(quotas_[shard]);
   own.max_blocks = static_cast<uint32_t>(sizing_.max_blocks);
   for (uint32_t evicted = 1; own.blocks > quotas_[shard]; ++evicted) {
     EvictOne(shard);

@@ -33,7 +33,7 @@ class LevelResize {
   Mapping nodes_;
   const IndexTable* table_;
   std::vector<AnyPolicy> policies_;
-  std::vector<uint32_t> quotas_;  // the blocks that each shard keeps in a shrink
+  std::vector<size_t> quotas_;  // the blocks that each shard may hold during a shrink
   size_t bytes_ = 0;
 };
 
