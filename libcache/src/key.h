@@ -17,9 +17,9 @@ constexpr uint32_t DiskOf(Key key) { return static_cast<uint32_t>(key >> kBlockB
 constexpr uint64_t BlockOf(Key key) { return key & ((Key{1} << kBlockBits) - 1); }
 
 // Bits 0-15 of the hash make tags and fingerprints, 16-31 pick the shard, and 32-63 the bucket. One
-// round would leave keys with a power-of-two stride bunched in some of those fields.
+// step fewer leaves keys with a power-of-two stride bunched in some of those fields.
 constexpr uint64_t HashKey(Key key) {
-  uint64_t hash = key * 0x9e3779b97f4a7c15;
+  uint64_t hash = (key ^ key >> 32) * 0x9e3779b97f4a7c15;
   hash ^= hash >> 32;
   hash *= 0xd6e8feb86659fd93;
   return hash ^ hash >> 32;
