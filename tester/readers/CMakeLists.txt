@@ -14,5 +14,5 @@ add_library(tester_readers STATIC
   column_names.cc csv_layout.cc detect.cc fixed_layouts.cc format_trial.cc
   # The readers.
   oracle_reader.cc trace_reader.cc workload_reader.cc)
-target_include_directories(tester_readers PUBLIC ${PROJECT_SOURCE_DIR})
+target_include_directories(tester_readers PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/../..)
 target_link_libraries(tester_readers PRIVATE fmt::fmt ZLIB::ZLIB LibLZMA::LibLZMA PkgConfig::ZSTD)

@@ -20,8 +20,7 @@ constexpr std::string_view kAllStages = "QGIDC";
 
 // The first words of the lines that blkparse prints around the events.
 constexpr std::string_view kSummaryWords =
-    "total reads read writes write pc io allocation dispatch completion throughput events skips: "
-    "input";
+    "total reads read writes write pc io allocation dispatch completion throughput events skips:";
 
 struct Event {
   std::string_view device, action, rwbs, sector, plus, sectors;
@@ -44,9 +43,13 @@ std::optional<Event> ParseEvent(std::string_view line) {
 }
 
 bool IsSummary(std::string_view line) {
-  const std::string_view word = TakeWord(line);
-  if (word.starts_with("CPU")) return Trim(line).ends_with("):");
-  return IsOneOf(word, kSummaryWords);
+  line = Trim(line);
+  const bool heading = line.starts_with("CPU") && line.ends_with("):");
+  // With -s, each program has a summary too, headed "NAME (PID)" or "NAME (PID, ...)".
+  const size_t pid = line.rfind(" (");
+  const bool program = pid != std::string_view::npos && line.ends_with(')') &&
+                       IsDigit(line[pid + 2]) && !IsDigit(line[0]);
+  return heading || program || IsOneOf(TakeWord(line), kSummaryWords);
 }
 
 class BlkparseFormat : public LineFormat {
@@ -57,6 +60,8 @@ class BlkparseFormat : public LineFormat {
   std::optional<Request> Parse(std::string_view line) override {
     const std::optional<Event> event = ParseEvent(line);
     if (!event) {
+      // There is one of these for each CPU, so they may be all that detection sees.
+      if (line.starts_with("Input file ")) return Request{};
       if (IsSummary(line)) return std::nullopt;
       Expected("a blkparse event in the default layout", line);
     }

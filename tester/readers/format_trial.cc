@@ -8,6 +8,9 @@
 namespace tester {
 namespace {
 
+// How far the errors may outrun the records before a format is out of the question.
+constexpr size_t kErrorsToGiveUp = 3;
+
 // A title is prose. Anything nearer to a record is a damaged record, and must not vanish.
 bool IsTitle(std::string_view line) {
   const std::vector<std::string_view> words = LooseWords(line);
@@ -58,7 +61,7 @@ void RunTrial(Trial& trial, Lines sample, uint64_t page_size) {
     } catch (const BadRecord&) {
       if (first && !has_header && i < kMaxTitleLines && IsTitle(sample[i])) {
         trial.skipped = i + 1;
-      } else if (++trial.errors > records.size() + kMaxTitleLines) {
+      } else if (++trial.errors > records.size() + kErrorsToGiveUp) {
         break;
       }
     }
