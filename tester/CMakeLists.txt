@@ -9,6 +9,7 @@ target_link_libraries(tester_lib PUBLIC tester_readers fmt::fmt Threads::Threads
 # g++ 12 sees an overlap in every "text" + std::string (its bug 105329).
 target_compile_options(tester_lib PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 
+add_subdirectory(analysis)
 add_subdirectory(cli)
 add_subdirectory(commands)
 add_subdirectory(readers)

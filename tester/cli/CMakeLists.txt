@@ -1,7 +1,11 @@
 target_sources(tester_lib PRIVATE
   command_line.cc
+  design_flags.cc
   flags.cc
+  quantities.cc
   result_flags.cc
+  row_printer.cc
+  trace_flags.cc
 )
 target_link_libraries(tester_lib PRIVATE CLI11::CLI11)
 
