@@ -3,22 +3,13 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <vector>
 
+#include "tester/analysis/hit_rate_row.h"
 #include "tester/reports/page.h"
 
 namespace tester {
-
-struct HitRateRow {
-  std::string policy;
-  uint64_t size = 0;
-  uint64_t accesses = 0;
-  uint64_t hits = 0;
-  uint64_t writebacks = 0;
-  std::optional<double> seconds;
-};
 
 // Has no heading and no notes.
 Section HitRateSection(const std::string& trace, const std::vector<HitRateRow>& rows);
