@@ -8,6 +8,7 @@ target_sources(tester_lib PRIVATE
   opt_cache.cc
   parallel.cc
   recording.cc
+  results_csv.cc
   simulation.cc
   stack_distance.cc
 )

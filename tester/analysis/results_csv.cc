@@ -17,7 +17,17 @@ namespace tester {
 namespace {
 
 // The hit ratio is worked out again, since spreadsheets round it.
-enum ColumnId { kTrace, kPolicy, kSize, kAccesses, kHits, kMisses, kWritebacks, kSeconds, kColumns };
+enum ColumnId {
+  kTrace,
+  kPolicy,
+  kSize,
+  kAccesses,
+  kHits,
+  kMisses,
+  kWritebacks,
+  kSeconds,
+  kColumns
+};
 constexpr std::string_view kColumnNames[kColumns] = {"trace", "policy", "size",       "accesses",
                                                      "hits",  "misses", "writebacks", "seconds"};
 

@@ -21,7 +21,8 @@ PerLevel ParseLevelPercent(const std::string& text) {
     percent[level] = ParseNumber(items[level], 0, 100);
   }
   if (items.size() > kLevelCount || std::reduce(percent.begin(), percent.end()) != 100) {
-    throw UsageError(fmt::format("{} is not up to three percentages that sum to 100", Quoted(text)));
+    throw UsageError(
+        fmt::format("{} is not up to three percentages that sum to 100", Quoted(text)));
   }
   return percent;
 }

@@ -82,8 +82,9 @@ CacheSize ParseCacheSize(std::string_view text) {
     }
     if (unit.ends_with('b') && BytesIn(unit)) return {CacheSize::Unit::kBytes, {ParseBytes(text)}};
     if (!unit.empty() && BytesIn(unit)) {
-      throw UsageError(fmt::format(
-          "{} could be pages or bytes: write the pages in full, or add iB for bytes", Quoted(text)));
+      throw UsageError(
+          fmt::format("{} could be pages or bytes: write the pages in full, or add iB for bytes",
+                      Quoted(text)));
     }
   }
   throw UsageError(fmt::format(

@@ -28,8 +28,8 @@ class Questions final : public ByteStream {
 // Judging the encoding in full would wait for a kilobyte, so only a hint of UTF-16 leads to that.
 LineReader OpenItems() {
   auto input = std::make_unique<Questions>(OpenFile("-"));
-  const bool may_be_wide = input->Peek(1) != "\n" && (input->Peek(2).starts_with('\0') ||
-                                                      IsWideText(input->Peek(2)));
+  const bool may_be_wide =
+      input->Peek(1) != "\n" && (input->Peek(2).starts_with('\0') || IsWideText(input->Peek(2)));
   return may_be_wide ? LineReader(std::move(input))
                      : LineReader(std::move(input), LineReader::AsItIs());
 }

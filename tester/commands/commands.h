@@ -11,4 +11,10 @@ namespace tester {
 // `tester -w`, and the self-check.
 std::unique_ptr<Command> MakeReplayCommand();
 
+std::unique_ptr<Command> MakeSimCommand();
+std::unique_ptr<Command> MakeDistanceCommand();
+std::unique_ptr<Command> MakePagingCommand();
+std::unique_ptr<Command> MakeCacherCommand();
+std::unique_ptr<Command> MakeReportCommand();
+
 }  // namespace tester

@@ -40,10 +40,10 @@ CurveReport::CurveReport(const LruCurve& curve, uint64_t page_size,
 std::vector<std::string> CurveReport::Notes() const {
   std::vector<std::string> notes = {"Accesses: " + FormatCount(curve_.accesses())};
   if (IsEstimate()) {
-    notes.push_back(fmt::format(
-        "Sample: {:.3g}% of the pages, which is {}{}. What follows is an estimate",
-        100 * curve_.sample_rate(), FormatCount(curve_.sampled_pages()),
-        curve_.sampled_pages() < kEnoughSampledPages ? " and too few to trust" : ""));
+    notes.push_back(
+        fmt::format("Sample: {:.3g}% of the pages, which is {}{}. What follows is an estimate",
+                    100 * curve_.sample_rate(), FormatCount(curve_.sampled_pages()),
+                    curve_.sampled_pages() < kEnoughSampledPages ? " and too few to trust" : ""));
   }
   const uint64_t distinct = curve_.distinct_pages();
   std::ranges::move(DistinctPageNotes(distinct, page_size_, distinct, curve_.accesses()),
@@ -121,13 +121,11 @@ void CurveReport::ForEachRow(const std::vector<uint64_t>& sizes,
 
 Table CurveReport::MakeTable(const std::vector<uint64_t>& sizes) const {
   Table table;
-  table.columns = {{"size", "Distance", Unit::kCount},
-                   {"", "Cache size", Unit::kCount},
-                   {"count", "Count", Unit::kCount},
-                   {"hits", "Hits", Unit::kCount},
-                   {"misses", "Misses", Unit::kCount},
-                   {"hit_ratio", "Hit rate", Unit::kRatio},
-                   {"miss_ratio", "Miss rate", Unit::kRatio}};
+  table.columns = {
+      {"size", "Distance", Unit::kCount},       {"", "Cache size", Unit::kCount},
+      {"count", "Count", Unit::kCount},         {"hits", "Hits", Unit::kCount},
+      {"misses", "Misses", Unit::kCount},       {"hit_ratio", "Hit rate", Unit::kRatio},
+      {"miss_ratio", "Miss rate", Unit::kRatio}};
   ForEachRow(sizes, [&](std::vector<Cell> row) { table.rows.push_back(std::move(row)); });
   return table;
 }

@@ -45,14 +45,16 @@ void AddLevelColumns(const std::vector<RunResult>& runs, bool for_csv, Table& ta
 std::vector<std::string> Notes(const TraceReader& trace, const Simulation& simulation) {
   std::vector<std::string> notes = {FormatNote(trace)};
   if (simulation.warmup != 0) {
-    notes.push_back(fmt::format("Warm-up: {} accesses, not counted", FormatCount(simulation.warmup)));
+    notes.push_back(
+        fmt::format("Warm-up: {} accesses, not counted", FormatCount(simulation.warmup)));
   }
   if (simulation.distinct_pages && simulation.first_uses) {
     std::ranges::move(DistinctPageNotes(*simulation.distinct_pages, trace.page_size(),
                                         *simulation.first_uses, simulation.accesses),
                       std::back_inserter(notes));
   } else {
-    notes.emplace_back("Distinct pages: too many to count while streaming; a size in % counts them");
+    notes.emplace_back(
+        "Distinct pages: too many to count while streaming; a size in % counts them");
   }
   return notes;
 }
@@ -75,7 +77,8 @@ class SimCommand final : public Command {
     flags.Parsed(
         "--warmup", "N", [this](const std::string& text) { plan_.warmup = ParseWarmup(text); },
         "Run the first N accesses, or N%, without counting them");
-    flags.Switch("--explain", &explain_, "Print a row for each access: hit or miss, and the victim");
+    flags.Switch("--explain", &explain_,
+                 "Print a row for each access: hit or miss, and the victim");
     DeclareJobs(flags, &plan_.jobs);
     result_flags_.Declare(flags);
   }
@@ -134,11 +137,12 @@ class SimCommand final : public Command {
     const uint64_t accesses = simulation.accesses;
     const std::optional<uint64_t> first_uses = simulation.first_uses;
     Fields summary = trace_flags_.Summary(trace);
-    summary.insert(summary.end(), {{"warmup", simulation.warmup},
-                                   {"accesses", accesses},
-                                   {"distinct_pages", IfKnown(simulation.distinct_pages)},
-                                   {"best_hit_ratio",
-                                    first_uses ? Ratio(accesses - *first_uses, accesses) : Cell()}});
+    summary.insert(
+        summary.end(),
+        {{"warmup", simulation.warmup},
+         {"accesses", accesses},
+         {"distinct_pages", IfKnown(simulation.distinct_pages)},
+         {"best_hit_ratio", first_uses ? Ratio(accesses - *first_uses, accesses) : Cell()}});
     return summary;
   }
 

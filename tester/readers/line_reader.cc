@@ -42,7 +42,10 @@ void ReplaceLoneCarriageReturns(char* text, size_t size) {
 }  // namespace
 
 LineReader::LineReader(std::unique_ptr<ByteStream> stream)
-    : stream_(DecodedText(std::move(stream))), buffer_(kFirstBufferSize + kPadding) {}
+    : LineReader(DecodedText(std::move(stream)), AsItIs()) {}
+
+LineReader::LineReader(std::unique_ptr<ByteStream> stream, AsItIs)
+    : stream_(std::move(stream)), buffer_(kFirstBufferSize + kPadding) {}
 
 std::optional<std::string_view> LineReader::Next() {
   while (true) {

@@ -29,6 +29,9 @@ class LineReader {
 
   // Takes text in any encoding that DecodedText knows.
   explicit LineReader(std::unique_ptr<ByteStream> stream);
+  // Takes 8-bit text, and so need not wait for enough of it to judge.
+  struct AsItIs {};
+  LineReader(std::unique_ptr<ByteStream> stream, AsItIs);
 
   // The next line that is neither blank nor a comment, without its line end.
   std::optional<std::string_view> Next();
