@@ -51,7 +51,7 @@ class AnyPolicy {
   void ChangeInto(AnyPolicy& next);
 
   template <size_t kIndex = 0>
-  [[gnu::always_inline]] decltype(auto) Visit(auto&& use) {
+  decltype(auto) Visit(auto&& use) {
     if constexpr (kIndex + 1 < std::variant_size_v<Variant>) {
       if (policy_.index() != kIndex) return Visit<kIndex + 1>(use);
     }

@@ -1,4 +1,4 @@
-// Lookups and pins.
+// Lookups and pins. The compiler would leave the index probe as a call, so each is flattened.
 
 #include <algorithm>
 #include <cstring>
@@ -61,7 +61,7 @@ struct TakePin {
 }  // namespace
 
 template <class Use>
-[[gnu::always_inline]] inline blkcache_status Engine::TryLevels(const Address& address, Use use,
+blkcache_status Engine::TryLevels(const Address& address, Use use,
                                                                 bool locked) {
   for (const Tier& tier : tiers_) {
     const Sighting sighting = tier.level->Search(address);
@@ -85,7 +85,7 @@ template <class Use>
 }
 
 template <class Use>
-[[gnu::noinline]] blkcache_status Engine::AccessSlowly(Key key, Use use) {
+[[gnu::noinline, gnu::flatten]] blkcache_status Engine::AccessSlowly(Key key, Use use) {
   const Address address = locks_.AddressOf(key);
   for (int tries = 0; policy_.marks_hits && tries < kTriesWithoutLock; ++tries) {
     if (const auto status = TryLevels(address, use, false); status != kRaced) return status;
@@ -96,7 +96,7 @@ template <class Use>
 }
 
 template <class Use>
-[[gnu::always_inline]] inline blkcache_status Engine::Access(Key key, Use use) {
+blkcache_status Engine::Access(Key key, Use use) {
   if (only_level_ != nullptr) [[likely]] {
     const Level& level = *only_level_;
     const Address address = locks_.AddressOf(key);
@@ -113,17 +113,17 @@ template <class Use>
   return AccessSlowly(key, use);
 }
 
-blkcache_status Engine::Lookup(Key key, void* out) { return Access(key, CopyOut{out}); }
+[[gnu::flatten]] blkcache_status Engine::Lookup(Key key, void* out) { return Access(key, CopyOut{out}); }
 
-blkcache_status Engine::LookupAlone(Key key, void* out) {
+[[gnu::flatten]] blkcache_status Engine::LookupAlone(Key key, void* out) {
   return TryLevels(locks_.AddressOf(key), CopyOut{out}, true);
 }
 
-blkcache_status Engine::Pin(Key key, const void** data) {
+[[gnu::flatten]] blkcache_status Engine::Pin(Key key, const void** data) {
   return Access(key, TakePin{data, &counters_});
 }
 
-void Engine::Unpin(const void* data) {
+[[gnu::flatten]] void Engine::Unpin(const void* data) {
   for (const Tier& tier : tiers_) {
     const SlotRef ref = tier.level->slab().Holding(data);
     if (ref.header == nullptr) continue;
@@ -152,12 +152,12 @@ const std::byte* Engine::FindLocked(const Address& address) const {
   return nullptr;
 }
 
-void Engine::PrefetchIndex(Key key) const {
+[[gnu::flatten]] void Engine::PrefetchIndex(Key key) const {
   const Address address = locks_.AddressOf(key);
   for (const Tier& tier : tiers_) tier.level->IndexOf(address.shard).Prefetch(address.hash);
 }
 
-void Engine::PrefetchBlock(Key key) const {
+[[gnu::flatten]] void Engine::PrefetchBlock(Key key) const {
   const Address address = locks_.AddressOf(key);
   for (const Tier& tier : tiers_) {
     const Slot slot = tier.level->IndexOf(address.shard).Guess(address.hash);

@@ -17,7 +17,7 @@ blkcache_status Engine::WithRoom(const Address& address, auto write) {
   return write(Reach::kAllShards);
 }
 
-blkcache_status Engine::Write(Key key, const void* data, WriteMode mode) {
+[[gnu::flatten]] blkcache_status Engine::Write(Key key, const void* data, WriteMode mode) {
   const Address address = locks_.AddressOf(key);
   return WithRoom(address, [&](Reach reach) { return WriteLocked(address, data, mode, reach); });
 }
@@ -42,7 +42,7 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, R
   return BLKCACHE_OK;
 }
 
-blkcache_status Engine::UpdateLocked(const Address& address, const void* data, Reach reach) {
+[[gnu::noinline]] blkcache_status Engine::UpdateLocked(const Address& address, const void* data, Reach reach) {
   blkcache_status status = BLKCACHE_MISS;
   std::array<Level*, BLKCACHE_LEVEL_COUNT> outdated{};
   for (const Tier& tier : tiers_) {
@@ -63,7 +63,7 @@ blkcache_status Engine::UpdateLocked(const Address& address, const void* data, R
   return status;
 }
 
-void Engine::CopyUpward(const Address& address) {
+[[gnu::noinline]] void Engine::CopyUpward(const Address& address) {
   const std::byte* bytes = FindLocked(address);
   if (bytes == nullptr) return;
   for (const Tier& tier : tiers_) {

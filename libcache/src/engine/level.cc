@@ -21,7 +21,7 @@ Level::Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size)
   }
 }
 
-bool Level::Insert(const Address& address, const void* data, Reach reach) {
+[[gnu::noinline, gnu::flatten]] bool Level::Insert(const Address& address, const void* data, Reach reach) {
   shards_[address.shard].policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
   const Slot slot = MakeRoom(address.shard, reach);
   if (slot == kNoSlot) return false;
@@ -78,7 +78,7 @@ void Level::EraseBetween(size_t shard, Key first, Key last) {
   });
 }
 
-void Level::AfterLastUnpin(SlotRef ref, SlotState left) {
+[[gnu::noinline]] void Level::AfterLastUnpin(SlotRef ref, SlotState left) {
   if (left.phase() == Phase::kHidden) {
     pool_.Give(ref.slot);
     return;

@@ -46,7 +46,7 @@ class Level {
   }
 
   // Under the shard's lock it never gives kRaced.
-  [[gnu::always_inline]] Sighting Search(const Address& address) const {
+  Sighting Search(const Address& address) const {
     const std::atomic<uint32_t>& moves = views_[address.shard].moves;
     const uint32_t moves_before = moves.load(std::memory_order_acquire);
     SlotRef ref{};

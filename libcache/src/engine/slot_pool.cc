@@ -5,7 +5,7 @@
 
 namespace blk::engine {
 
-Slot SlotPool::TakeLocking() {
+[[gnu::noinline]] Slot SlotPool::TakeLocking() {
   const std::lock_guard guard(lock_);
   const Slot slot = PopFree();
   if (slot == kNoSlot) {
@@ -18,7 +18,7 @@ Slot SlotPool::TakeLocking() {
   return slot;
 }
 
-void SlotPool::Give(Slot slot) {
+[[gnu::noinline]] void SlotPool::Give(Slot slot) {
   const std::lock_guard guard(lock_);
   SlotHeader& header = *slab_.At(slot).header;
   header.set_state(header.state().In(Phase::kFree));

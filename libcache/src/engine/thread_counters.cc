@@ -65,7 +65,7 @@ uint64_t ThreadCounters::Sum(size_t counter) const {
   return static_cast<uint64_t>(std::max<int64_t>(sum, 0));
 }
 
-void ThreadCounters::AddWithoutRow(size_t counter, int64_t amount) {
+[[gnu::noinline]] void ThreadCounters::AddWithoutRow(size_t counter, int64_t amount) {
   if (row_of_thread_ == kNoRowYet) row_of_thread_ = RowOwners::OfProcess().Claim();
   rows_[row_of_thread_].values[counter].fetch_add(amount, std::memory_order_relaxed);
 }
