@@ -8,6 +8,7 @@
 #include <string_view>
 #include <type_traits>
 
+#include "libcache/src/policies/adaptive.h"
 #include "libcache/src/policies/arc.h"
 #include "libcache/src/policies/cflru.h"
 #include "libcache/src/policies/clock.h"
@@ -55,6 +56,7 @@ struct PolicyList {
 // The first is the default.
 // clang-format off
 using Registry = PolicyList<
+    Adaptive,
     S3Fifo,
     Lru,
     Mru,
