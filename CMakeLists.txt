@@ -4,8 +4,7 @@ project(blkcache
   DESCRIPTION "Embeddable block cache with pluggable eviction policies"
   LANGUAGES C CXX)
 
-# A project that embeds blkcache gets the cache alone, which needs no other library.
-option(BLKCACHE_BUILD_STACK "Build jbod and mdadm" ${PROJECT_IS_TOP_LEVEL})
+# A project that embeds blkcache builds only the libraries that it links.
 option(BLKCACHE_BUILD_TESTER "Build tester, and the stack under it" ${PROJECT_IS_TOP_LEVEL})
 option(BLKCACHE_INSTALL "Add the install and package rules" ${PROJECT_IS_TOP_LEVEL})
 option(BLKCACHE_BUILD_BENCH "Build the benchmarks" OFF)
@@ -15,8 +14,11 @@ set(BLKCACHE_BUILD_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO if
 
 include(cmake/Targets.cmake)
 
+# The cache needs no other library. The stack is offered wherever its two are found.
 add_subdirectory(libcache)
-if(BLKCACHE_BUILD_STACK OR BLKCACHE_BUILD_TESTER)
+find_package(fmt QUIET)
+find_package(OpenSSL QUIET COMPONENTS Crypto)
+if(BLKCACHE_BUILD_TESTER OR (fmt_FOUND AND OpenSSL_FOUND))
   add_subdirectory(jbod)
   add_subdirectory(mdadm)
 endif()
@@ -29,4 +31,10 @@ if(BLKCACHE_BUILD_TESTER)
   if(BLKCACHE_BUILD_BENCH)
     add_subdirectory(bench)
   endif()
+endif()
+
+if(BLKCACHE_INSTALL)
+  include(cmake/Install.cmake)
+elseif(NOT PROJECT_IS_TOP_LEVEL)
+  set_directory_properties(PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()

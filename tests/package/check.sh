@@ -1,0 +1,86 @@
+#!/usr/bin/env bash
+# Uses a finished build as someone outside the project would.  Usage: check.sh CHECK BUILD_DIR
+set -euo pipefail
+
+here=$(cd "$(dirname "$0")" && pwd)
+root=$(cd "$here/../.." && pwd)
+build=$(cd "$2" && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+# Prints the first block in that language of a Markdown file.
+code_block() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/{/^\`\`\`\$/q;/^\`\`\`/!p}" "$root/$2"; }
+
+cp "$here"/consumer/* .
+code_block c README.md >example.c
+expect_example() { [[ $("$1") == "hello, block 42" ]]; }
+
+install_moved() {
+  cmake --install "$build" --prefix "$scratch/first" >/dev/null
+  mv first prefix
+  libdir=$(dirname "$(find "$scratch/prefix" -name libblkcache.so)")
+}
+
+check_exported_symbols() {
+  for library in blkcache blkcache-jbod blkcache-mdadm; do
+    [[ $(readelf -d "$build/lib/lib$library.so") == *"soname: [lib$library.so.1]"* ]] || exit
+    nm -D --defined-only "$build/lib/lib$library.so" | awk -v name=$library '{print name, $3}'
+  done | LC_ALL=C sort | diff "$here/exported_symbols.txt" -
+}
+
+check_pkg_config() {
+  install_moved
+  export PKG_CONFIG_PATH=$libdir/pkgconfig LD_LIBRARY_PATH=$libdir
+  code_block cpp docs/embedding.md >example.cc
+  # shellcheck disable=SC2046  # the flags are several words
+  {
+    cc example.c -o example $(pkg-config --cflags --libs blkcache)
+    cc example.c -o example_static -static $(pkg-config --static --cflags --libs blkcache)
+    c++ -std=c++20 example.cc -o wrapper $(pkg-config --cflags --libs blkcache)
+    cc stack.c -o stack $(pkg-config --cflags --libs blkcache-mdadm)
+  }
+  expect_example ./example
+  expect_example ./example_static
+  ./wrapper
+  ./stack
+}
+
+check_find_package() {
+  install_moved
+  cmake -B out -DCMAKE_PREFIX_PATH="$scratch/prefix"
+  cmake --build out
+  for kind in "" _static; do
+    expect_example out/example$kind
+    out/stack$kind
+  done
+}
+
+# From a repository of the files as they are now, on a machine that seems to have no other library.
+check_fetch_content() {
+  git init -q -b main repository
+  cp -r "$root"/{CMakeLists.txt,cmake,libcache,jbod,mdadm,tester,tests} repository
+  git -C repository add .
+  git -C repository -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
+  cmake -B out -DREPOSITORY="file://$scratch/repository" -DCMAKE_BUILD_TYPE=None \
+    -DCMAKE_DISABLE_FIND_PACKAGE_{fmt,OpenSSL,CLI11,nlohmann_json,ZLIB,GTest,benchmark}=ON
+  cmake --build out
+  expect_example out/example
+  expect_example out/example_static
+}
+
+check_installed_tester() {
+  install_moved
+  local traces=prefix/share/blkcache/traces
+  prefix/bin/tester -w $traces/simple-input -s 64 | cmp - $traces/simple-expected-output
+}
+
+check_deb() {
+  cpack --config "$build/CPackConfig.cmake" -B package
+  dpkg-deb --field package/blkcache_*.deb Depends | grep libstdc++
+  dpkg-deb --extract package/blkcache_*.deb unpacked
+  ls unpacked/usr/include/blkcache/blkcache.h unpacked/usr/lib*/libblkcache.{a,so.1}
+  unpacked/usr/bin/tester --version
+}
+
+"check_$1"

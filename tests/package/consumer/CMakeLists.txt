@@ -1,0 +1,22 @@
+# A user's project, in C. check.sh copies it out of the tree, and adds the README's example to it.
+cmake_minimum_required(VERSION 3.21)
+project(consumer C)
+
+if(REPOSITORY)
+  include(FetchContent)
+  FetchContent_Declare(blkcache GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+  FetchContent_MakeAvailable(blkcache)
+else()
+  find_package(blkcache 1.0 REQUIRED)
+endif()
+
+set(CMAKE_C_STANDARD 99)
+add_compile_options(-Wall -Wextra -Wconversion -Wpedantic -Werror)
+foreach(kind "" _static)
+  add_executable(example${kind} example.c)
+  target_link_libraries(example${kind} blkcache::cache${kind})
+  if(NOT REPOSITORY)
+    add_executable(stack${kind} stack.c)
+    target_link_libraries(stack${kind} blkcache::mdadm${kind} blkcache::jbod${kind})
+  endif()
+endforeach()
