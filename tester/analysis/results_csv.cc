@@ -16,6 +16,8 @@
 namespace tester {
 namespace {
 
+using namespace readers;
+
 // The hit ratio is worked out again, since spreadsheets round it.
 enum ColumnId {
   kTrace,

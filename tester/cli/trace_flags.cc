@@ -37,6 +37,8 @@ void TraceFlags::Declare(Flags& flags, std::string path_names) {
              "csv: where a request starts, by heading or position from 1");
   flags.Text("--size-column", "COLUMN", &csv.size_column, "csv: a request's length");
   flags.Text("--op-column", "COLUMN", &csv.op_column, "csv: whether it reads or writes");
+  flags.List("--write-op", "VALUE,...", &csv.write_ops,
+             "csv: the values in that column that write");
   flags.Text("--device-column", "COLUMN", &csv.device_column, "csv: its disk");
   flags.Text("--key-column", "COLUMN", &csv.key_column, "csv: a key, which is one page");
   DeclareBytes(flags, "--offset-unit", &csv.offset_unit, "csv: what offsets count, such as 512");

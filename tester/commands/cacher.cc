@@ -10,6 +10,8 @@
 namespace tester {
 namespace {
 
+using namespace readers;
+
 // Standard input, which sends the answers so far before it waits for more.
 class Questions final : public ByteStream {
  public:

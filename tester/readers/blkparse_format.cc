@@ -11,7 +11,7 @@
 #include "tester/readers/line_format.h"
 #include "tester/readers/numbers.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 // Queued, issued and completed: the stages that no request skips.
@@ -61,8 +61,9 @@ class BlkparseFormat : public LineFormat {
     const std::optional<Event> event = ParseEvent(line);
     if (!event) {
       // There is one of these for each CPU, so they may be all that detection sees.
-      if (line.starts_with("Input file ")) return Request{};
-      if (IsSummary(line)) return std::nullopt;
+      if (std::string_view rest = line; TakeWord(rest) == "Input" && TakeWord(rest) == "file")
+        return Request{};
+      if (IsSummary(line) || IsSummary(WithoutComment(line))) return std::nullopt;
       Expected("a blkparse event in the default layout", line);
     }
     const size_t stage = stages_.find(event->action[0]);
@@ -139,4 +140,4 @@ std::unique_ptr<LineFormat> MakeBlkparseFormat(uint64_t page_size, Lines sample)
   return std::make_unique<BlkparseFormat>(page_size, has_main_stage ? kMainStages : kAllStages);
 }
 
-}  // namespace tester
+}  // namespace tester::readers

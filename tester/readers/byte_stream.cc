@@ -10,7 +10,7 @@
 
 #include "tester/readers/input_error.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 class FileStream : public ByteStream {
@@ -70,4 +70,4 @@ std::unique_ptr<ByteStream> OpenFile(const std::string& path) {
   return std::make_unique<FileStream>(std::move(name), fd);
 }
 
-}  // namespace tester
+}  // namespace tester::readers

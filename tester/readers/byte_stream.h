@@ -9,7 +9,7 @@
 #include <string_view>
 #include <utility>
 
-namespace tester {
+namespace tester::readers {
 
 // Every call throws InputError where the bytes cannot be had.
 class ByteStream {
@@ -45,4 +45,4 @@ class ByteStream {
 // "-" is standard input.
 std::unique_ptr<ByteStream> OpenFile(const std::string& path);
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -5,7 +5,7 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/numbers.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 using Role = ColumnRole;
@@ -105,7 +105,7 @@ std::optional<Operation> ParseRwbs(std::string_view flags) {
 
 std::string PlainName(std::string_view name) {
   std::string plain;
-  for (const char c : name) {
+  for (const char c : WithoutComment(name)) {
     const char lower = ToLower(c);
     if (IsDigit(lower) || (lower >= 'a' && lower <= 'z')) plain += lower;
   }
@@ -160,4 +160,4 @@ std::optional<Operation> ParseScsiOperation(std::string_view code) {
   return std::nullopt;
 }
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-namespace tester {
+namespace tester::readers {
 
 enum class ColumnRole { kOther, kOffset, kSize, kOp, kIsWrite, kIsRead, kDevice, kKey };
 
@@ -31,4 +31,4 @@ std::optional<Operation> ParseOperation(std::string_view word);
 // A SCSI operation code, in hex.
 std::optional<Operation> ParseScsiOperation(std::string_view code);
 
-}  // namespace tester
+}  // namespace tester::readers

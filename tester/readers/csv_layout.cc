@@ -10,7 +10,7 @@
 #include "tester/readers/numbers.h"
 #include "tester/readers/table_layout.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 using Role = ColumnRole;
@@ -248,7 +248,11 @@ class LayoutFinder {
       const Column& column = columns_[i];
       const bool is_type = IsOneOf(PlainName(column.name), "type action mode direction cmd");
       const size_t ops = column.Count(IsClearlyAnOperation);
-      if (IsFree(i) && ops > 0 && (is_type || ops * 4 > column.values.size() * 3)) return i;
+      const size_t bits =
+          column.Count([](std::string_view value) { return IsOneOf(value, "0 1"); });
+      const bool likely = is_type ? ops > 0 || (bits > 0 && bits == column.values.size())
+                                  : ops * 4 > column.values.size() * 3;
+      if (likely && IsFree(i)) return i;
     }
     return std::nullopt;
   }
@@ -266,4 +270,4 @@ std::optional<TableLayout> CsvLayout(const std::string& header, Lines rows,
   return LayoutFinder(header, rows, options).Find();
 }
 
-}  // namespace tester
+}  // namespace tester::readers

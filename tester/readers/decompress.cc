@@ -12,7 +12,7 @@
 
 #include "tester/readers/input_error.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 using namespace std::string_view_literals;
@@ -170,4 +170,4 @@ std::unique_ptr<ByteStream> Decompressed(std::unique_ptr<ByteStream> stream) {
   return stream;
 }
 
-}  // namespace tester
+}  // namespace tester::readers

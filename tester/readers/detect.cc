@@ -13,7 +13,7 @@
 #include "tester/readers/input_error.h"
 #include "tester/readers/numbers.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 constexpr std::string_view kWordFormats[] = {"fio", "blkparse", "workload", "rw", "lis", "keys"};
@@ -228,4 +228,4 @@ Detection DetectFormat(LineReader& lines, const TraceOptions& options) {
   return Detector(lines, options).Detect();
 }
 
-}  // namespace tester
+}  // namespace tester::readers

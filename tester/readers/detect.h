@@ -8,7 +8,7 @@
 #include "tester/readers/line_reader.h"
 #include "tester/readers/trace_options.h"
 
-namespace tester {
+namespace tester::readers {
 
 struct Detection {
   std::string_view name;
@@ -19,4 +19,4 @@ struct Detection {
 // the title and the header. Throws InputError.
 Detection DetectFormat(LineReader& lines, const TraceOptions& options);
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -12,7 +12,7 @@
 #include <emmintrin.h>
 #endif
 
-namespace tester {
+namespace tester::readers {
 
 // Up to 16 digits. The value means nothing where there are none.
 struct Digits {
@@ -83,4 +83,4 @@ inline Digits ScanHex(const char* text) {
 #endif
 }
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -6,18 +6,7 @@
 
 #include "tester/readers/input_error.h"
 
-namespace tester {
-namespace {
-
-constexpr std::string_view kNoBreakSpace = "\xc2\xa0";  // Comes with text copied from a web page.
-
-size_t LeadingBlankSize(std::string_view text) {
-  if (text.empty()) return 0;
-  if (IsBlank(text.front())) return 1;
-  return text.starts_with(kNoBreakSpace) ? kNoBreakSpace.size() : 0;
-}
-
-}  // namespace
+namespace tester::readers {
 
 void Expected(std::string_view form, std::string_view text) {
   throw BadRecord(fmt::format("expected {}, found {}", form, Quoted(Trim(text))));
@@ -109,4 +98,4 @@ std::string_view Fields::TakeQuoted(std::string_view& text) {
   }
 }
 
-}  // namespace tester
+}  // namespace tester::readers

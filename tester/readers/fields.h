@@ -8,12 +8,18 @@
 #include <string_view>
 #include <vector>
 
-namespace tester {
+namespace tester::readers {
 
 // Why a record cannot be read. Whoever knows the file and the line makes an InputError of it.
 class BadRecord : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
+};
+
+// The record has the shape of its format, but a number in it is out of range.
+class OutOfRange : public BadRecord {
+ public:
+  using BadRecord::BadRecord;
 };
 
 // The record may go on in the next line.
@@ -28,6 +34,13 @@ class OpenQuote : public BadRecord {
 inline bool IsBlank(char c) { return c == ' ' || c == '\t'; }
 inline bool IsDigit(char c) { return c >= '0' && c <= '9'; }
 inline char ToLower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; }
+
+// The bytes in the blank that `text` starts with, or 0. Text copied from a web page has no-break
+// spaces.
+inline size_t LeadingBlankSize(std::string_view text) {
+  if (!text.empty() && IsBlank(text.front())) return 1;
+  return text.starts_with("\xc2\xa0") ? 2 : 0;
+}
 
 inline std::string_view TrimLeft(std::string_view text) {
   while (!text.empty() && IsBlank(text.front())) text.remove_prefix(1);
@@ -80,4 +93,4 @@ class Fields {
   std::string unquoted_;
 };
 
-}  // namespace tester
+}  // namespace tester::readers

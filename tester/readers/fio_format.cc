@@ -4,7 +4,7 @@
 #include "tester/readers/line_format.h"
 #include "tester/readers/numbers.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 class FioFormat : public LineFormat {
@@ -12,13 +12,12 @@ class FioFormat : public LineFormat {
   explicit FioFormat(uint64_t page_size) : page_size_(page_size), volumes_(page_size) {}
 
   std::optional<Request> Parse(std::string_view line) override {
-    SplitWords(line);
+    SplitWords(WithoutComment(line));
     // fio appends to an existing log, so the version may come again.
     if (ReadVersion()) return Request{};
     if (version_ == 0) Expected("'fio version 2 iolog' or 'fio version 3 iolog'", line);
-    // '#' may also be part of a file's name, so it starts a comment only as a last resort.
     if (const std::optional<Request> request = ParseAction()) return request;
-    SplitWords(WithoutComment(line));
+    SplitWords(line);  // What looked like a comment may be part of a file's name.
     if (const std::optional<Request> request = ParseAction()) return request;
     Expected(version_ == 2 ? "'FILE ACTION [OFFSET LENGTH]'" : "'TIME FILE ACTION [OFFSET LENGTH]'",
              line);
@@ -27,7 +26,7 @@ class FioFormat : public LineFormat {
   std::string Describe(uint64_t key) const override { return volumes_.Describe(key); }
 
  private:
-  // fio quotes nothing, so a quote or a '#' is part of a name like any other character.
+  // fio quotes nothing, so a quote is part of a name like any other character.
   void SplitWords(std::string_view line) {
     words_.clear();
     for (line = Trim(line); !line.empty();) words_.push_back(TakeWord(line));
@@ -38,7 +37,7 @@ class FioFormat : public LineFormat {
         !EqualsIgnoringCase(words_[1], "version") || !EqualsIgnoringCase(words_[3], "iolog")) {
       return false;
     }
-    if (!IsOneOf(words_[2], "2 3")) Expected("iolog version 2 or 3", words_[2]);
+    if (!IsOneOf(words_[2], "2 3")) throw OutOfRange("only iolog versions 2 and 3 can be read");
     version_ = words_[2][0] - '0';
     return true;
   }
@@ -51,7 +50,7 @@ class FioFormat : public LineFormat {
     if (words_.size() >= name + 4) {
       const size_t action = words_.size() - 3;
       const bool write = EqualsIgnoringCase(words_[action], "write");
-      if ((write || EqualsIgnoringCase(words_[action], "read")) && words_[action + 1] != "#") {
+      if (write || EqualsIgnoringCase(words_[action], "read")) {
         const uint64_t offset = RequireDecimal(words_[action + 1], "offset");
         const uint64_t length = RequireDecimal(words_[action + 2], "length");
         const std::string_view file(words_[name].begin(), words_[action - 1].end());
@@ -59,8 +58,7 @@ class FioFormat : public LineFormat {
       }
       if (IsOneOf(words_[action], "sync datasync sync_file_range trim wait")) return Request{};
     }
-    const bool commented = words_[words_.size() - 2].starts_with('#');
-    if (!commented && IsOneOf(words_.back(), "add open close unlink")) return Request{};
+    if (IsOneOf(words_.back(), "add open close unlink")) return Request{};
     return std::nullopt;
   }
 
@@ -76,4 +74,4 @@ std::unique_ptr<LineFormat> MakeFioFormat(uint64_t page_size) {
   return std::make_unique<FioFormat>(page_size);
 }
 
-}  // namespace tester
+}  // namespace tester::readers

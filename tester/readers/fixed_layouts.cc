@@ -7,7 +7,7 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/table_layout.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 struct FixedTable {
@@ -104,4 +104,4 @@ std::optional<TableLayout> FixedLayoutOfHeader(const std::string& header,
   return std::nullopt;
 }
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -5,7 +5,7 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/numbers.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 // How far the errors may outrun the records before a format is out of the question.
@@ -24,6 +24,15 @@ bool IsTitle(std::string_view line) {
       ParseNumber(words[0]) || IsOneOf(words[0], "r w") ||
       (IsOneOf(words[0], "read write") && (numbers > 0 || words.size() == 1));
   return has_prose && !starts_like_record && numbers * 2 < words.size();
+}
+
+// A record that is only out of range still shows the format. Reading it will report it.
+bool IsRecord(LineFormat& format, std::string_view line) {
+  try {
+    return format.Parse(line).has_value();
+  } catch (const OutOfRange&) {
+    return true;
+  }
 }
 
 }  // namespace
@@ -55,7 +64,7 @@ void RunTrial(Trial& trial, Lines sample, uint64_t page_size) {
   for (size_t i = trial.skipped; i < sample.size(); ++i) {
     const bool first = records.empty() && trial.errors == 0;
     try {
-      if (!format->Parse(sample[i])) continue;
+      if (!IsRecord(*format, sample[i])) continue;
       records.push_back(sample[i]);
       trial.first_record_fits = trial.first_record_fits || first;
     } catch (const BadRecord&) {
@@ -70,4 +79,4 @@ void RunTrial(Trial& trial, Lines sample, uint64_t page_size) {
   trial.likely = !records.empty() && (has_header || format->IsLikely(records));
 }
 
-}  // namespace tester
+}  // namespace tester::readers

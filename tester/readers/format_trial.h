@@ -13,7 +13,7 @@
 #include "tester/readers/line_reader.h"
 #include "tester/readers/table_layout.h"
 
-namespace tester {
+namespace tester::readers {
 
 inline constexpr size_t kMaxTitleLines = 20;
 
@@ -41,4 +41,4 @@ void RunTrial(Trial& trial, Lines sample, uint64_t page_size);
 // The words of a line whose separator is unknown.
 std::vector<std::string_view> LooseWords(std::string_view line);
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -8,17 +8,17 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/numbers.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
-[[noreturn]] void RefuseWrap() { throw BadRecord("the request reaches past the 64-bit range"); }
+[[noreturn]] void RefuseWrap() { throw OutOfRange("the request reaches past the 64-bit range"); }
 
 }  // namespace
 
 Run CheckedRun(uint64_t first, uint64_t count) {
   if (count > kMaxRequestPages) {
-    throw BadRecord(fmt::format("the request covers {} pages, and the limit is {} (2^24)", count,
-                                kMaxRequestPages));
+    throw OutOfRange(fmt::format("the request covers {} pages, and the limit is {} (2^24)", count,
+                                 kMaxRequestPages));
   }
   if (count > 0 && count - 1 > UINT64_MAX - first) RefuseWrap();
   return {first, count};
@@ -86,7 +86,7 @@ uint64_t VolumeKeys::Key(uint64_t volume, uint64_t page) {
   const auto [entry, added] = extent_numbers_.try_emplace(extent, extents_.size());
   if (added) extents_.push_back(extent);
   if (entry->second >= kUpperHalf >> kExtentBits) {
-    throw BadRecord("the trace has too many disks or files; the limit is about 8 million");
+    throw OutOfRange("the trace has too many disks or files; the limit is about 8 million");
   }
   return kUpperHalf | entry->second << kExtentBits | page % kExtentPages;
 }
@@ -102,4 +102,4 @@ std::string VolumeKeys::Describe(uint64_t key) const {
   return fmt::format("{}:{}", volumes_.Describe(volume), page);
 }
 
-}  // namespace tester
+}  // namespace tester::readers

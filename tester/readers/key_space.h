@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-namespace tester {
+namespace tester::readers {
 
 inline constexpr uint64_t kMaxRequestPages = uint64_t{1} << 24;
 
@@ -97,4 +97,4 @@ class VolumeKeys {
   std::map<Extent, uint64_t> extent_numbers_;
 };
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -12,7 +12,7 @@
 
 #include "tester/readers/key_space.h"
 
-namespace tester {
+namespace tester::readers {
 
 inline constexpr uint64_t kSectorSize = 512;
 inline constexpr uint64_t kWorkloadBlockSize = 256;
@@ -54,4 +54,4 @@ std::unique_ptr<LineFormat> MakeWorkloadFormat();
 std::unique_ptr<LineFormat> MakeFioFormat(uint64_t page_size);
 std::unique_ptr<LineFormat> MakeBlkparseFormat(uint64_t page_size, Lines sample);
 
-}  // namespace tester
+}  // namespace tester::readers

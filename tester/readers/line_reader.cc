@@ -7,7 +7,7 @@
 #include "tester/readers/input_error.h"
 #include "tester/readers/text_encoding.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 constexpr size_t kSampleLines = 200;
@@ -26,7 +26,7 @@ std::string_view TakeLine(std::string_view& text) {
 }
 
 bool IsBlankOrComment(std::string_view line) {
-  line = TrimLeft(line);
+  while (const size_t blank = LeadingBlankSize(line)) line.remove_prefix(blank);
   return line.empty() || line.front() == '#';
 }
 
@@ -69,7 +69,9 @@ Sample LineReader::PeekSample() {
     const std::string_view line = TakeLine(text);
     if (line.size() > kMaxLineBytes) RefuseLongLine(line_ + 1);
     if (!IsBlankOrComment(line)) break;
-    if (!Trim(line).empty()) sample.comment_above = TrimLeft(line).substr(1);
+    if (const size_t mark = line.find('#'); mark != std::string_view::npos) {
+      sample.comment_above = line.substr(mark + 1);
+    }
     NextRaw();
   }
 
@@ -121,4 +123,4 @@ void LineReader::RefuseLongLine(uint64_t line) const {
   throw InputError(name(), line, "the line is longer than 1 MiB");
 }
 
-}  // namespace tester
+}  // namespace tester::readers

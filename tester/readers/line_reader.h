@@ -10,7 +10,7 @@
 
 #include "tester/readers/byte_stream.h"
 
-namespace tester {
+namespace tester::readers {
 
 inline constexpr size_t kMaxLineBytes = size_t{1} << 20;
 
@@ -68,4 +68,4 @@ class LineReader {
   uint64_t line_ = 0;
 };
 
-}  // namespace tester
+}  // namespace tester::readers

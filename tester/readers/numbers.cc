@@ -9,7 +9,7 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/input_error.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 constexpr size_t kNone = std::string_view::npos;
@@ -58,10 +58,12 @@ std::optional<uint64_t> ParseScientific(std::string_view text) {
   if (text.empty()) throw BadRecord(fmt::format("the {} is empty", what));
   std::string_view fault = base == 16 ? "is not a hexadecimal number" : "is not a whole number";
   if (AllDigits(text.substr(base == 16 && HasHexPrefix(text) ? 2 : 0), base)) {
-    fault = "does not fit in 64 bits";
-  } else if (text.starts_with('-') && AllDigits(text.substr(1), base)) {
-    fault = "is negative";
-  } else if (text.find("E+1") != kNone || text.find("e+1") != kNone) {
+    throw OutOfRange(fmt::format("the {} {} does not fit in 64 bits", what, Quoted(text)));
+  }
+  if (text.starts_with('-') && AllDigits(text.substr(1), base)) {
+    throw OutOfRange(fmt::format("the {} {} is negative", what, Quoted(text)));
+  }
+  if (text.find("E+1") != kNone || text.find("e+1") != kNone) {
     fault = "has been rounded; export the column with all its digits";
   }
   throw BadRecord(fmt::format("the {} {} {}", what, Quoted(text), fault));
@@ -111,4 +113,4 @@ uint64_t RequireNumber(std::string_view text, std::string_view what) {
   Refuse(text, what, HasHexPrefix(text) ? 16 : 10);
 }
 
-}  // namespace tester
+}  // namespace tester::readers

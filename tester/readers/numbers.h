@@ -6,7 +6,7 @@
 #include <optional>
 #include <string_view>
 
-namespace tester {
+namespace tester::readers {
 
 // Digits in that base and nothing else.
 std::optional<uint64_t> ParseDigits(std::string_view text, int base = 10);
@@ -24,4 +24,4 @@ uint64_t RequireDecimal(std::string_view text, std::string_view what);
 uint64_t RequireHex(std::string_view text, std::string_view what);  // The "0x" is optional.
 uint64_t RequireNumber(std::string_view text, std::string_view what);
 
-}  // namespace tester
+}  // namespace tester::readers

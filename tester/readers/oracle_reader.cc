@@ -7,7 +7,7 @@
 
 #include "tester/readers/digit_scan.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 constexpr size_t kRecordSize = 24;
@@ -82,4 +82,4 @@ std::unique_ptr<TraceReader> MakeOracleReader(std::unique_ptr<ByteStream> stream
   return std::make_unique<OracleReader>(std::move(stream), page_size);
 }
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -8,7 +8,7 @@
 #include "tester/readers/byte_stream.h"
 #include "tester/readers/trace_reader.h"
 
-namespace tester {
+namespace tester::readers {
 
 inline constexpr std::string_view kOracleFormat = "oracle-general";
 
@@ -18,4 +18,4 @@ bool LooksLikeOracleTrace(std::string_view start);
 std::unique_ptr<TraceReader> MakeOracleReader(std::unique_ptr<ByteStream> stream,
                                               uint64_t page_size);
 
-}  // namespace tester
+}  // namespace tester::readers

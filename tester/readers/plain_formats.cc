@@ -11,7 +11,7 @@
 #include "tester/readers/numbers.h"
 #include "tester/readers/workload_syntax.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 // Where the next line starts if this one ends at `text`, or else null.
@@ -212,4 +212,4 @@ std::unique_ptr<LineFormat> MakeKeysFormat() { return std::make_unique<KeysForma
 
 std::unique_ptr<LineFormat> MakeWorkloadFormat() { return std::make_unique<WorkloadFormat>(); }
 
-}  // namespace tester
+}  // namespace tester::readers

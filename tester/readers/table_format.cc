@@ -11,7 +11,7 @@
 #include "tester/readers/numbers.h"
 #include "tester/readers/table_layout.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 using OpCoding = TableLayout::OpCoding;
@@ -182,4 +182,4 @@ std::unique_ptr<LineFormat> MakeTableFormat(const TableLayout& layout, uint64_t 
   return std::make_unique<TableFormat>(layout, page_size);
 }
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -14,7 +14,7 @@
 #include "tester/readers/line_format.h"
 #include "tester/readers/trace_options.h"
 
-namespace tester {
+namespace tester::readers {
 
 struct TableLayout {
   enum class OpCoding { kWords, kScsi, kTrueIsWrite, kTrueIsRead, kListedWrites };
@@ -56,4 +56,4 @@ std::optional<TableLayout> CsvLayout(const std::string& header, Lines rows,
 
 std::unique_ptr<LineFormat> MakeTableFormat(const TableLayout& layout, uint64_t page_size);
 
-}  // namespace tester
+}  // namespace tester::readers

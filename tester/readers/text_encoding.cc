@@ -9,7 +9,7 @@
 
 #include "tester/readers/input_error.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 using namespace std::string_view_literals;
@@ -119,12 +119,17 @@ constexpr Signature kForeignFiles[] = {
     {0, "\x07tae", "this is blktrace's binary output; run blkparse on it first"},
 };
 
-void RefuseBinary(const std::string& name, std::string_view start) {
+const Signature* FindSignature(std::string_view start) {
   for (const Signature& signature : kForeignFiles) {
     if (start.substr(std::min(signature.offset, start.size())).starts_with(signature.bytes)) {
-      throw InputError(name, signature.advice);
+      return &signature;
     }
   }
+  return nullptr;
+}
+
+void RefuseBinary(const std::string& name, std::string_view start) {
+  if (const Signature* signature = FindSignature(start)) throw InputError(name, signature->advice);
   // A stray control byte in a text is better reported with its line.
   const auto controls = static_cast<size_t>(std::count_if(
       start.begin(), start.end(), [](char c) { return IsControl(static_cast<uint8_t>(c)); }));
@@ -137,6 +142,8 @@ void RefuseBinary(const std::string& name, std::string_view start) {
 
 bool IsWideText(std::string_view start) { return FindWideEncoding(start) != nullptr; }
 
+bool IsForeignFile(std::string_view start) { return FindSignature(start) != nullptr; }
+
 std::unique_ptr<ByteStream> DecodedText(std::unique_ptr<ByteStream> stream) {
   const std::string_view start = stream->Peek(kSniffedBytes);
   if (const WideEncoding* encoding = FindWideEncoding(start)) {
@@ -146,4 +153,4 @@ std::unique_ptr<ByteStream> DecodedText(std::unique_ptr<ByteStream> stream) {
   return stream;
 }
 
-}  // namespace tester
+}  // namespace tester::readers

@@ -11,6 +11,9 @@
 #include "tester/readers/text_encoding.h"
 
 namespace tester {
+
+using namespace readers;
+
 namespace {
 
 class TextTraceReader : public TraceReader {
@@ -115,8 +118,9 @@ std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptio
 
   std::unique_ptr<ByteStream> stream = Decompressed(OpenFile(path));
   const std::string_view start = stream->Peek(kSniffedBytes);
-  if (options.format.empty() ? LooksLikeOracleTrace(start) && !IsWideText(start)
-                             : options.format == kOracleFormat) {
+  if (options.format.empty()
+          ? LooksLikeOracleTrace(start) && !IsWideText(start) && !IsForeignFile(start)
+          : options.format == kOracleFormat) {
     return MakeOracleReader(std::move(stream), options.page_size);
   }
   return std::make_unique<TextTraceReader>(std::move(stream), options);

@@ -7,7 +7,7 @@
 #include "tester/readers/numbers.h"
 #include "tester/readers/workload_syntax.h"
 
-namespace tester {
+namespace tester::readers {
 namespace {
 
 using Kind = WorkloadCommand::Kind;
@@ -57,6 +57,12 @@ WorkloadCommand ParseWorkloadCommand(const Fields& fields) {
   command.fill = static_cast<uint8_t>(fill);
   return command;
 }
+
+}  // namespace tester::readers
+
+namespace tester {
+
+using namespace readers;
 
 WorkloadReader::WorkloadReader(const std::string& path)
     : lines_(std::make_unique<LineReader>(Decompressed(OpenFile(path)))),

@@ -11,8 +11,10 @@
 
 namespace tester {
 
+namespace readers {
 class Fields;
 class LineReader;
+}  // namespace readers
 
 struct WorkloadCommand {
   enum class Kind { kMount, kUnmount, kWritePermit, kWritePermitRevoke, kSignAll, kRead, kWrite };
@@ -41,8 +43,8 @@ class WorkloadReader {
   const std::string& name() const;
 
  private:
-  std::unique_ptr<LineReader> lines_;
-  std::unique_ptr<Fields> fields_;
+  std::unique_ptr<readers::LineReader> lines_;
+  std::unique_ptr<readers::Fields> fields_;
   bool empty_ = true;
 };
 

@@ -3,9 +3,9 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/workload_reader.h"
 
-namespace tester {
+namespace tester::readers {
 
 // Leaves the command's line at 0. Throws BadRecord.
 WorkloadCommand ParseWorkloadCommand(const Fields& fields);
 
-}  // namespace tester
+}  // namespace tester::readers

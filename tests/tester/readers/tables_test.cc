@@ -1,0 +1,162 @@
+// Tables: the published layouts, and csv with its headers and flags.
+
+#include "tests/tester/readers/reading.h"
+
+namespace tester {
+namespace {
+
+using Flag = std::pair<std::string CsvOptions::*, const char*>;
+
+constexpr auto kOffset = &CsvOptions::offset_column;
+constexpr auto kSize = &CsvOptions::size_column;
+constexpr auto kOp = &CsvOptions::op_column;
+constexpr auto kDevice = &CsvOptions::device_column;
+constexpr auto kKey = &CsvOptions::key_column;
+
+TraceOptions Columns(std::initializer_list<Flag> flags, const std::string& format = "") {
+  TraceOptions options = As(format);
+  for (const auto& [member, column] : flags) options.csv.*member = column;
+  return options;
+}
+
+TraceOptions Units(uint64_t offset, uint64_t size, TraceOptions options = {}) {
+  options.csv.offset_unit = offset;
+  options.csv.size_unit = size;
+  return options;
+}
+
+TraceOptions WriteOps(std::vector<std::string> ops) {
+  TraceOptions options;
+  options.csv.write_ops = std::move(ops);
+  return options;
+}
+
+TEST(TablesTest, SpreadsheetSpellingsReadTheSame) {
+  for (const char* name : {"msr.csv", "spc.csv", "alibaba.csv", "cloudphysics.csv", "csv.csv"}) {
+    const std::string text = SampleFile(name);
+    const std::string quoted = '"' + Replaced(Replaced(text, ",", "\",\""), "\n", "\"\n\"") + '"';
+    for (const std::string& spelling : {
+             quoted,
+             Replaced(text, ",", "\t"),
+             Replaced(text, ",", ", "),
+             Replaced(text, ",", ",\t"),
+             Replaced(text, "\n", ",\n"),
+             "sep=;\n" + Replaced(Replaced(text, ",", ";"), ".", ","),
+             "Disk report,,,\n,,,\n" + text + ",,,\n",
+             Replaced(text, "8192", "8192.0"),
+             Replaced(text, "8192", "8.192E+03"),
+             Replaced(text, "8192", "\"8,192\""),
+             Replaced(text, "8192", "0x2000"),
+         }) {
+      EXPECT_EQ(ReadBytes(spelling), ReadBytes(text)) << spelling;
+    }
+  }
+}
+
+TEST(TablesTest, PublishedLayouts) {
+  ExpectReadings({
+      {"1,web,0,Read,4096,1,5\n2,web,1,Write,4096,1,5\n3,db,0,read,4096,0,5\n",
+       "msr: web:0:1 web:1:1w"},
+      {"Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime\n1,web,0,Read,4096,1,5\n",
+       "msr: web:0:1"},
+      {"0,8,512,r,0.1,Alpha/NT\n3,8,512,w,0.2\n", "spc: 0:1 3:1w"},
+      {"0,1,512,r,0.1\n", "spc: 0:1", Units(4096, 0)},
+      {"Timestamp,Length,Offset,Opcode,Device ID\n9,1,4096,W,3\n", "alibaba: 3:1w"},
+      {"1,9,2A,512,8\n1,9,35,0,0\n1,9,88,512,16\n", "cloudphysics: 1w 2"},
+      {"1,9,28,512,8\n1,9,77,512,8\n", "FILE:2: unknown operation '77'"},
+      {"0,R,0,1,9\n0,R,0,40\n", "FILE:2: expected 5 fields in this alibaba row, found 4"},
+      {"0,R,0,1,9\n0,R,1,024,1,9\n", "FILE:2: expected 5 fields in this alibaba row, found 6"},
+      {"0,R,0,1,9\nx,R,0,1,9\n", "FILE:2: the disk number 'x' is not a whole number"},
+      {"0,R,18446744073709551615,2,9\n", "FILE:1: the request reaches past the 64-bit range"},
+      {"0,R,0,68719476737,9\n",
+       "FILE:1: the request covers 16777217 pages, and the limit is 16777216 (2^24)"},
+  });
+}
+
+TEST(TablesTest, HeadersAsPeopleWriteThem) {
+  ExpectReadings({
+      {"Offset (bytes),Size (KiB),R/W\n4096,8,W\n", "csv: 1w 2w"},
+      {",ts,startSector,nr_sectors,rwbs\n0,1.5,8,16,WS\n1,1.6,8,8,DS\n2,1.7,8,8,RA\n",
+       "csv: 1w 2w 1"},
+      {"id;lba;size;is_write\n1;8;512;TRUE\n2;16;512;0\n", "csv: 1w 2"},
+      {"lba,blocks\n7,2\n", "csv: 0 1"},
+      {"page,count\n18446744073709551614,2\n", "csv: 18446744073709551614 18446744073709551615"},
+      {"disk,block\n0,5\n1,5\n", "csv: 0:5 1:5"},
+      {"block\tkind\nA\tget\nB\tset\n", "csv: A Bw"},
+      {"file,pos,count,what\n/a,0,4097,read\n/b #2,0,1,write\n", "csv: /a:0 /a:1 /b #2:0w"},
+      {"op,address\nR,1000\nW,2f00\n", "csv: 1 2w"},
+      {"op,offset\nR,4096\n", "csv: 1"},
+      {"offset\n4096\n8192\n", "csv: 1 2"},
+      {"time  op  offset  size\n1.5   W   4096    1\n", "csv: 1w"},
+      {"time offset size latency\n1 4096 1 7\n",
+       "FILE:1: two formats fit, lis and csv; choose with --format lis or --format csv"},
+      {"# time,op,offset,size\n1,W,4096,1\n", "csv: 1w"},
+      {"Exported:,2024-03-01\nBy offset, and size\noffset,size\n4096,1\n", "csv: 1"},
+      {"offset,size\n0,1\noffset,size\n4096,1\n", "csv: 0 1"},
+      {"offset,size,note\n0,1\n4096,1,\"two\n\n# lines\"\n8192,1,x\n", "csv: 0 1 2"},
+      {"time,host,obj_id,obj_size\n1,a,42,900\n2,b,42,900\n", "csv: 42 42"},
+      {"key,op\n\"a,\"\"b\"\"\",GET\nissue #5,set\nc,delete\n", "csv: a,\"b\" issue #5w"},
+      {"volume,key\n1,a\n2,a\n", "csv: 1:a 2:a"},
+  });
+}
+
+TEST(TablesTest, FlagsChooseColumnsAndUnits) {
+  ExpectReadings({
+      {"9,8,16,W\n", "csv: 1w 2w", Units(512, 512, Columns({{kOffset, "2"}, {kSize, "3"}}))},
+      {"when,where\n9,4096\n", "csv: 1", Columns({{kOffset, "2"}})},
+      {"My trace\nWhen,Where To,Unit\n9,4096,a\n", "csv: a:1",
+       Columns({{kOffset, "where_to"}, {kDevice, "Unit"}})},
+      {"9,alice\n9,bob\n", "csv: alice bob", Columns({{kKey, "2"}})},
+      {"x,alice\ny,bob\n", "csv: alice bob", Columns({{kKey, "2"}})},
+      {"when,who\n9,alice\n", "csv: alice", Columns({{kKey, "2"}})},
+      {"who,what\nalice,x\n", "csv: alice", Columns({{kKey, "who"}})},
+      {"key,offset\na,4096\n", "csv: 1", Columns({{kOffset, "offset"}})},
+      {"disk,offset,size,op\n1,0,8192,W\n", "csv: 0",
+       Columns({{kSize, "none"}, {kOp, "none"}, {kDevice, "none"}})},
+      {"offset,op\n0,1\n0,0\n0,Dirty\n", "csv: 0w 0 0w", WriteOps({"1", "DIRTY"})},
+      {"lba,size\n8,16\n", "csv: 1 2", Units(0, 512)},
+  });
+}
+
+TEST(TablesTest, WhatCannotBeReadIsNamed) {
+  const std::string start = "offset,size,op\n0,1,R\n";
+  const std::string unit =
+      "FILE:1: the sizes' unit is unclear; give it in bytes with --size-unit, such as 1 or 512";
+  ExpectReadings({
+      {start + "abc,1,R\n", "FILE:3: the offset 'abc' is not a whole number"},
+      {start + "1.5,1,R\n", "FILE:3: the offset '1.5' is not a whole number"},
+      {start + "0,-1,R\n", "FILE:3: the size '-1' is negative"},
+      {start + ",1,R\n", "FILE:3: the offset is empty"},
+      {start + "0,1,\n", "FILE:3: the operation is empty"},
+      {start + "1.23457E+11,1,R\n",
+       "FILE:3: the offset '1.23457E+11' has been rounded; export the column with all its digits"},
+      {start + "0,1\n", "FILE:3: expected 3 fields in this csv row, found 2"},
+      {start + "0,4,096,R\n", "FILE:3: expected 3 fields in this csv row, found 4"},
+      {start + "\"0,1,R\n0,1,R\n", "FILE:3: a quote is never closed"},
+      {start + "\"0\"x,1,R\n", "FILE:3: expected a separator after the quote, found 'x,1,R'"},
+      {"offset,op\n0,1\n",
+       "FILE:2: unknown operation '1'; name the values that mean a write with --write-op"},
+      {"offset,type\n0,1\n",
+       "FILE:2: unknown operation '1'; name the values that mean a write with --write-op"},
+      {"key,size\n,1\n", "FILE:2: the key is empty"},
+      {"lba,size\n8,16\n", unit},
+      {"offset,blocks\n0,2\n", unit},
+      {"Report\nsector,offset\n1,2\n",
+       "FILE:2: both 'sector' and 'offset' fit; choose a column with --offset-column"},
+      {"key,offset\na,2\n",
+       "FILE:1: both 'key' and 'offset' fit; choose a column with --key-column or --offset-column"},
+      {start, "FILE:1: --size-column is 'len', but no header names such a column",
+       Columns({{kSize, "len"}})},
+      {"1,2\n", "FILE:1: --key-column is 3, but the columns are numbered 1 to 2",
+       Columns({{kKey, "3"}})},
+      {"offset\n1\n", "FILE:1: --write-op needs --op-column", WriteOps({"1"})},
+      {start, "FILE: give --key-column or --offset-column, not both",
+       Columns({{kKey, "1"}, {kOffset, "1"}})},
+      {start, "FILE: the column flags need --format csv", Columns({{kKey, "1"}}, "msr")},
+      {"R 10\n", "FILE: --offset-unit and --size-unit do not apply to the rw format",
+       Units(512, 0)},
+  });
+}
+
+}  // namespace
+}  // namespace tester
