@@ -12,7 +12,9 @@ target_compile_options(tester_lib PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>
 add_subdirectory(analysis)
 add_subdirectory(cli)
 add_subdirectory(commands)
+add_subdirectory(generator)
 add_subdirectory(readers)
+add_subdirectory(replay)
 add_subdirectory(reports)
 
 add_executable(tester main.cc)

@@ -6,10 +6,8 @@
 int main(int argc, char** argv) {
   const std::vector<tester::CommandFactory> subcommands = {
       // In the order of --help.
-      tester::MakeSimCommand,
-      tester::MakeDistanceCommand,
-      tester::MakePagingCommand,
-      tester::MakeCacherCommand,
+      tester::MakeCompareCommand,  tester::MakeGenerateCommand, tester::MakeSimCommand,
+      tester::MakeDistanceCommand, tester::MakePagingCommand,   tester::MakeCacherCommand,
       tester::MakeReportCommand,
   };
   return tester::RunCommandLine(argc, argv, tester::MakeReplayCommand, subcommands);

@@ -5,6 +5,7 @@ target_sources(tester_lib PRIVATE
   quantities.cc
   result_flags.cc
   row_printer.cc
+  stack_flags.cc
   trace_flags.cc
 )
 target_link_libraries(tester_lib PRIVATE CLI11::CLI11)

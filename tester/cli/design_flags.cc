@@ -14,6 +14,8 @@ namespace {
 constexpr std::pair<std::string_view, std::string_view> kOtherSpellings[] = {
     {"0", "lru"}, {"1", "mru"}, {"2", "arc"}, {"3", "lfu"}, {"4", kOptPolicy}, {"min", kOptPolicy}};
 
+}  // namespace
+
 PerLevel ParseLevelPercent(const std::string& text) {
   const std::vector<std::string> items = SplitList(text);
   PerLevel percent = {};
@@ -26,8 +28,6 @@ PerLevel ParseLevelPercent(const std::string& text) {
   }
   return percent;
 }
-
-}  // namespace
 
 std::string ParseSimulatedPolicy(std::string_view text) {
   std::string name = Lowercase(text);

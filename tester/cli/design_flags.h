@@ -13,6 +13,9 @@ namespace tester {
 // One of SimulatedPolicyNames(), from any of its spellings or its number. Throws UsageError.
 std::string ParseSimulatedPolicy(std::string_view text);
 
+// The value of --levels. Throws UsageError.
+PerLevel ParseLevelPercent(const std::string& text);
+
 // -p and --levels, for a command that simulates.
 class DesignFlags {
  public:

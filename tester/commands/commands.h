@@ -11,6 +11,8 @@ namespace tester {
 // `tester -w`, and the self-check.
 std::unique_ptr<Command> MakeReplayCommand();
 
+std::unique_ptr<Command> MakeCompareCommand();
+std::unique_ptr<Command> MakeGenerateCommand();
 std::unique_ptr<Command> MakeSimCommand();
 std::unique_ptr<Command> MakeDistanceCommand();
 std::unique_ptr<Command> MakePagingCommand();

@@ -48,7 +48,8 @@ void AddPoint(Chart& chart, const std::string& name, uint64_t size, double value
 }
 
 // The hits are the same in both I/O modes.
-Chart HitRateChart(const std::string& workload, const ModeTrials& mode, const HitsBySize& opt_hits) {
+Chart HitRateChart(const std::string& workload, const ModeTrials& mode,
+                   const HitsBySize& opt_hits) {
   Chart chart;
   chart.title = workload + ": hit rate";
   chart.size_unit = "blocks";
@@ -79,7 +80,8 @@ Chart CostChart(const std::string& workload, const ModeTrials& mode) {
 class CompareCommand : public Command {
  public:
   Help Describe() const override {
-    return {"compare", "Compare a workload's cost and hit rate across policies, sizes and I/O modes",
+    return {"compare",
+            "Compare a workload's cost and hit rate across policies, sizes and I/O modes",
             "tester compare -w traces/linear-input -p mru,clock -s 64,1024 --html compare.html"};
   }
 
@@ -163,7 +165,8 @@ class CompareCommand : public Command {
     return table;
   }
 
-  std::vector<Cell> Row(const Trial& trial, uint64_t uncached_cost, const HitsBySize& opt_hits) const {
+  std::vector<Cell> Row(const Trial& trial, uint64_t uncached_cost,
+                        const HitsBySize& opt_hits) const {
     const auto& [setup, cost, counters] = trial;
     return {path_,
             IoModeName(setup.lean),

@@ -1,4 +1,16 @@
+// `tester -w`, and with no arguments the self-check.
+
+#include <fmt/core.h>
+
+#include <cstdio>
+
+#include "jbod.h"
+#include "tester/cli/stack_flags.h"
+#include "tester/cli/words.h"
 #include "tester/commands/commands.h"
+#include "tester/replay/self_check.h"
+#include "tester/reports/json.h"
+#include "tester/reports/output.h"
 
 namespace tester {
 namespace {
@@ -6,11 +18,90 @@ namespace {
 class ReplayCommand : public Command {
  public:
   Help Describe() const override {
-    return {"tester", "Replays workloads on the storage stack, and simulates caches on traces.",
-            "tester --help"};
+    return {"tester",
+            "Replays a workload on the storage stack, and compares cache policies on traces.\n"
+            "With no arguments, checks the libraries against their contracts.",
+            "tester -w traces/random-input -s 1024 > signatures.txt\n"
+            "tester -w traces/random-input -s 1024 --policy lru --io lean --json"};
   }
-  void Declare(Flags&) override {}
-  int Run() override { throw UsageError("a subcommand is required"); }
+
+  void Declare(Flags& flags) override {
+    flags.Text("-w,--workload", "FILE", &workload_, "The workload to replay; - for standard input");
+    flags
+        .Number("-s,--size", "ENTRIES", &entries_, CACHE_MIN_ENTRIES, CACHE_MAX_ENTRIES,
+                "Cache this many blocks, from 2 to 4096 (default: no cache)")
+        .Needs("-w");
+    flags
+        .Parsed(
+            "-p,--policy", "NAME",
+            [this](const std::string& text) { policy_ = ParseLivePolicy(text); },
+            JoinList(LivePolicyNames()) + " or multi-level (default mru)")
+        .Needs("-s");
+    levels_.Declare(flags);
+    flags
+        .Parsed(
+            "--io", "MODE", [this](const std::string& text) { lean_ = ParseIsLean(text); },
+            "classic (the default), or lean, which skips needless seeks and reads")
+        .Needs("-w");
+    flags.Switch("--json", &json_, "Print the figures as JSON in place of the signatures")
+        .Needs("-w");
+  }
+
+  int Run() override {
+    if (levels_.any_given() && entries_ == 0) throw UsageError("levels require --size");
+    if (workload_.empty()) return RunSelfCheck() == 0 ? 0 : 1;
+    ReplayOnSimulatedDisks();
+    return 0;
+  }
+
+ private:
+  void ReplayOnSimulatedDisks() const {
+    StackSetup setup = levels_.Setup(policy_, entries_);
+    setup.lean = lean_;
+    setup.print_signatures = !json_;
+    WorkloadReader workload(workload_);
+    ClassicStack stack(setup);
+    Replay(workload, stack);
+
+    if (json_) Print(FormatJson(Figures(setup, stack)));
+    FlushStandardOutput();
+    jbod_print_cost();
+    cache_print_hit_rate();
+    if (setup.level_percent) {
+      fmt::print(stderr, "Level access cost: {}\n", levels_.AccessCost(stack.counters()));
+    }
+    if (std::ferror(stderr) != 0) throw std::runtime_error("standard error: cannot write");
+  }
+
+  Fields Figures(const StackSetup& setup, const ClassicStack& stack) const {
+    const cache_counters_t counters = stack.counters();
+    Fields fields = {{"workload", workload_},
+                     {"io", IoModeName(setup.lean)},
+                     {"policy", setup.Label()},
+                     {"size", setup.entries},
+                     {"cost", stack.cost()},
+                     {"queries", counters.queries},
+                     {"hits", counters.hits},
+                     {"hit_ratio", Ratio(counters.hits, counters.queries)},
+                     {"disk_seeks", jbod_get_command_count(JBOD_SEEK_TO_DISK)},
+                     {"block_seeks", jbod_get_command_count(JBOD_SEEK_TO_BLOCK)},
+                     {"block_reads", jbod_get_command_count(JBOD_READ_BLOCK)},
+                     {"block_writes", jbod_get_command_count(JBOD_WRITE_BLOCK)}};
+    if (setup.level_percent) {
+      fields.insert(fields.end(), {{"base_hits", counters.level_hits[0]},
+                                   {"second_hits", counters.level_hits[1]},
+                                   {"top_hits", counters.level_hits[2]},
+                                   {"level_cost", levels_.AccessCost(counters)}});
+    }
+    return fields;
+  }
+
+  std::string workload_;
+  uint64_t entries_ = 0;
+  std::string policy_ = "mru";
+  LevelFlags levels_;
+  bool lean_ = false;
+  bool json_ = false;
 };
 
 }  // namespace

@@ -33,7 +33,8 @@ uint64_t ScatteringStride(uint64_t blocks) {
   return stride;
 }
 
-// Each draw is a statement of its own, as compilers order the operands of an expression differently.
+// Each draw is a statement of its own, as compilers order the operands of an expression
+// differently.
 class RequestSource {
  public:
   explicit RequestSource(const Recipe& recipe)
