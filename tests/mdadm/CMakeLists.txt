@@ -12,13 +12,17 @@ blkcache_add_test(array_threads_test THREADED SOURCES array_threads_test.cc
                   LINKS system_hooks blkcache::mdadm_static)
 
 # nbdkit can load a sanitized plugin only if the runtime is preloaded, which is done for g++'s ASan.
+# The order makes libstdc++ start before p11-kit, which nbdkit links: if p11-kit is the first to
+# allocate, ASan starts inside newlocale() and breaks its lock, and nbdkit hangs at exit.
 find_library(NBD_LIBRARY nbd)
 set(preload "")
 if(BLKCACHE_SANITIZE MATCHES address AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-  foreach(library libasan.so libstdc++.so)
+  foreach(library libasan.so libp11-kit.so.0 libstdc++.so)
     execute_process(COMMAND ${CMAKE_CXX_COMPILER} -print-file-name=${library}
                     OUTPUT_VARIABLE path OUTPUT_STRIP_TRAILING_WHITESPACE)
-    string(APPEND preload "${path} ")
+    if(IS_ABSOLUTE ${path})
+      string(APPEND preload "${path} ")
+    endif()
   endforeach()
 endif()
 if(TARGET blkcache_nbdkit_plugin AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SANITIZE))

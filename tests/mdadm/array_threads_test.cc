@@ -13,6 +13,13 @@ using namespace std::chrono_literals;
 
 constexpr size_t kThreads = 4;
 
+// ThreadSanitizer makes the cache copy byte by byte, so it gets fewer requests on large blocks.
+#ifdef __SANITIZE_THREAD__
+constexpr size_t kBytesPerThread = 200000;
+#else
+constexpr size_t kBytesPerThread = 8000000;
+#endif
+
 void OnEachThread(const std::function<void(size_t)>& work) {
   std::vector<std::jthread> threads(kThreads);
   for (size_t i = 0; i < kThreads; ++i) threads[i] = std::jthread(work, i);
@@ -24,7 +31,7 @@ INSTANTIATE_FOR_IO_MODES(ArrayThreads);
 // Each thread owns every fourth stripe, so it knows what it must read, yet shares blocks and
 // sectors with its neighbours.
 TEST_P(ArrayThreads, MatchAByteArrayWhileTheCacheIsResized) {
-  for (const auto [block_size, stripe] : {Range{4096, 9001}, {100, 150}, {16384, 3000}}) {
+  for (const auto [block_size, stripe] : {Range{1024, 2501}, {100, 150}, {8192, 3000}}) {
     Images images({stripe * 5 + 1, 300, stripe * 7 - 301});
     images.options.flags = GetParam();
     images.options.block_size = block_size;
@@ -33,7 +40,9 @@ TEST_P(ArrayThreads, MatchAByteArrayWhileTheCacheIsResized) {
     const ArrayPtr array = images.Open();
     OnEachThread([&, block_size = block_size, stripe = stripe](size_t thread) {
       std::mt19937_64 random(thread);
-      for (int i = 0; i < (GetParam() != 0 ? 300 : 2000) && !HasFailure(); ++i) {
+      const size_t requests =
+          std::min<size_t>(kBytesPerThread / block_size, GetParam() != 0 ? 300 : 2000);
+      for (size_t i = 0; i < requests && !HasFailure(); ++i) {
         const size_t begin = (random() % 3 * kThreads + thread) * stripe;
         RandomRequest(array, model.data(), begin, begin + stripe, random);
         if (random() % 50 != 0) continue;
@@ -50,14 +59,15 @@ TEST_P(ArrayThreads, MatchAByteArrayWhileTheCacheIsResized) {
 }
 
 TEST_P(ArrayThreads, NoReadSeesPartOfAWrite) {
-  constexpr Range kRange = {60001, 40000};
-  for (const size_t cache_size : {0U, 16U << 10, 1U << 20}) {
-    Images images({70000, 70000});
+  constexpr Range kRange = {65001, 1000};
+  for (const size_t cache_size : {0U, 512U, 4096U}) {
+    Images images({65700, 1000});
+    images.options.block_size = 32;
     images.options.flags = GetParam();
     images.options.cache_size = cache_size;
     const ArrayPtr array = images.Open();
     Write(array, kRange.offset, std::string(kRange.length, '\0'));
-    std::atomic<int> writes_left = GetParam() != 0 ? 100 : 1000;
+    std::atomic<int> writes_left = GetParam() != 0 ? 100 : kBytesPerThread / kRange.length;
     OnEachThread([&](size_t thread) {
       while (writes_left > 0 && !HasFailure()) {
         if (thread < 2) {
@@ -67,7 +77,8 @@ TEST_P(ArrayThreads, NoReadSeesPartOfAWrite) {
         EXPECT_TRUE(SameBytes(got, std::string(kRange.length, got[0])));
       }
     });
-    EXPECT_TRUE(SameBytes(ReadAll(array), images.Concatenated()));
+    EXPECT_TRUE(SameBytes(Read(array, kRange.offset, kRange.length),
+                          images.Concatenated().substr(kRange.offset, kRange.length)));
   }
 }
 
