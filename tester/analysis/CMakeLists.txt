@@ -11,5 +11,6 @@ target_sources(tester_lib PRIVATE
   results_csv.cc
   simulation.cc
   stack_distance.cc
+  suite.cc
 )
 target_link_libraries(tester_lib PRIVATE blkcache_policies)

@@ -9,5 +9,6 @@ target_sources(tester_lib PRIVATE
   paging.cc
   replay.cc
   report.cc
+  score.cc
   sim.cc
 )

@@ -18,5 +18,6 @@ std::unique_ptr<Command> MakeDistanceCommand();
 std::unique_ptr<Command> MakePagingCommand();
 std::unique_ptr<Command> MakeCacherCommand();
 std::unique_ptr<Command> MakeReportCommand();
+std::unique_ptr<Command> MakeScoreCommand();
 
 }  // namespace tester

@@ -1,0 +1,109 @@
+#include "tester/analysis/suite.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <map>
+
+#include "tester/analysis/online_cache.h"
+#include "tester/readers/decompress.h"
+#include "tester/readers/fields.h"
+#include "tester/readers/input_error.h"
+#include "tester/readers/line_reader.h"
+#include "tester/readers/numbers.h"
+
+namespace tester {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct Header {
+  char separator;
+  size_t trace;
+  size_t size;
+};
+
+std::optional<Header> ParseHeader(std::string_view line) {
+  Fields fields;
+  const auto position_of = [&](std::string_view name) {
+    const auto is_named = [&](std::string_view field) { return EqualsIgnoringCase(field, name); };
+    return static_cast<size_t>(std::ranges::find_if(fields, is_named) - fields.begin());
+  };
+  for (const char separator : {'\t', ',', ';', Fields::kBlanks}) {
+    try {
+      fields.Split(line, separator);
+    } catch (const BadRecord&) {
+      continue;
+    }
+    const Header header{separator, position_of("trace"), position_of("size")};
+    if (std::max(header.trace, header.size) < fields.size()) return header;
+  }
+  return std::nullopt;
+}
+
+Header FindHeader(LineReader& lines) {
+  while (const std::optional<std::string_view> line = lines.Next()) {
+    if (const std::optional<Header> header = ParseHeader(*line)) return *header;
+  }
+  throw InputError(lines.name(), 1, "no line names the columns trace and size");
+}
+
+uint64_t ParseSize(std::string_view text) {
+  const uint64_t size = RequireNumber(text, "size");
+  if (size == 0 || size > kMaxOnlineCapacity) {
+    Expected(fmt::format("a size from 1 to {} pages", kMaxOnlineCapacity), text);
+  }
+  return size;
+}
+
+}  // namespace
+
+std::vector<SuiteTrace> ListSuite(const std::string& folder, const std::vector<CacheSize>& sizes) {
+  std::vector<SuiteTrace> suite;
+  try {
+    for (fs::recursive_directory_iterator entry(folder), end; entry != end; ++entry) {
+      if (entry->path().filename().native().starts_with('.')) {
+        entry.disable_recursion_pending();
+      } else if (entry->is_regular_file()) {
+        suite.push_back({entry->path().lexically_relative(folder), entry->path(), sizes});
+      }
+    }
+  } catch (const fs::filesystem_error& error) {
+    throw InputError(error.path1().empty() ? folder : error.path1().native(),
+                     error.code().message());
+  }
+  std::ranges::sort(suite, {}, &SuiteTrace::name);
+  return suite;
+}
+
+std::vector<SuiteTrace> ReadSuite(const std::string& folder, const std::string& table_path) {
+  LineReader lines(Decompressed(OpenFile(table_path)));
+  const Header header = FindHeader(lines);
+  std::vector<SuiteTrace> suite;
+  std::map<std::string, size_t> places;
+  Fields fields;
+  while (const std::optional<std::string_view> line = lines.Next()) {
+    try {
+      fields.Split(*line, header.separator);
+      if (std::ranges::all_of(fields, &std::string_view::empty)) continue;
+      if (fields.size() <= std::max(header.trace, header.size) || fields[header.trace].empty()) {
+        Expected("a trace and a size", *line);
+      }
+      const std::string name(fields[header.trace]);
+      const std::string path = fs::path(folder) / name;
+      if (std::error_code error; !fs::exists(path, error)) {
+        throw BadRecord(fmt::format("there is no {} in {}", Quoted(name), Quoted(folder)));
+      }
+      const auto [place, is_new] = places.try_emplace(name, suite.size());
+      if (is_new) suite.push_back({name, path, {}});
+      suite[place->second].sizes.emplace_back(ParseSize(fields[header.size]));
+    } catch (const BadRecord& bad) {
+      throw InputError(lines.name(), lines.line(), bad.what());
+    }
+  }
+  if (suite.empty()) throw InputError(lines.name(), "there is no row under the header");
+  return suite;
+}
+
+}  // namespace tester
