@@ -17,6 +17,10 @@ namespace tester {
 namespace {
 
 namespace fs = std::filesystem;
+using readers::BadRecord;
+using readers::Expected;
+using readers::Fields;
+using readers::LineReader;
 
 struct Header {
   char separator;
@@ -27,7 +31,9 @@ struct Header {
 std::optional<Header> ParseHeader(std::string_view line) {
   Fields fields;
   const auto position_of = [&](std::string_view name) {
-    const auto is_named = [&](std::string_view field) { return EqualsIgnoringCase(field, name); };
+    const auto is_named = [&](std::string_view field) {
+      return readers::EqualsIgnoringCase(field, name);
+    };
     return static_cast<size_t>(std::ranges::find_if(fields, is_named) - fields.begin());
   };
   for (const char separator : {'\t', ',', ';', Fields::kBlanks}) {
@@ -50,7 +56,7 @@ Header FindHeader(LineReader& lines) {
 }
 
 uint64_t ParseSize(std::string_view text) {
-  const uint64_t size = RequireNumber(text, "size");
+  const uint64_t size = readers::RequireNumber(text, "size");
   if (size == 0 || size > kMaxOnlineCapacity) {
     Expected(fmt::format("a size from 1 to {} pages", kMaxOnlineCapacity), text);
   }
@@ -78,7 +84,7 @@ std::vector<SuiteTrace> ListSuite(const std::string& folder, const std::vector<C
 }
 
 std::vector<SuiteTrace> ReadSuite(const std::string& folder, const std::string& table_path) {
-  LineReader lines(Decompressed(OpenFile(table_path)));
+  LineReader lines(readers::Decompressed(readers::OpenFile(table_path)));
   const Header header = FindHeader(lines);
   std::vector<SuiteTrace> suite;
   std::map<std::string, size_t> places;
