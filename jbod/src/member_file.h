@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <compare>
 #include <cstdint>
+#include <tuple>
 #include <utility>
 
 #include "jbod/src/member_error.h"
@@ -49,7 +49,11 @@ struct Identity {
   dev_t device;
   ino_t inode;  // 0 for a block device
 
-  auto operator<=>(const Identity&) const = default;
+  bool operator==(const Identity&) const = default;
+  bool operator<(const Identity& other) const {
+    return std::tie(is_device, device, inode) <
+           std::tie(other.is_device, other.device, other.inode);
+  }
 };
 
 // Throws MemberError unless the path leads to a regular file or a block device.

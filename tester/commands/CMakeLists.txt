@@ -8,6 +8,7 @@ target_sources(tester_lib PRIVATE
   hit_rates.cc
   paging.cc
   replay.cc
+  replay_disks.cc
   report.cc
   score.cc
   sim.cc

@@ -8,6 +8,7 @@
 #include "tester/cli/stack_flags.h"
 #include "tester/cli/words.h"
 #include "tester/commands/commands.h"
+#include "tester/commands/replay_disks.h"
 #include "tester/replay/self_check.h"
 #include "tester/reports/json.h"
 #include "tester/reports/output.h"
@@ -45,12 +46,17 @@ class ReplayCommand : public Command {
         .Needs("-w");
     flags.Switch("--json", &json_, "Print the figures as JSON in place of the signatures")
         .Needs("-w");
+    disks_.Declare(flags);
   }
 
   int Run() override {
     if (levels_.any_given() && entries_ == 0) throw UsageError("levels require --size");
     if (workload_.empty()) return RunSelfCheck() == 0 ? 0 : 1;
-    ReplayOnSimulatedDisks();
+    if (disks_.wanted()) {
+      disks_.Run(workload_, levels_.Setup(policy_, entries_), json_);
+    } else {
+      ReplayOnSimulatedDisks();
+    }
     return 0;
   }
 
@@ -100,6 +106,7 @@ class ReplayCommand : public Command {
   uint64_t entries_ = 0;
   std::string policy_ = "mru";
   LevelFlags levels_;
+  DiskReplay disks_;
   bool lean_ = false;
   bool json_ = false;
 };

@@ -1,6 +1,7 @@
 target_sources(tester_lib PRIVATE
   classic_stack.cc
   device.cc
+  real_disks.cc
   recorded_workload.cc
   self_check.cc
 )

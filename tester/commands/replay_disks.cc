@@ -1,0 +1,94 @@
+#include "tester/commands/replay_disks.h"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cstdio>
+
+#include "blkcache.h"
+#include "tester/reports/json.h"
+#include "tester/reports/output.h"
+
+namespace tester {
+namespace {
+
+// Refuses a workload that is also a disk. Returns whether it can be read twice.
+bool CheckWorkloadFile(const std::string& workload, const std::vector<std::string>& disks) {
+  struct stat file {};
+  if ((workload == "-" ? fstat(STDIN_FILENO, &file) : stat(workload.c_str(), &file)) < 0) {
+    return false;  // The reader says why.
+  }
+  for (const std::string& path : disks) {
+    struct stat disk {};
+    if (stat(path.c_str(), &disk) == 0 && disk.st_dev == file.st_dev &&
+        disk.st_ino == file.st_ino) {
+      throw UsageError(fmt::format("--disk {} is the workload itself", path));
+    }
+  }
+  return workload != "-" && S_ISREG(file.st_mode);
+}
+
+void PrintFigures(const mdadm_array_counters& counters) {
+  const uint64_t queries = counters.hits + counters.misses;
+  const double percent = 100 * static_cast<double>(counters.hits) / static_cast<double>(queries);
+  fmt::print(stderr, "Disk reads: {}, writes: {}, syncs: {}\n", counters.member_reads,
+             counters.member_writes, counters.member_syncs);
+  fmt::print(stderr, "num_hits: {}, num_queries: {}\nHit rate: {}\n", counters.hits, queries,
+             queries == 0 ? "n/a" : fmt::format("{:5.1f}%", percent));
+}
+
+}  // namespace
+
+void DiskReplay::Declare(Flags& flags) {
+  flags
+      .Paths("--disk", "FILE", &setup_.paths,
+             "Replay on this file or block device; repeat it to join several")
+      .Needs("-w")
+      .Excludes("--io");
+  flags.Switch("--force", &setup_.force, "Let the workload overwrite the disks").Needs("--disk");
+  flags.Switch("--direct", &setup_.direct, "Bypass the kernel's page cache").Needs("--disk");
+  flags
+      .Number("--block-size", "BYTES", &setup_.block_size, 1, BLKCACHE_MAX_BLOCK_SIZE,
+              "The size of a cached block of the disks (default 256)")
+      .Needs("--disk");
+}
+
+void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool json) const {
+  if (stack.level_percent) throw UsageError("--disk has a cache of one level");
+  DiskSetup setup = setup_;
+  setup.entries = stack.entries;
+  setup.policy = stack.policy;
+  setup.print_signatures = !json;
+
+  const bool rereadable = CheckWorkloadFile(workload, setup.paths);
+  WorkloadReader reader(workload);
+  RealDisks disks(setup);
+  if (rereadable) {
+    WorkloadReader rehearsal(workload);
+    disks.Rehearse(rehearsal);
+  }
+  Replay(reader, disks);
+  disks.Flush();
+
+  const mdadm_array_counters counters = disks.counters();
+  if (json) {
+    Print(FormatJson({{"workload", workload},
+                      {"policy", stack.Label()},
+                      {"size", setup.entries},
+                      {"block_size", setup.block_size},
+                      {"queries", counters.hits + counters.misses},
+                      {"hits", counters.hits},
+                      {"hit_ratio", Ratio(counters.hits, counters.hits + counters.misses)},
+                      {"member_reads", counters.member_reads},
+                      {"member_writes", counters.member_writes},
+                      {"member_syncs", counters.member_syncs},
+                      {"member_bytes_read", counters.member_bytes_read},
+                      {"member_bytes_written", counters.member_bytes_written}}));
+  }
+  FlushStandardOutput();
+  PrintFigures(counters);
+  if (std::ferror(stderr) != 0) throw std::runtime_error("standard error: cannot write");
+}
+
+}  // namespace tester

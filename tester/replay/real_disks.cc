@@ -1,0 +1,152 @@
+#include "tester/replay/real_disks.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <fstream>
+
+#include "jbod.h"
+#include "jbod/src/signature.h"
+#include "mdadm/src/address_map.h"
+#include "tester/cli/flags.h"
+#include "tester/reports/output.h"
+
+namespace tester {
+namespace {
+
+using blk::mdadm::EqualParts;
+using blk::mdadm::Piece;
+
+constexpr uint64_t kLongestTransfer = uint64_t{1} << 20;
+
+// Up to `limit` bytes from the start of the disks. It goes around the array, as the simulated disks
+// sign around their cache, so a signature shows what was really written and counts as no query.
+std::vector<uint8_t> ReadStart(const std::vector<std::string>& paths, uint64_t limit) {
+  std::vector<uint8_t> bytes(limit);
+  size_t done = 0;
+  for (const std::string& path : paths) {
+    std::ifstream disk(path, std::ios::binary);
+    disk.read(reinterpret_cast<char*>(bytes.data() + done),
+              static_cast<std::streamsize>(limit - done));
+    if (disk.fail() && !disk.eof()) throw DeviceError(path + ": cannot read it to sign it");
+    done += static_cast<size_t>(disk.gcount());
+  }
+  bytes.resize(done);
+  return bytes;
+}
+
+}  // namespace
+
+RealDisks::RealDisks(DiskSetup setup)
+    : setup_(std::move(setup)),
+      array_(nullptr, [](mdadm_array* array) { mdadm_array_close(array, nullptr); }) {
+  std::vector<const char*> members(setup_.paths.size());
+  for (size_t i = 0; i < members.size(); ++i) members[i] = setup_.paths[i].c_str();
+  mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;
+  options.members = members.data();
+  options.member_count = members.size();
+  options.cache_size = setup_.entries * setup_.block_size;
+  options.block_size = setup_.block_size;
+  options.policy = setup_.policy.c_str();
+  options.shards = 1;
+  options.flags =
+      (setup_.force ? 0 : MDADM_ARRAY_READ_ONLY) | (setup_.direct ? MDADM_ARRAY_DIRECT : 0);
+  mdadm_array* array = nullptr;
+  if (mdadm_array_open(&options, &array, &error_) != MDADM_ARRAY_OK) {
+    throw std::runtime_error(error_.message);
+  }
+  array_.reset(array);
+}
+
+void RealDisks::Rehearse(WorkloadReader& workload) {
+  rehearsing_ = true;
+  Replay(workload, *this);
+  rehearsing_ = mounted_ = writable_ = false;
+}
+
+void RealDisks::Mount() {
+  if (mounted_) throw DeviceError(jbod_error_string(JBOD_ALREADY_MOUNTED));
+  mounted_ = true;
+}
+
+void RealDisks::Unmount() {
+  if (!mounted_) throw DeviceError(jbod_error_string(JBOD_ALREADY_UNMOUNTED));
+  mounted_ = false;
+  if (!rehearsing_) Flush();
+}
+
+void RealDisks::SetWritable(bool writable) {
+  if (writable == writable_) {
+    throw DeviceError(jbod_error_string(writable ? JBOD_WRITE_PERMISSION_ALREADY_GRANTED
+                                                 : JBOD_WRITE_PERMISSION_ALREADY_REVOKED));
+  }
+  writable_ = writable;
+}
+
+void RealDisks::SignAll() {
+  RequireMounted();
+  if (rehearsing_ || !setup_.print_signatures) return;
+  const std::vector<uint8_t> bytes = ReadStart(setup_.paths, JBOD_NUM_DISKS * JBOD_DISK_SIZE);
+  if (ForEachPiece(EqualParts{JBOD_BLOCK_SIZE}, 0, bytes.size(), [&](const Piece& block) {
+        return blk::jbod::PrintSignature(block.part / JBOD_NUM_BLOCKS_PER_DISK,
+                                         block.part % JBOD_NUM_BLOCKS_PER_DISK,
+                                         {&bytes[block.done], block.length});
+      })) {
+    return;
+  }
+  FlushStandardOutput();  // Throws the cause, if that is where it lies.
+  throw DeviceError("OpenSSL could not compute a SHA-1");
+}
+
+// Calls call(offset, length) for pieces that end where blocks do, and that fit `buffer_`.
+template <typename Call>
+void RealDisks::Transfer(const char* verb, uint64_t address, uint64_t length, Call call) {
+  const uint64_t size = mdadm_array_size(array_.get());
+  if (!blk::mdadm::InRange(address, length, size)) {
+    throw DeviceError(fmt::format("cannot {} {} byte{} at {}: out of range; the device ends at {}",
+                                  verb, length, length == 1 ? "" : "s", address, size));
+  }
+  if (rehearsing_) return;
+  const uint64_t unit = std::max<uint64_t>(kLongestTransfer / setup_.block_size, 1);
+  if (!ForEachPiece(EqualParts{unit * setup_.block_size}, address, length, [&](const Piece& piece) {
+        buffer_.resize(piece.length);
+        return call(address + piece.done, piece.length) == MDADM_ARRAY_OK;
+      })) {
+    throw DeviceError(error_.message);
+  }
+}
+
+void RealDisks::Read(uint64_t address, uint64_t length) {
+  RequireMounted();
+  Transfer("read", address, length, [&](uint64_t offset, size_t size) {
+    return mdadm_array_read(array_.get(), offset, size, buffer_.data(), &error_);
+  });
+}
+
+void RealDisks::Write(uint64_t address, uint64_t length, uint8_t fill) {
+  if (!setup_.force) {
+    throw UsageError("the workload writes, which overwrites the disks; --force allows that");
+  }
+  RequireMounted();
+  if (!writable_) throw DeviceError("no write permission; WRITE_PERMIT grants it");
+  Transfer("write", address, length, [&](uint64_t offset, size_t size) {
+    std::fill(buffer_.begin(), buffer_.end(), fill);
+    return mdadm_array_write(array_.get(), offset, size, buffer_.data(), 0, &error_);
+  });
+}
+
+void RealDisks::Flush() {
+  if (mdadm_array_flush(array_.get(), &error_) != MDADM_ARRAY_OK) throw DeviceError(error_.message);
+}
+
+mdadm_array_counters RealDisks::counters() const {
+  mdadm_array_counters counters = MDADM_ARRAY_COUNTERS_INIT;
+  mdadm_array_get_counters(array_.get(), &counters);
+  return counters;
+}
+
+void RealDisks::RequireMounted() const {
+  if (!mounted_) throw DeviceError(jbod_error_string(JBOD_UNMOUNTED));
+}
+
+}  // namespace tester

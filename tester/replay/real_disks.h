@@ -1,0 +1,60 @@
+// mdadm_array.h over the user's files or block devices, as a device for workloads.
+
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "mdadm_array.h"
+#include "tester/replay/device.h"
+
+namespace tester {
+
+struct DiskSetup {
+  std::vector<std::string> paths;
+  uint64_t entries = 0;  // 0 for no cache
+  uint64_t block_size = 256;
+  std::string policy;
+  bool direct = false;
+  bool force = false;  // without it the disks are opened read-only
+  bool print_signatures = false;
+};
+
+// Keeps the simulated stack's rules for mounting and permission. Unlike it, mounting zeroes
+// nothing, and a request may be of any length.
+class RealDisks : public Device {
+ public:
+  // Throws std::runtime_error, naming the disk.
+  explicit RealDisks(DiskSetup setup);
+
+  // Checks a whole workload, with no I/O, so that a mistake in it is found before the first write.
+  void Rehearse(WorkloadReader& workload);
+
+  void Mount() override;
+  void Unmount() override;
+  void SetWritable(bool writable) override;
+  void SignAll() override;
+  void Read(uint64_t address, uint64_t length) override;
+  // Throws UsageError without `force`.
+  void Write(uint64_t address, uint64_t length, uint8_t fill) override;
+
+  void Flush();
+  mdadm_array_counters counters() const;
+
+ private:
+  void RequireMounted() const;
+  template <typename Call>
+  void Transfer(const char* verb, uint64_t address, uint64_t length, Call call);
+
+  const DiskSetup setup_;
+  std::unique_ptr<mdadm_array, void (*)(mdadm_array*)> array_;
+  mdadm_array_error error_ = MDADM_ARRAY_ERROR_INIT;
+  std::vector<uint8_t> buffer_;
+  bool rehearsing_ = false;
+  bool mounted_ = false;
+  bool writable_ = false;
+};
+
+}  // namespace tester
