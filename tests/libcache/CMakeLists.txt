@@ -12,3 +12,6 @@ set_target_properties(custom_policy PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJEC
 add_test(NAME Example.CustomPolicy COMMAND custom_policy)
 set_tests_properties(Example.CustomPolicy PROPERTIES
   PASS_REGULAR_EXPRESSION "[1-9][0-9]+ hits with 1000 .*\n[1-9][0-9]+ hits with 600 ")
+
+blkcache_add_test(policy_test SOURCES adaptive_test.cc policy_models_test.cc policy_scores_test.cc
+                  LINKS blkcache::cache tester_lib)
