@@ -17,6 +17,7 @@ namespace tester::readers {
 namespace {
 
 constexpr std::string_view kWordFormats[] = {"fio", "blkparse", "workload", "rw", "lis", "keys"};
+constexpr size_t kMaxHeaderBytes = size_t{32} << 10;
 constexpr std::string_view kColumnAdvice = "give the columns with --offset-column or --key-column";
 
 bool HasColumnFlags(const CsvOptions& csv) {
@@ -30,6 +31,7 @@ bool HasNumber(std::string_view line) {
 }
 
 size_t KnownNames(std::string_view line) {
+  if (line.size() > kMaxHeaderBytes) return 0;
   const std::vector<std::string_view> words = LooseWords(line);
   return static_cast<size_t>(std::count_if(words.begin(), words.end(), [](auto word) {
     return MeaningOfColumn(word).role != ColumnRole::kOther;
@@ -117,6 +119,7 @@ class Detector {
 
   bool MayBeHeader(size_t index) const {
     const Lines lines = sample_.lines;
+    if (lines[index].size() > kMaxHeaderBytes) return false;
     if (HasNumber(lines[index]) && KnownNames(lines[index]) < 2) return false;
     if (KnownNames(lines[index]) > 0) return true;
     // Names that only the flags know.

@@ -1,5 +1,5 @@
-// Reads a run of digits many bytes at a time, with no branch on its length. Each call may look at
-// 16 bytes from `text`, wherever the digits end.
+// Reads text many bytes at a time. A call may look at 16 bytes from `text`, or 8 where its name
+// says so, wherever the digits end.
 
 #pragma once
 
@@ -26,8 +26,16 @@ inline uint64_t LoadLittleEndian(const char* bytes) {
   return std::endian::native == std::endian::little ? word : __builtin_bswap64(word);
 }
 
+inline constexpr uint64_t kEachByte = 0x0101010101010101;
+
+// Sets the top bit of each byte that equals `wanted`.
+inline uint64_t MatchEightBytes(const char* text, char wanted) {
+  constexpr uint64_t kLowBits = 0x7f * kEachByte;
+  const uint64_t word = LoadLittleEndian(text) ^ static_cast<uint8_t>(wanted) * kEachByte;
+  return ~(((word & kLowBits) + kLowBits) | word | kLowBits);
+}
+
 inline Digits ScanEightDecimals(const char* text) {
-  constexpr uint64_t kEachByte = 0x0101010101010101;
   uint64_t word = LoadLittleEndian(text) ^ '0' * kEachByte;
   // Adding 0x76 lifts a byte above 9 to its top bit. A carry can only spoil the bytes after it.
   const uint64_t others = (word | (word + 0x76 * kEachByte)) & 0x80 * kEachByte;

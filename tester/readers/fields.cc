@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "tester/readers/digit_scan.h"
 #include "tester/readers/input_error.h"
 
 namespace tester::readers {
@@ -13,15 +14,10 @@ void Expected(std::string_view form, std::string_view text) {
 }
 
 std::string_view WithoutComment(std::string_view text) {
-  for (size_t i = 1; i < text.size(); ++i) {
-    if (text[i] == '#' && IsBlank(text[i - 1])) return Trim(text.substr(0, i));
+  for (size_t i = 0; (i = text.find('#', i + 1)) != std::string_view::npos;) {
+    if (IsBlank(text[i - 1])) return Trim(text.substr(0, i));
   }
   return text;
-}
-
-bool EqualsIgnoringCase(std::string_view text, std::string_view lower_case) {
-  return std::equal(text.begin(), text.end(), lower_case.begin(), lower_case.end(),
-                    [](char a, char b) { return ToLower(a) == b; });
 }
 
 bool IsOneOf(std::string_view word, std::string_view list) {
@@ -40,8 +36,10 @@ void Fields::Split(std::string_view line, char separator) {
   if (unquoted_.capacity() < line.size()) unquoted_.reserve(line.size());
   if (separator == kBlanks) {
     SplitAtBlanks(line);
+  } else if (line.find('"') == std::string_view::npos) {
+    SplitUnquoted(line, separator);
   } else {
-    SplitAt(line, separator);
+    SplitQuoted(line, separator);
   }
 }
 
@@ -53,15 +51,31 @@ void Fields::SplitAtBlanks(std::string_view line) {
       fields_.push_back(TakeQuoted(line));
       if (!line.empty() && LeadingBlankSize(line) == 0) Expected("a space after the quote", line);
     } else {
-      size_t size = 1;
-      while (size < line.size() && LeadingBlankSize(line.substr(size)) == 0) ++size;
-      fields_.emplace_back(line.data(), size);
-      line.remove_prefix(size);
+      fields_.push_back(TakeWord(line));
     }
   }
 }
 
-void Fields::SplitAt(std::string_view line, char separator) {
+void Fields::SplitUnquoted(std::string_view line, char separator) {
+  size_t start = 0;
+  const auto end_field = [&](size_t end) {
+    const std::string_view field = Trim({line.data() + start, end - start});
+    fields_.emplace_back(field.data(), field.size());
+    start = end + 1;
+  };
+  size_t at = 0;
+  for (; at + 8 <= line.size(); at += 8) {
+    for (uint64_t found = MatchEightBytes(&line[at], separator); found != 0; found &= found - 1) {
+      end_field(at + static_cast<size_t>(std::countr_zero(found)) / 8);
+    }
+  }
+  for (; at < line.size(); ++at) {
+    if (line[at] == separator) end_field(at);
+  }
+  end_field(line.size());
+}
+
+void Fields::SplitQuoted(std::string_view line, char separator) {
   const auto skip_padding = [&] {
     while (!line.empty() && IsBlank(line.front()) && line.front() != separator) {
       line.remove_prefix(1);

@@ -55,8 +55,13 @@ inline std::string_view Trim(std::string_view text) {
 // Removes and returns the next run of characters that are not blanks.
 inline std::string_view TakeWord(std::string_view& text) {
   text = TrimLeft(text);
+  while (const size_t blank = LeadingBlankSize(text)) text.remove_prefix(blank);
   size_t size = 0;
-  while (size < text.size() && !IsBlank(text[size])) ++size;
+  // One comparison clears all of printable ASCII.
+  while (size < text.size() &&
+         (static_cast<signed char>(text[size]) > ' ' || LeadingBlankSize(text.substr(size)) == 0)) {
+    ++size;
+  }
   const std::string_view word = text.substr(0, size);
   text.remove_prefix(size);
   return word;
@@ -65,7 +70,13 @@ inline std::string_view TakeWord(std::string_view& text) {
 // What stands before a '#' that follows a blank.
 std::string_view WithoutComment(std::string_view text);
 
-bool EqualsIgnoringCase(std::string_view text, std::string_view lower_case);
+inline bool EqualsIgnoringCase(std::string_view text, std::string_view lower_case) {
+  if (text.size() != lower_case.size()) return false;
+  for (size_t i = 0; i < text.size(); ++i) {
+    if (ToLower(text[i]) != lower_case[i]) return false;
+  }
+  return true;
+}
 
 // Whether `word`, in any letter case, is in a lower-case list such as "read write".
 bool IsOneOf(std::string_view word, std::string_view list);
@@ -86,7 +97,8 @@ class Fields {
 
  private:
   void SplitAtBlanks(std::string_view line);
-  void SplitAt(std::string_view line, char separator);
+  void SplitUnquoted(std::string_view line, char separator);
+  void SplitQuoted(std::string_view line, char separator);
   std::string_view TakeQuoted(std::string_view& text);
 
   std::vector<std::string_view> fields_;

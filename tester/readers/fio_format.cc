@@ -29,7 +29,7 @@ class FioFormat : public LineFormat {
   // fio quotes nothing, so a quote is part of a name like any other character.
   void SplitWords(std::string_view line) {
     words_.clear();
-    for (line = Trim(line); !line.empty();) words_.push_back(TakeWord(line));
+    for (std::string_view word; !(word = TakeWord(line)).empty();) words_.push_back(word);
   }
 
   bool ReadVersion() {

@@ -35,6 +35,7 @@ TableLayout LayOut(const FixedTable& table, const std::vector<size_t>& places, c
     if (table.roles[i] == 's') layout.size = places[i];
     if (table.roles[i] == 'p') layout.op = places[i];
     if (table.roles[i] == 'd') layout.devices.push_back(places[i]);
+    if (table.roles[i] == 'd') layout.disk_number = places[i];  // The last, in msr.
     layout.min_fields = std::max(layout.min_fields, places[i] + 1);
   }
   layout.offset_unit = options.csv.offset_unit != 0 ? options.csv.offset_unit : table.offset_unit;

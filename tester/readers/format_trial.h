@@ -28,7 +28,7 @@ struct Trial {
   bool likely = false;
 
   // A few errors still fit: they are then reported with their lines.
-  bool Fits() const { return records > 0 && (first_record_fits || records >= errors); }
+  bool Fits() const { return records > 0 && (first_record_fits || records * 2 >= errors); }
   bool FitsPerfectly() const { return records > 0 && errors == 0; }
 };
 

@@ -27,8 +27,12 @@ Run CheckedRun(uint64_t first, uint64_t count) {
 Run PagesTouched(uint64_t offset, uint64_t size, uint64_t page_size) {
   if (size == 0) return {};
   if (size - 1 > UINT64_MAX - offset) RefuseWrap();
-  const uint64_t first = offset / page_size;
-  return CheckedRun(first, (offset + (size - 1)) / page_size - first + 1);
+  const auto page_of = [&](uint64_t byte) {
+    const bool power_of_two = (page_size & (page_size - 1)) == 0;
+    return power_of_two ? byte >> std::countr_zero(page_size) : byte / page_size;
+  };
+  const uint64_t first = page_of(offset);
+  return CheckedRun(first, page_of(offset + (size - 1)) - first + 1);
 }
 
 uint64_t ToBytes(uint64_t count, uint64_t unit) {
@@ -38,18 +42,42 @@ uint64_t ToBytes(uint64_t count, uint64_t unit) {
 }
 
 uint64_t NameTable::Number(std::string_view name) {
-  if (!names_.empty() && names_[latest_] == name) return latest_;
-  if (const auto found = numbers_.find(name); found != numbers_.end()) {
-    latest_ = found->second;
-  } else {
-    latest_ = names_.size();
-    numbers_.emplace(names_.emplace_back(name), latest_);
+  if (size() > 0 && Name(latest_) == name) return latest_;
+  if (size() * 2 >= slots_.size()) Grow();
+  const uint64_t hash = std::hash<std::string_view>()(name);
+  uint64_t& slot = SlotOf(name, hash);
+  if (slot == 0) {
+    names_ += name;
+    starts_.push_back(names_.size());
+    slot = (hash & ~kNumberMask) | size();
   }
+  latest_ = (slot & kNumberMask) - 1;
   return latest_;
 }
 
+std::string_view NameTable::Name(uint64_t number) const {
+  return {names_.data() + starts_[number], starts_[number + 1] - starts_[number]};
+}
+
+uint64_t& NameTable::SlotOf(std::string_view name, uint64_t hash) {
+  for (uint64_t i = hash;; ++i) {
+    uint64_t& slot = slots_[i & (slots_.size() - 1)];
+    if (slot == 0 || ((slot ^ hash) <= kNumberMask && Name((slot & kNumberMask) - 1) == name)) {
+      return slot;
+    }
+  }
+}
+
+void NameTable::Grow() {
+  slots_.assign(2 * slots_.size(), 0);
+  for (uint64_t number = 0; number < size(); ++number) {
+    const uint64_t hash = std::hash<std::string_view>()(Name(number));
+    SlotOf(Name(number), hash) = (hash & ~kNumberMask) | (number + 1);
+  }
+}
+
 std::string NameTable::Describe(uint64_t number) const {
-  std::string name = names_.at(number);
+  std::string name(Name(number));
   std::replace(name.begin(), name.end(), kNameJoint, ':');
   return name;
 }

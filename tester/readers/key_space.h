@@ -3,11 +3,9 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 #include <map>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <utility>
 #include <vector>
 
@@ -47,8 +45,18 @@ class NameTable {
   std::string Describe(uint64_t number) const;
 
  private:
-  std::deque<std::string> names_;
-  std::unordered_map<std::string_view, uint64_t> numbers_;
+  static constexpr uint64_t kNumberMask = (uint64_t{1} << 40) - 1;
+
+  uint64_t size() const { return starts_.size() - 1; }
+  std::string_view Name(uint64_t number) const;
+  uint64_t& SlotOf(std::string_view name, uint64_t hash);
+  void Grow();
+
+  // A trace of words looks one up for every access, so the table is flat.
+  std::string names_;  // End to end.
+  std::vector<size_t> starts_ = {0};
+  // 0, or the top of a name's hash above its number plus 1.
+  std::vector<uint64_t> slots_ = std::vector<uint64_t>(16);
   uint64_t latest_ = 0;
 };
 

@@ -6,6 +6,7 @@
 #include <charconv>
 #include <string>
 
+#include "tester/readers/digit_scan.h"
 #include "tester/readers/fields.h"
 #include "tester/readers/input_error.h"
 
@@ -19,11 +20,38 @@ bool AllDigits(std::string_view text, int base) {
          text.find_first_not_of(base == 16 ? "0123456789abcdefABCDEF" : "0123456789") == kNone;
 }
 
-std::string WithoutThousandsCommas(std::string_view text) {
+inline std::optional<uint64_t> ParseShortDecimal(std::string_view text) {
+  if (text.empty()) return std::nullopt;
+  uint64_t value = 0;
+  for (; text.size() >= 8; text.remove_prefix(8)) {
+    const Digits digits = ScanEightDecimals(text.data());
+    if (digits.count < 8) return std::nullopt;
+    value = value * 100000000 + digits.value;
+  }
+  for (const char c : text) {
+    if (!IsDigit(c)) return std::nullopt;
+    value = value * 10 + static_cast<uint64_t>(c - '0');
+  }
+  return value;
+}
+
+// Some locales group digits with a space of one kind or another.
+std::string WithCommasForSpaces(std::string_view number) {
+  std::string text(number);
+  for (const std::string_view space : {" ", "\u00a0", "\u202f"}) {
+    for (size_t at = 0; (at = text.find(space, at)) != kNone;)
+      text.replace(at, space.size(), 1, ',');
+  }
+  return text;
+}
+
+std::string WithoutGrouping(std::string_view number) {
+  const std::string grouped = WithCommasForSpaces(number);
+  const std::string_view text = grouped;
   const std::string_view whole = text.substr(0, text.find('.'));
   for (size_t i = 0; i < whole.size(); ++i) {
     const bool place_of_comma = (whole.size() - i) % 4 == 0;
-    if (place_of_comma != (whole[i] == ',') || whole[0] == ',') return std::string(text);
+    if (place_of_comma != (whole[i] == ',') || whole[0] == ',') return std::string(number);
   }
   std::string digits(text);
   std::erase(digits, ',');
@@ -72,10 +100,11 @@ std::optional<uint64_t> ParseScientific(std::string_view text) {
 }  // namespace
 
 std::optional<uint64_t> ParseDigits(std::string_view text, int base) {
+  constexpr size_t kDigitsThatAlwaysFit = 19;
+  if (base == 10 && text.size() <= kDigitsThatAlwaysFit) return ParseShortDecimal(text);
   uint64_t value = 0;
   const char* end = text.data() + text.size();
-  const auto [stop, error] = base == 16 ? std::from_chars(text.data(), end, value, 16)
-                                        : std::from_chars(text.data(), end, value, 10);
+  const auto [stop, error] = std::from_chars(text.data(), end, value, base);
   if (error != std::errc() || stop != end) return std::nullopt;
   return value;
 }
@@ -91,8 +120,9 @@ std::optional<uint64_t> ParseInteger(std::string_view text) {
 std::optional<uint64_t> ParseNumber(std::string_view text) {
   if (const std::optional<uint64_t> value = ParseInteger(text)) return value;
   if (text.starts_with('+')) text.remove_prefix(1);
-  if (text.empty() || !IsDigit(text.front())) return std::nullopt;
-  return ParseScientific(WithoutThousandsCommas(text));
+  constexpr size_t kLongestSpelling = 64;
+  if (text.empty() || !IsDigit(text.front()) || text.size() > kLongestSpelling) return std::nullopt;
+  return ParseScientific(WithoutGrouping(text));
 }
 
 uint64_t RequireDecimal(std::string_view text, std::string_view what) {
@@ -109,6 +139,7 @@ uint64_t RequireHex(std::string_view text, std::string_view what) {
 }
 
 uint64_t RequireNumber(std::string_view text, std::string_view what) {
+  if (const std::optional<uint64_t> value = ParseDigits(text)) return *value;
   if (const std::optional<uint64_t> value = ParseNumber(text)) return *value;
   Refuse(text, what, HasHexPrefix(text) ? 16 : 10);
 }

@@ -16,7 +16,7 @@ bool HasHexPrefix(std::string_view text);
 // Decimal, or hex after "0x".
 std::optional<uint64_t> ParseInteger(std::string_view text);
 
-// As ParseInteger, and also 4096.0, 4.096e3 and 4,096.
+// As ParseInteger, and also 4096.0, 4.096e3, 4,096 and 4 096.
 std::optional<uint64_t> ParseNumber(std::string_view text);
 
 // These throw BadRecord, which calls the field `what`.

@@ -125,10 +125,8 @@ class TableFormat : public LineFormat {
   uint64_t ReadKey(std::string_view item) {
     if (item.empty()) throw BadRecord("the key is empty");
     if (layout_.devices.empty()) return items_.Key(item);
-    ReadVolume();
-    name_ += kNameJoint;
-    name_ += item;
-    return items_.Key(name_);
+    item_.assign(ReadVolume()).append(1, kNameJoint).append(item);
+    return items_.Key(item_);
   }
 
   Run ReadPages(std::string_view field) const {
@@ -142,18 +140,21 @@ class TableFormat : public LineFormat {
   }
 
   std::string_view ReadVolume() {
+    if (layout_.devices.size() == 1) return VolumePart(layout_.devices.front());
     name_.clear();
     for (const size_t column : layout_.devices) {
       if (column != layout_.devices.front()) name_ += kNameJoint;
-      const std::string_view part = fields_[column];
-      if (layout_.format == "csv" || (layout_.format == "msr" && column == layout_.devices[0])) {
-        name_ += part;
-      } else {  // The published formats number their disks.
-        const uint64_t number = RequireNumber(part, "disk number");
-        name_ += std::to_string(number);
-      }
+      name_ += VolumePart(column);
     }
     return name_;
+  }
+
+  std::string_view VolumePart(size_t column) {
+    const std::string_view part = fields_[column];
+    if (column != layout_.disk_number) return part;
+    if (ParseDigits(part) && (part.size() == 1 || part[0] != '0')) return part;
+    number_ = std::to_string(RequireNumber(part, "disk number"));
+    return number_;
   }
 
   std::vector<double> Column(Lines lines, size_t column) {
@@ -171,7 +172,7 @@ class TableFormat : public LineFormat {
   TableLayout layout_;
   uint64_t page_size_;
   Fields fields_;
-  std::string name_;
+  std::string name_, number_, item_;  // Scratch space.
   ItemKeys items_;
   VolumeKeys volumes_;
 };

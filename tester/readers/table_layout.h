@@ -27,7 +27,8 @@ struct TableLayout {
 
   // Either a key or an offset. Without a size, a row touches one page; without an op, it reads.
   std::optional<size_t> key, offset, size, op;
-  std::vector<size_t> devices;  // Together they name a volume.
+  std::vector<size_t> devices;        // Together they name a volume.
+  std::optional<size_t> disk_number;  // The one among them that must be a number.
 
   uint64_t offset_unit = 1;
   uint64_t size_unit = 1;

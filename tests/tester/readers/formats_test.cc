@@ -111,6 +111,13 @@ TEST(FormatsTest, WordsAndNumbersNeverShareAKey) {
   EXPECT_EQ(ReadBytes(items) + " ", "keys: " + Replaced(items, "\n", " "));
 }
 
+TEST(FormatsTest, ManyWordsKeepTheirKeys) {
+  std::string words;
+  for (int i = 0; i < 5000; ++i) words.append("user").append(std::to_string(i)).append("\n");
+  EXPECT_EQ(Distinct(KeysOf(words + words)), 5000U);
+  EXPECT_EQ(ReadBytes(words) + " ", "keys: " + Replaced(words, "\n", " "));
+}
+
 TEST(FormatsTest, DisksNeverShareAKey) {
   constexpr size_t kDisks = 2100;  // More than get a range of their own.
   std::string text;

@@ -76,6 +76,7 @@ std::vector<std::string> Spellings(const std::string& text) {
       Replaced(text, "\n", "\n# a comment, with \"a quote\n"),
       Replaced(text, "\n", "  # a note\n"),
       Replaced(text, " ", " \t "),
+      Replaced(text, "  ", " \u00a0"),
       text.substr(0, text.size() - 1),
       "Trace of the web server, March 2024\n\n" + text,
       std::string(100000, '\n') + text,

@@ -46,6 +46,7 @@ TEST(TablesTest, SpreadsheetSpellingsReadTheSame) {
              Replaced(text, "8192", "8192.0"),
              Replaced(text, "8192", "8.192E+03"),
              Replaced(text, "8192", "\"8,192\""),
+             Replaced(text, "8192", "8\u00a0192"),
              Replaced(text, "8192", "0x2000"),
          }) {
       EXPECT_EQ(ReadBytes(spelling), ReadBytes(text)) << spelling;
@@ -60,6 +61,7 @@ TEST(TablesTest, PublishedLayouts) {
       {"Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime\n1,web,0,Read,4096,1,5\n",
        "msr: web:0:1"},
       {"0,8,512,r,0.1,Alpha/NT\n3,8,512,w,0.2\n", "spc: 0:1 3:1w"},
+      {"3,8,512,r,0.1\n03,8,512,r,0.2\n3.0,8,512,r,0.3\n", "spc: 3:1 3:1 3:1"},
       {"0,1,512,r,0.1\n", "spc: 0:1", Units(4096, 0)},
       {"Timestamp,Length,Offset,Opcode,Device ID\n9,1,4096,W,3\n", "alibaba: 3:1w"},
       {"1,9,2A,512,8\n1,9,35,0,0\n1,9,88,512,16\n", "cloudphysics: 1w 2"},
@@ -92,6 +94,7 @@ TEST(TablesTest, HeadersAsPeopleWriteThem) {
        "FILE:1: two formats fit, lis and csv; choose with --format lis or --format csv"},
       {"# time,op,offset,size\n1,W,4096,1\n", "csv: 1w"},
       {"Exported:,2024-03-01\nBy offset, and size\noffset,size\n4096,1\n", "csv: 1"},
+      {"time,offset\n#N/A,0\n#1,4096\n", "csv: 0"},
       {"offset,size\n0,1\noffset,size\n4096,1\n", "csv: 0 1"},
       {"offset,size,note\n0,1\n4096,1,\"two\n\n# lines\"\n8192,1,x\n", "csv: 0 1 2"},
       {"time,host,obj_id,obj_size\n1,a,42,900\n2,b,42,900\n", "csv: 42 42"},
