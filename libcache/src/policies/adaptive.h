@@ -105,6 +105,9 @@ class Adaptive : public Policy {
       const Slot slot = queues_[kProbation].PopFront();
       if (TakeHits(slot, slots) == 0) {
         ghosts_.Add(slots.KeyOf(slot), nodes_[slot].since);
+        if (const Slot next = queues_[kProbation].front(); next != kNoSlot) {
+          ghosts_.Prefetch(slots.KeyOf(next));
+        }
         return slot;
       }
       Join(kHot, slot, 0);

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <optional>
 #include <vector>
 
@@ -21,11 +22,18 @@ class GhostTable {
 
   size_t HeapBytes() const { return buckets_.size() * sizeof(Bucket); }
 
+  void Prefetch(Key key) { __builtin_prefetch(&BucketFor(HashKey(key))); }
+
   void Add(Key key, uint16_t value) {
     const uint64_t hash = HashKey(key);
     auto& ghosts = BucketFor(hash).ghosts;
-    const auto older = ghosts;
-    std::copy_n(older.begin(), kWays - 1, ghosts.begin() + 1);
+    // Two overlapping halves shift the bucket without leaving the registers.
+    std::array<Ghost, kWays / 2> newer;
+    std::array<Ghost, kWays / 2> older;
+    std::memcpy(&newer, &ghosts[0], sizeof(newer));
+    std::memcpy(&older, &ghosts[kWays / 2 - 1], sizeof(older));
+    std::memcpy(&ghosts[1], &newer, sizeof(newer));
+    std::memcpy(&ghosts[kWays / 2], &older, sizeof(older));
     ghosts[0] = {FingerprintOf(hash), value};
   }
 
