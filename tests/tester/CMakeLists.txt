@@ -5,3 +5,8 @@ add_subdirectory(readers)
 
 blkcache_add_test(score_test SOURCES score_test.cc)
 add_dependencies(score_test tester)
+find_package(OpenSSL REQUIRED COMPONENTS Crypto)
+blkcache_add_test(tester_test SOURCES generator_test.cc page_test.cc replay_test.cc reports_test.cc
+                  LINKS tester_lib OpenSSL::Crypto)
+target_link_options(tester_test PRIVATE LINKER:--wrap=cache_update)
+add_dependencies(tester_test tester)
