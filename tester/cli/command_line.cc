@@ -25,6 +25,19 @@ class BriefFormatter : public CLI::Formatter {
     if (option->get_positional() || option->get_type_size() == 0) return "";
     return " " + option->get_type_name() + (option->get_required() ? " (required)" : "");
   }
+
+  // Wrapped to fit 100 columns.
+  std::string make_option_desc(const CLI::Option* option) const override {
+    constexpr size_t kWidth = 100 - kHelpColumn;
+    std::string text = option->get_description();
+    for (size_t start = 0; text.size() - start > kWidth;) {
+      const size_t space = text.rfind(' ', start + kWidth);
+      if (space == std::string::npos || space < start) break;
+      text[space] = '\n';
+      start = space + 1;
+    }
+    return text;
+  }
 };
 
 void ParseValues(const Flag& flag, const std::vector<std::string>& values) {

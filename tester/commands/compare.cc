@@ -80,8 +80,7 @@ Chart CostChart(const std::string& workload, const ModeTrials& mode) {
 class CompareCommand : public Command {
  public:
   Help Describe() const override {
-    return {"compare",
-            "Compare a workload's cost and hit rate across policies, sizes and I/O modes",
+    return {"compare", "Compare the cost and hit rate of many caches on a workload",
             "tester compare -w traces/linear-input -p mru,clock -s 64,1024 --html compare.html"};
   }
 
@@ -115,10 +114,10 @@ class CompareCommand : public Command {
     Section section;
     section.charts = {HitRateChart(workload.name(), modes.front(), opt_hits)};
     for (const ModeTrials& mode : modes) section.charts.push_back(CostChart(workload.name(), mode));
-    section.table = MakeTable(modes, opt_hits);
+    section.table = MakeTable(workload.name(), modes, opt_hits);
     const Page page = {"Cache policies on " + workload.name(), {section}};
     results_.WritePlots(page);
-    results_.Print(page, {{"workload", path_}});
+    results_.Print(page, {{"workload", workload.name()}});
     return 0;
   }
 
@@ -142,7 +141,8 @@ class CompareCommand : public Command {
     return setups;
   }
 
-  Table MakeTable(const std::vector<ModeTrials>& modes, const HitsBySize& opt_hits) const {
+  Table MakeTable(const std::string& workload, const std::vector<ModeTrials>& modes,
+                  const HitsBySize& opt_hits) const {
     Table table = {{{"workload", ""},
                     {"io", "I/O"},
                     {"policy", "Policy"},
@@ -156,19 +156,19 @@ class CompareCommand : public Command {
                     {"level_cost", "", Unit::kCount}},
                    {}};
     for (const auto& [uncached, cached] : modes) {
-      table.rows.push_back(Row(uncached, uncached.cost, opt_hits));
+      table.rows.push_back(Row(workload, uncached, uncached.cost, opt_hits));
       for (const Trial& trial : cached) {
-        table.rows.push_back(Row(trial, uncached.cost, opt_hits));
+        table.rows.push_back(Row(workload, trial, uncached.cost, opt_hits));
         if (trial.setup.level_percent) table.columns.back().heading = "Level cost";
       }
     }
     return table;
   }
 
-  std::vector<Cell> Row(const Trial& trial, uint64_t uncached_cost,
+  std::vector<Cell> Row(const std::string& workload, const Trial& trial, uint64_t uncached_cost,
                         const HitsBySize& opt_hits) const {
     const auto& [setup, cost, counters] = trial;
-    return {path_,
+    return {workload,
             IoModeName(setup.lean),
             setup.Label(),
             setup.entries,

@@ -69,7 +69,7 @@ class ReplayCommand : public Command {
     ClassicStack stack(setup);
     Replay(workload, stack);
 
-    if (json_) Print(FormatJson(Figures(setup, stack)));
+    if (json_) Print(FormatJson(Figures(workload.name(), setup, stack)));
     FlushStandardOutput();
     jbod_print_cost();
     cache_print_hit_rate();
@@ -79,9 +79,10 @@ class ReplayCommand : public Command {
     if (std::ferror(stderr) != 0) throw std::runtime_error("standard error: cannot write");
   }
 
-  Fields Figures(const StackSetup& setup, const ClassicStack& stack) const {
+  Fields Figures(const std::string& workload, const StackSetup& setup,
+                 const ClassicStack& stack) const {
     const cache_counters_t counters = stack.counters();
-    Fields fields = {{"workload", workload_},
+    Fields fields = {{"workload", workload},
                      {"io", IoModeName(setup.lean)},
                      {"policy", setup.Label()},
                      {"size", setup.entries},

@@ -10,6 +10,8 @@
 namespace tester {
 
 struct Point {
+  bool operator==(const Point&) const = default;
+
   double size;  // above 0
   double value;
 };
@@ -21,8 +23,11 @@ struct Series {
 };
 
 struct Chart {
+  // "1 page", "4,096 pages".
+  std::string SizeText(double size) const;
+
   std::string title;
-  std::string size_unit = "pages";
+  std::string size_unit = "pages";  // a plural that ends in s
   std::string measure = "Hit rate";
   Unit unit = Unit::kRatio;  // or kCount
   bool lower_is_better = false;

@@ -20,7 +20,7 @@ constexpr std::array kShapes = {
     "m0-5.2 5.2 5.2-5.2 5.2-5.2-5.2z",                    // diamond
     "m0 5 4.8-8.4h-9.6z",                                 // triangle, point down
     "m-1.5-5h3v3.5h3.5v3h-3.5v3.5h-3v-3.5h-3.5v-3h3.5z",  // plus
-    "m-4-4.2h8l-2.6 4.2 2.6 4.2h-8l2.6-4.2z",             // hourglass
+    "m5 0-8.4 4.8v-9.6z",                                 // triangle, point right
 };
 
 // One for each round of the colours.

@@ -116,8 +116,8 @@ void Print(std::string_view text) {
 }
 
 void FlushStandardOutput() {
-  if (std::fflush(stdout) != 0) FailToWrite("-");
-  if (std::ferror(stdout) != 0) FailToWrite("-", EIO);
+  if (std::ferror(stdout) != 0 || std::fflush(stdout) != 0)
+    FailToWrite("-", errno != 0 ? errno : EIO);
 }
 
 void CheckOutputPaths(const std::vector<std::string>& outputs,

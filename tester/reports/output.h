@@ -11,7 +11,7 @@ namespace tester {
 // Writes to standard output, through stdio's buffer.
 void Print(std::string_view text);
 
-// Also reports an earlier failure of anything that wrote to stdout.
+// Also reports a write to stdout that has failed, whose cause is right while errno still holds it.
 void FlushStandardOutput();
 
 // Refuses an output that cannot be written, or that is one of the inputs or another output, under

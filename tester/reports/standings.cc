@@ -52,16 +52,15 @@ std::vector<Reign> FindReigns(const std::vector<Standings>& contests) {
   return reigns;
 }
 
-std::string SizeText(double size) { return FormatCell(size, Unit::kCount); }
-
-std::string DescribeReign(const Reign& reign, const std::string& unit) {
-  const std::string last = SizeText(reign.last_size);
-  if (reign.sizes == 1) return fmt::format("{} at {} {}", reign.verdict, last, unit);
-  return fmt::format("{} from {} to {} {}", reign.verdict, SizeText(reign.first_size), last, unit);
+std::string DescribeReign(const Reign& reign, const Chart& chart) {
+  const std::string last = chart.SizeText(reign.last_size);
+  if (reign.sizes == 1) return fmt::format("{} at {}", reign.verdict, last);
+  return fmt::format("{} from {} to {}", reign.verdict, FormatCell(reign.first_size, Unit::kCount),
+                     last);
 }
 
 // Where the lead changes too often to list, the longest reigns stand for the rest.
-std::string DescribeContests(const std::vector<Standings>& contests, const std::string& unit) {
+std::string DescribeContests(const std::vector<Standings>& contests, const Chart& chart) {
   constexpr size_t kMostClauses = 10;
   std::vector<Reign> reigns = FindReigns(contests);
   const bool abridged = reigns.size() > kMostClauses;
@@ -70,15 +69,15 @@ std::string DescribeContests(const std::vector<Standings>& contests, const std::
   }
   std::vector<std::string> clauses;
   clauses.reserve(reigns.size() + 1);
-  for (const Reign& reign : reigns) clauses.push_back(DescribeReign(reign, unit));
+  for (const Reign& reign : reigns) clauses.push_back(DescribeReign(reign, chart));
   if (abridged) clauses.emplace_back("at the other sizes the lead keeps changing");
-  return Join(clauses, "; ", "; and ");
+  return Join(clauses, "; ", "; ");
 }
 
 std::string DescribeOnlySeries(const std::vector<Standings>& all, const Chart& chart) {
   const auto at = [&](const Standings& standings) {
-    return fmt::format("{} at {} {}", FormatCell(standings.ranks.front().value, chart.unit),
-                       SizeText(standings.size), chart.size_unit);
+    return fmt::format("{} at {}", FormatCell(standings.ranks.front().value, chart.unit),
+                       chart.SizeText(standings.size));
   };
   const std::string& name = all.front().ranks.front().series->name;
   if (all.size() == 1) return fmt::format("{} gives {}", name, at(all.front()));
@@ -86,6 +85,11 @@ std::string DescribeOnlySeries(const std::vector<Standings>& all, const Chart& c
 }
 
 }  // namespace
+
+std::string Chart::SizeText(double size) const {
+  return fmt::format("{} {}", FormatCell(size, Unit::kCount),
+                     size_unit.substr(0, size_unit.size() - (size == 1 ? 1 : 0)));
+}
 
 std::vector<Standings> RankBySize(const Chart& chart) {
   std::map<double, std::vector<Standing>> by_size;
@@ -121,7 +125,7 @@ std::string DescribeWinners(const Chart& chart) {
   if (all.empty()) return "No two policies have a result at the same size.";
   return fmt::format(
       "{}: {}.", chart.measure,
-      contenders > 1 ? DescribeContests(all, chart.size_unit) : DescribeOnlySeries(all, chart));
+      contenders > 1 ? DescribeContests(all, chart) : DescribeOnlySeries(all, chart));
 }
 
 }  // namespace tester

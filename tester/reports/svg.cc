@@ -31,7 +31,7 @@ constexpr double kKeyRow = 22;
 constexpr double kValueRow = 18;
 
 // In characters.
-constexpr size_t kLongestTitle = 84;
+constexpr size_t kLongestTitle = 76;
 constexpr size_t kLongestName = 28;
 
 constexpr size_t kMostMarkers = 24;
@@ -60,10 +60,19 @@ std::string Label(const Chart& chart, const Series& series) {
          (series.bound && !chart.lower_is_better ? " (ceiling)" : "");
 }
 
-double WidestLabel(const Chart& chart) {
+// Where a line lies wholly under an earlier one, the key says so.
+std::string KeyLabel(const Chart& chart, const Series& series) {
+  const Series& first = *std::ranges::find_if(chart.series, [&](const Series& other) {
+    return other.bound == series.bound && other.points == series.points;
+  });
+  return Label(chart, series) +
+         (&first == &series ? "" : " = " + Abridge(first.name, kLongestName / 2));
+}
+
+double WidestKeyLabel(const Chart& chart) {
   double widest = 0;
   for (const Series& series : chart.series) {
-    widest = std::max(widest, TextWidth(Label(chart, series)));
+    widest = std::max(widest, TextWidth(KeyLabel(chart, series)));
   }
   return widest;
 }
@@ -74,8 +83,7 @@ class Plot {
       : chart_(chart),
         standings_(std::move(standings)),
         styles_(styles),
-        label_width_(WidestLabel(chart)),
-        right_(kWidth - label_width_ - 76),
+        right_(kWidth - WidestKeyLabel(chart) - 76),
         bottom_(kTop +
                 std::max(kLeastPlotHeight, kKeyRow * static_cast<double>(chart.series.size() + 1))),
         x_(SizeAxis()),
@@ -179,7 +187,8 @@ class Plot {
     const double x = right_ + 18;
     return out + "</g>" + Box(x, key_y - kKeyRow / 2, kWidth - x, kKeyRow, R"(fill-opacity="0")") +
            style.Line(fmt::format("{0:.1f},{2} {1:.1f},{2}", x, x + 36, key_y)) +
-           style.Marker(x + 18, key_y) + Text(x + 44, key_y + 4, Label(chart_, series)) + "</g>\n";
+           style.Marker(x + 18, key_y) + Text(x + 44, key_y + 4, KeyLabel(chart_, series)) +
+           "</g>\n";
   }
 
   std::string Lines() const {
@@ -193,11 +202,11 @@ class Plot {
 
   std::string ValuesAt(const Standings& standings) const {
     const double x = x_.Position(standings.size);
-    const std::string heading =
-        fmt::format("{} {}", FormatCell(standings.size, Unit::kCount), chart_.size_unit);
+    const std::string heading = chart_.SizeText(standings.size);
     double width = TextWidth(heading) + 30;
     for (const Standing& rank : standings.ranks) {
-      width = std::max(width, label_width_ + TextWidth(FormatCell(rank.value, chart_.unit)) + 50);
+      width = std::max(width, TextWidth(Label(chart_, *rank.series)) +
+                                  TextWidth(FormatCell(rank.value, chart_.unit)) + 50);
     }
     const double left = x < (kLeft + right_) / 2 ? x + 14 : std::max(x - 14 - width, 0.0);
     const double height = kValueRow * static_cast<double>(standings.ranks.size()) + 34;
@@ -237,7 +246,6 @@ class Plot {
   const Chart& chart_;
   const std::vector<Standings> standings_;
   LineStyles& styles_;
-  const double label_width_;
   const double right_;
   const double bottom_;
   const Axis x_;

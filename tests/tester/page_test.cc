@@ -65,7 +65,7 @@ TEST(PageTest, WorksOfflineInChromiumAndKeepsNamesAsText) {
   browser.Open(dir.Path("page.html"));
   EXPECT_EQ(browser.Evaluate("document.title"), "Cache policies on " + workload);
   EXPECT_EQ(browser.Evaluate("document.querySelector('.winners').innerText"),
-            "Hit rate: mru wins at 2 blocks; and lru and mru tie from 3 to 64 blocks.");
+            "Hit rate: mru wins at 2 blocks; lru and mru tie from 3 to 64 blocks.");
   EXPECT_EQ(browser.Evaluate("document.querySelectorAll('svg').length"), "3");
   EXPECT_EQ(browser.Evaluate("document.querySelector('table').rows[5].innerText"),
             "classic\tmru\t2\t3,600\t26.53%\t6\t2\t33.33%\t33.33%");

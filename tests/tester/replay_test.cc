@@ -198,7 +198,7 @@ TEST(ReplayTest, ReportsLevelsAndTheirCost) {
             "Level access cost: 32\n");
   flags.insert(flags.end(), {"--level-costs", "100,10,1", "--json"});
   EXPECT_EQ(RunTester(flags, std::string(kLevelled) + "SIGNALL\n").out, R"({
-  "workload": "-",
+  "workload": "stdin",
   "io": "classic",
   "policy": "lru@60/30/10",
   "size": 10,
@@ -329,12 +329,12 @@ TEST(CompareTest, TabulatesEachModeAgainstNoCache) {
   EXPECT_EQ(RunTester({"compare", "-w", "-", "-p", "lru,MRU,lru", "-s", "2", "--csv"}, kLoop).out,
             "workload,io,policy,size,cost,cost_reduction,queries,hits,hit_ratio,opt_hit_ratio,"
             "level_cost\n"
-            "'-,classic,none,0,7550,0.000000,0,0,,,\n"
-            "'-,classic,lru,2,7550,0.000000,7,0,0.000000,0.285714,\n"
-            "'-,classic,mru,2,6250,0.172185,7,2,0.285714,0.285714,\n"
-            "'-,lean,none,0,3750,0.000000,0,0,,,\n"
-            "'-,lean,lru,2,3750,0.000000,7,0,0.000000,0.285714,\n"
-            "'-,lean,mru,2,3550,0.053333,7,2,0.285714,0.285714,\n");
+            "stdin,classic,none,0,7550,0.000000,0,0,,,\n"
+            "stdin,classic,lru,2,7550,0.000000,7,0,0.000000,0.285714,\n"
+            "stdin,classic,mru,2,6250,0.172185,7,2,0.285714,0.285714,\n"
+            "stdin,lean,none,0,3750,0.000000,0,0,,,\n"
+            "stdin,lean,lru,2,3750,0.000000,7,0,0.000000,0.285714,\n"
+            "stdin,lean,mru,2,3550,0.053333,7,2,0.285714,0.285714,\n");
   EXPECT_EQ(RunTester({"compare", "-w", "-", "-p", "mru", "-s", "3", "--io", "classic"}, kLoop).out,
             "I/O      Policy  Size   Cost  Reduction  Queries  Hits  Hit rate  Ceiling\n"
             "classic  none       0  7,550      0.00%        0     0       n/a      n/a\n"

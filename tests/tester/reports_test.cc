@@ -93,7 +93,7 @@ TEST(ChartTest, SaysWhoWinsWhere) {
   chart.series.push_back({"opt", {{1000, 1}, {5000, 1}}, /*bound=*/true});
   EXPECT_EQ(DescribeWinners(chart),
             "Hit rate: a wins from 1,000 to 2,000 pages; b wins at 3,000 pages; a and b tie at "
-            "4,000 pages; and all tie at 5,000 pages.");
+            "4,000 pages; all tie at 5,000 pages.");
   chart.lower_is_better = true;
   EXPECT_THAT(DescribeWinners(chart), HasSubstr("c wins from 1,000 to 4,000 pages"));
 
@@ -103,7 +103,7 @@ TEST(ChartTest, SaysWhoWinsWhere) {
   EXPECT_EQ(DescribeWinners(ChartOf({{.1, .9}})),
             "Hit rate: a goes from 10.00% at 1,000 pages to 90.00% at 2,000 pages.");
   EXPECT_THAT(DescribeWinners(ChartOf({{0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 0}, std::vector(12, .5)})),
-              HasSubstr("b wins from 11,000 to 12,000 pages; and at the other sizes"));
+              HasSubstr("b wins from 11,000 to 12,000 pages; at the other sizes"));
 }
 
 std::vector<std::string> Labels(const Axis& axis) {
@@ -128,6 +128,11 @@ TEST(ChartTest, DegenerateChartsStayFinite) {
                              ChartOf({{std::nan(""), .5}})}) {
     EXPECT_THAT(FormatSvg({chart}), testing::Not(testing::ContainsRegex("[^a-z](nan|inf)[^a-z]")));
   }
+}
+
+TEST(ChartTest, TheKeyNamesALineThatAnotherHides) {
+  EXPECT_THAT(FormatSvg({ChartOf({{.1, .2}, {.1, .3}, {.1, .2}})}),
+              testing::AllOf(HasSubstr(">b<"), HasSubstr(">c = a<")));
 }
 
 TEST(ChartTest, NoTwoOfSixteenLinesLookAlike) {
