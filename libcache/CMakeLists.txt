@@ -17,6 +17,8 @@ blkcache_add_library(cache
     src/engine/thread_counters.cc
   LINKS Threads::Threads)
 target_compile_definitions(blkcache_cache_objects PRIVATE BLKCACHE_VERSION="${PROJECT_VERSION}")
+# Pairing up the additions that find a slot's header and its block only makes a hit wait longer.
+target_compile_options(blkcache_cache_objects PRIVATE -fno-tree-slp-vectorize)
 # As one unit, the hot path inlines across files without link-time optimisation, which a static
 # library could not rely on. It also compiles in a third of the time.
 set_target_properties(blkcache_cache_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

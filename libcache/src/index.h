@@ -46,6 +46,9 @@ class Index {
     return lanes == 0 ? kNoSlot : SlotIn(bucket, lanes);
   }
 
+  // Whether an entry for `hash` may be in a later bucket, where Guess() does not look.
+  bool Overflows(uint64_t hash) const { return PassesOn(buckets_[BucketOf(hash, count_)]); }
+
   // The first slot filed under `hash` that `is_wanted` accepts, or kNoSlot.
   Slot Find(uint64_t hash, auto&& is_wanted) const {
     uint32_t at = BucketOf(hash, count_);
@@ -55,7 +58,7 @@ class Index {
         const Slot slot = SlotIn(bucket, lanes);
         if (is_wanted(slot)) return slot;
       }
-      if (bucket.control[1].load(std::memory_order_acquire) < kOnePassedOn) break;
+      if (!PassesOn(bucket)) break;
     }
     return kNoSlot;
   }
@@ -122,6 +125,10 @@ class Index {
   static uint32_t LanesTagged(const Bucket& bucket, uint8_t tag) {
     return kAllLanes & MatchTags(bucket.control[0].load(std::memory_order_acquire),
                                  bucket.control[1].load(std::memory_order_acquire), tag);
+  }
+
+  static bool PassesOn(const Bucket& bucket) {
+    return bucket.control[1].load(std::memory_order_acquire) >= kOnePassedOn;
   }
 
   static Slot SlotIn(const Bucket& bucket, uint32_t lanes) {

@@ -20,17 +20,14 @@ constexpr size_t kCacheLineSize = 64;
 constexpr size_t kPrefetchedBytes = 256;
 
 struct CopyOut {
-  blkcache_status operator()(const Level& level, const Address& address,
-                             const Sighting& sighting) const {
+  blkcache_status operator()(const Level& level, const Sighting& sighting) const {
     SlotHeader& header = *sighting.ref.header;
     CopyFromSlot(out, sighting.ref.bytes, level.slab().block_size());
     SlotState state = header.state();
     if (!state.SameVersion(sighting.state)) [[unlikely]]
       return kRaced;
     // A hot block is marked already, so its hits write nothing. A lost race loses only a mark.
-    if (const uint8_t mark = level.MarkAfterHit(address, state); mark != state.mark()) {
-      header.TryChange(state, state.WithMark(mark));
-    }
+    if (level.WantsMark(state)) header.TryChange(state, state.WithMarkRaised());
     return BLKCACHE_OK;
   }
 
@@ -38,8 +35,7 @@ struct CopyOut {
 };
 
 struct TakePin {
-  blkcache_status operator()(const Level& level, const Address& address,
-                             const Sighting& sighting) const {
+  blkcache_status operator()(const Level& level, const Sighting& sighting) const {
     __builtin_prefetch(sighting.ref.bytes);
     SlotState state = sighting.state;
     do {
@@ -48,7 +44,7 @@ struct TakePin {
       if (state.pins() == BLKCACHE_MAX_PINS) [[unlikely]]
         return BLKCACHE_ERROR_PIN_LIMIT;
     } while (!sighting.ref.header->TryChange(
-        state, state.WithOneMorePin().WithMark(level.MarkAfterHit(address, state))));
+        state, state.WithOneMorePin().WithMarkRaised(level.WantsMark(state))));
     counters->Add(kPinned, state.pins() == 0 ? 1 : 0);
     *data = sighting.ref.bytes;
     return BLKCACHE_OK;
@@ -61,14 +57,13 @@ struct TakePin {
 }  // namespace
 
 template <class Use>
-blkcache_status Engine::TryLevels(const Address& address, Use use,
-                                                                bool locked) {
+blkcache_status Engine::TryLevels(const Address& address, Use use, bool locked) {
   for (const Tier& tier : tiers_) {
     const Sighting sighting = tier.level->Search(address);
     if (sighting.kind == Sighting::kAbsent) continue;
-    if (sighting.kind == Sighting::kRaced) return kRaced;
+    if (sighting.kind == Sighting::kUnsure) return kRaced;
     if (locked) tier.level->NoteHit(address, sighting);
-    if (const auto status = use(*tier.level, address, sighting); status != BLKCACHE_OK) {
+    if (const auto status = use(*tier.level, sighting); status != BLKCACHE_OK) {
       return status;
     }
     counters_.Add(tier.id);
@@ -100,12 +95,12 @@ blkcache_status Engine::Access(Key key, Use use) {
   if (only_level_ != nullptr) [[likely]] {
     const Level& level = *only_level_;
     const Address address = locks_.AddressOf(key);
-    const Sighting sighting = level.Search(address);
+    const Sighting sighting = level.Glance(address);
     if (sighting.kind == Sighting::kAbsent) {
       counters_.Add(kMisses);
       return BLKCACHE_MISS;
     }
-    if (sighting.kind == Sighting::kFound && use(level, address, sighting) == BLKCACHE_OK) {
+    if (sighting.kind == Sighting::kFound && use(level, sighting) == BLKCACHE_OK) {
       counters_.Add(BLKCACHE_LEVEL_BASE);
       return BLKCACHE_OK;
     }
@@ -113,10 +108,19 @@ blkcache_status Engine::Access(Key key, Use use) {
   return AccessSlowly(key, use);
 }
 
-[[gnu::flatten]] blkcache_status Engine::Lookup(Key key, void* out) { return Access(key, CopyOut{out}); }
+[[gnu::flatten]] blkcache_status Engine::Lookup(Key key, void* out) {
+  return Access(key, CopyOut{out});
+}
 
 [[gnu::flatten]] blkcache_status Engine::LookupAlone(Key key, void* out) {
-  return TryLevels(locks_.AddressOf(key), CopyOut{out}, true);
+  const Address address = locks_.AddressOf(key);
+  const Tier& first = tiers_.front();
+  const Sighting sighting = first.level->Glance(address);
+  if (sighting.kind != Sighting::kFound) [[unlikely]]
+    return AccessSlowly(key, CopyOut{out});
+  first.level->NoteHit(address, sighting);
+  counters_.Add(first.id);
+  return CopyOut{out}(*first.level, sighting);
 }
 
 [[gnu::flatten]] blkcache_status Engine::Pin(Key key, const void** data) {

@@ -42,7 +42,8 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, R
   return BLKCACHE_OK;
 }
 
-[[gnu::noinline]] blkcache_status Engine::UpdateLocked(const Address& address, const void* data, Reach reach) {
+[[gnu::noinline]] blkcache_status Engine::UpdateLocked(const Address& address, const void* data,
+                                                       Reach reach) {
   blkcache_status status = BLKCACHE_MISS;
   std::array<Level*, BLKCACHE_LEVEL_COUNT> outdated{};
   for (const Tier& tier : tiers_) {

@@ -21,7 +21,8 @@ Level::Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size)
   }
 }
 
-[[gnu::noinline, gnu::flatten]] bool Level::Insert(const Address& address, const void* data, Reach reach) {
+[[gnu::noinline, gnu::flatten]] bool Level::Insert(const Address& address, const void* data,
+                                                   Reach reach) {
   shards_[address.shard].policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
   const Slot slot = MakeRoom(address.shard, reach);
   if (slot == kNoSlot) return false;
@@ -158,25 +159,16 @@ void Level::Add(const Address& address, Slot slot, const void* data) {
   Fill(slot, address.key, data, policy_kind_.initial_mark);
   IndexOf(address.shard).Insert(address.hash, slot);
   ++shards_[address.shard].blocks;
-  Admit(address.shard, slot);
-}
-
-void Level::Admit(size_t shard, Slot slot) {
-  const uint8_t stamp = shards_[shard].policy.Visit([&](auto& policy) {
-    policy.Admit(slot, slab_);
-    return policy.Stamp();
-  });
-  std::atomic<uint8_t>& published = views_[shard].stamp;
-  if (published.load(std::memory_order_relaxed) != stamp) {
-    published.store(stamp, std::memory_order_relaxed);
-  }
+  shards_[address.shard].policy.Visit([&](auto& policy) { policy.Admit(slot, slab_); });
 }
 
 void Level::Readmit(const Address& address, Slot slot) {
   Shard& shard = shards_[address.shard];
   --shard.parked;
-  shard.policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
-  Admit(address.shard, slot);
+  shard.policy.Visit([&](auto& policy) {
+    policy.Missed(address.key, slab_);
+    policy.Admit(slot, slab_);
+  });
 }
 
 void Level::Relocate(const Address& address, SlotRef from, Slot to, const void* data) {

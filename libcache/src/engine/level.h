@@ -18,7 +18,7 @@ namespace blk::engine {
 
 // What a search without a lock saw. It holds only while the slot keeps the version in `state`.
 struct Sighting {
-  enum Kind { kFound, kAbsent, kRaced };
+  enum Kind { kFound, kAbsent, kUnsure };
 
   Kind kind;
   SlotRef ref;
@@ -45,7 +45,7 @@ class Level {
     return views_[shard].table.load(std::memory_order_acquire)->Of(shard);
   }
 
-  // Under the shard's lock it never gives kRaced.
+  // Unsure only if a write overlaps it, so never under the shard's lock.
   Sighting Search(const Address& address) const {
     const std::atomic<uint32_t>& moves = views_[address.shard].moves;
     const uint32_t moves_before = moves.load(std::memory_order_acquire);
@@ -57,15 +57,29 @@ class Level {
       return ref.header->key() == address.key;
     });
     if (slot != kNoSlot)
-      return {state.readable() ? Sighting::kFound : Sighting::kRaced, ref, state};
+      return {state.readable() ? Sighting::kFound : Sighting::kUnsure, ref, state};
     const bool moved = moves.load(std::memory_order_acquire) != moves_before;
-    return {moved ? Sighting::kRaced : Sighting::kAbsent, ref, state};
+    return {moved ? Sighting::kUnsure : Sighting::kAbsent, ref, state};
   }
 
-  uint8_t MarkAfterHit(const Address& address, SlotState state) const {
-    const uint8_t stamp = views_[address.shard].stamp.load(std::memory_order_relaxed);
-    return policy::Marked(state.mark(), mark_ceiling_, stamp);
+  // Search() without its loops, at the price of being unsure of about one key in twenty. The fewer
+  // instructions a hit takes, the more of them the processor overlaps.
+  Sighting Glance(const Address& address) const {
+    const std::atomic<uint32_t>& moves = views_[address.shard].moves;
+    const uint32_t moves_before = moves.load(std::memory_order_acquire);
+    const Index index = IndexOf(address.shard);
+    if (const Slot slot = index.Guess(address.hash); slot != kNoSlot) [[likely]] {
+      const SlotRef ref = slab_.At(slot);
+      const SlotState state = ref.header->state();
+      const bool found = ref.header->key() == address.key && state.readable();
+      return {found ? Sighting::kFound : Sighting::kUnsure, ref, state};
+    }
+    const bool unsure =
+        index.Overflows(address.hash) || moves.load(std::memory_order_acquire) != moves_before;
+    return {unsure ? Sighting::kUnsure : Sighting::kAbsent, {}, SlotState(0)};
   }
+
+  bool WantsMark(SlotState state) const { return state.mark() < mark_ceiling_; }
 
   // These take the locks that they need.
 
@@ -98,7 +112,6 @@ class Level {
     std::atomic<const IndexTable*> table;
     // Raised when blocks change slot or table, since a search that overlaps that can miss them.
     std::atomic<uint32_t> moves;
-    std::atomic<uint8_t> stamp;
   };
 
   // Guarded by the shard's lock.
@@ -121,7 +134,6 @@ class Level {
 
   void Fill(Slot slot, Key key, const void* data, uint8_t mark);
   void Add(const Address& address, Slot slot, const void* data);
-  void Admit(size_t shard, Slot slot);
   void Readmit(const Address& address, Slot slot);
   void Relocate(const Address& address, SlotRef from, Slot to, const void* data);
   void Remove(const Address& address, SlotRef present);

@@ -153,11 +153,7 @@ void LevelResize::Rebuild(size_t shard) {
   own.policy.ChangeInto(policies_[shard]);
   own.max_blocks = own.grow_until = static_cast<uint32_t>(sizing_.max_blocks);
   own.slot_bound = static_cast<Slot>(capacity_);
-
-  Level::View& view = level_.views_[shard];
-  view.stamp.store(own.policy.Visit([](auto& policy) { return policy.Stamp(); }),
-                   std::memory_order_relaxed);
-  view.table.store(table_, std::memory_order_release);
+  level_.views_[shard].table.store(table_, std::memory_order_release);
   level_.NoteMove(shard);
 }
 

@@ -40,6 +40,7 @@ class SlotState {
   bool SameVersion(SlotState other) const { return (bits_ ^ other.bits_) < kOneVersion; }
 
   SlotState WithMark(uint8_t mark) const { return SlotState((bits_ & ~uint64_t{0xff}) | mark); }
+  SlotState WithMarkRaised(bool raise = true) const { return SlotState(bits_ + raise); }
   SlotState WithOneMorePin() const { return SlotState(bits_ + kOnePin); }
   SlotState In(Phase phase) const {
     const uint64_t rest = bits_ & ~(uint64_t{3} << kPhaseShift);
