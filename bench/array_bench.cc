@@ -6,11 +6,13 @@
 #include <mdadm_array.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <chrono>
 #include <map>
 #include <memory>
 #include <mutex>
 #include <random>
+#include <vector>
 
 #include "jbod/src/aligned_buffer.h"
 #include "tests/temp_dir.h"
@@ -117,8 +119,14 @@ void PageCacheRead(benchmark::State& state) {
   close(fd);
 }
 
+double Median(std::vector<double> values) {
+  std::nth_element(values.begin(), values.begin() + std::ssize(values) / 2, values.end());
+  return values[values.size() / 2];
+}
+
 // A disk's speed drifts, so one array with a full cache and one with none take turns, request by
-// request. A turn in which the cache served any block is left out.
+// request. A turn in which the cache served any block is left out. The figures are medians, because
+// one stall of the disk would outweigh thousands of requests.
 void AgainstNoCache(benchmark::State& state, bool writing) {
   const auto length = static_cast<size_t>(state.range(0));
   const uint32_t flags = MDADM_ARRAY_DIRECT | (writing ? 0 : MDADM_ARRAY_READ_ONLY);
@@ -138,20 +146,19 @@ void AgainstNoCache(benchmark::State& state, bool writing) {
     return std::chrono::duration<double, std::micro>(std::chrono::steady_clock::now() - start);
   };
 
-  double totals[2] = {};
-  double turns = 0;
+  std::vector<double> samples[2];
   for ([[maybe_unused]] auto iteration : state) {
     const uint64_t hits = Counters(arrays[0]).hits;
     const size_t first = random() % 2;
     double times[2] = {};
     for (const size_t i : {first, 1 - first}) times[i] = time(arrays[i]).count();
     if (Counters(arrays[0]).hits != hits) continue;
-    for (const size_t i : {0U, 1U}) totals[i] += times[i];
-    ++turns;
+    for (const size_t i : {0U, 1U}) samples[i].push_back(times[i]);
   }
-  state.counters["cached_us"] = totals[0] / turns;
-  state.counters["uncached_us"] = totals[1] / turns;
-  state.counters["ratio"] = totals[0] / totals[1];
+  if (samples[0].empty()) return;
+  state.counters["cached_us"] = Median(samples[0]);
+  state.counters["uncached_us"] = Median(samples[1]);
+  state.counters["ratio"] = Median(samples[0]) / Median(samples[1]);
 }
 
 void DirectWrite(benchmark::State& state) { AgainstNoCache(state, true); }

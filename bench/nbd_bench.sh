@@ -6,8 +6,8 @@
 set -euo pipefail
 
 plugin=${1:-build/lib/nbdkit-blkcache-plugin.so}
-rounds=${2:-5}
-seconds=${3:-2}
+rounds=${2:-7}
+seconds=${3:-1}
 dir=$(mktemp -d)
 servers=()
 trap 'kill "${servers[@]}" 2>/dev/null || true; wait; rm -rf "$dir"' EXIT
