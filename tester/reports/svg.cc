@@ -22,7 +22,7 @@ namespace {
 
 // In pixels.
 constexpr double kWidth = 900;
-constexpr double kLeft = 76;
+constexpr double kLeft = 92;
 constexpr double kTop = 52;
 constexpr double kBelow = 60;
 constexpr double kInset = 14;  // keeps the first and last markers off the frame
