@@ -10,3 +10,4 @@ blkcache_add_test(tester_test SOURCES generator_test.cc page_test.cc replay_test
                   LINKS tester_lib OpenSSL::Crypto)
 target_link_options(tester_test PRIVATE LINKER:--wrap=cache_update)
 add_dependencies(tester_test tester)
+add_subdirectory(simulator)
