@@ -83,7 +83,8 @@ int Run(const std::string& path, size_t capacity, int argc, char** argv) {
   }
 
   const Medians medians(argc, argv);
-  fmt::print("{:14}{:>10}{:>14}{:>8}{:>16}\n", "", "hits", "M accesses/s", "x std", "x std-reusing");
+  fmt::print("{:14}{:>10}{:>14}{:>8}{:>16}\n", "", "hits", "M accesses/s", "x std",
+             "x std-reusing");
   for (const std::string& name : names) {
     const double speed = medians.MillionsPerSecond(name);
     if (speed == 0) continue;

@@ -7,47 +7,45 @@
 #include <stdexcept>
 #include <utility>
 
+#include "libcache/src/policies/key_chains.h"
 #include "libcache/src/policies/registry.h"
 #include "tester/analysis/page_map.h"
-#include "tester/analysis/slot_index.h"
 
 namespace tester {
 namespace {
 
 using blk::Key;
 using blk::Slot;
+using blk::policy::KeyChains;
 using blk::policy::Registry;
 
-// What a policy may know of its slots, and which of them are dirty.
-class Slots : public SlotIndex {
- public:
-  explicit Slots(Slot capacity) : SlotIndex(capacity), states_(capacity) {}
+constexpr size_t kChainsPerSlot = 8;
 
-  Key KeyOf(Slot slot) const { return PageIn(slot); }
-  uint8_t MarkOf(Slot slot) const { return static_cast<uint8_t>(states_[slot].mark); }
-  void SetMark(Slot slot, uint8_t mark) { states_[slot].mark = Mark{mark}; }
-
-  bool IsDirty(Slot slot) const { return states_[slot].dirty; }
-  void NoteWrite(Slot slot, bool write) { states_[slot].dirty |= write; }
-  void Reset(Slot slot, uint8_t mark, bool dirty) { states_[slot] = {Mark{mark}, dirty}; }
-
- private:
+struct Page : blk::policy::ChainedKey {
   // A store to a plain byte would make the compiler reload everything else.
   enum class Mark : uint8_t {};
-  struct State {
-    Mark mark;
-    bool dirty;
-  };
 
-  std::vector<State> states_;
+  Mark mark;
+  bool dirty;
+};
+
+// Adds what a policy may know of its slots.
+class Slots : public KeyChains<Page> {
+ public:
+  explicit Slots(Slot capacity) : KeyChains(capacity, kChainsPerSlot) {}
+
+  Key KeyOf(Slot slot) const { return (*this)[slot].key; }
+  uint8_t MarkOf(Slot slot) const { return static_cast<uint8_t>((*this)[slot].mark); }
+  void SetMark(Slot slot, uint8_t mark) { (*this)[slot].mark = Page::Mark{mark}; }
 };
 
 template <class Policy>
 class OnlineCache final : public SimulatedCache {
  public:
   explicit OnlineCache(Slot capacity)
-      : slots_(capacity),
-        nodes_(size_t{capacity} + 1),
+      : capacity_(capacity),
+        slots_(capacity),
+        nodes_(capacity),
         policy_(nodes_.data(), {capacity, capacity}) {}
 
   Counts Run(const Accesses& accesses) override {
@@ -71,40 +69,41 @@ class OnlineCache final : public SimulatedCache {
   // Up to here a cache's slots stay near the core, and fetching them early only costs time.
   static constexpr Slot kNearSlots = 1 << 16;
 
-  bool IsFull() const { return used_ == slots_.none(); }
+  bool IsFull() const { return used_ == capacity_; }
 
   // Runs up to kStride of `pages`, and looks a little further ahead.
   [[gnu::noinline, gnu::flatten]] void RunStride(std::span<const Key> pages,
                                                  const uint8_t* writes) {
-    SlotIndex::Chain chains[kStride + kPrefetchDistance];
+    Slots::Chain chains[kStride + kPrefetchDistance];
     const size_t count = std::min(pages.size(), kStride);
     const size_t known = std::min(pages.size(), std::size(chains));
     for (size_t i = 0; i < known; ++i) chains[i] = slots_.ChainOf(pages[i]);
     std::fill(chains + known, chains + count + kPrefetchDistance, slots_.ChainOf(0));
 
-    const bool is_far = slots_.none() > kNearSlots;
+    const bool is_far = capacity_ > kNearSlots;
     for (size_t i = 0; i < count; ++i) {
-      slots_.PrefetchChain(chains[i + kPrefetchDistance]);
+      __builtin_prefetch(chains[i + kPrefetchDistance]);
       if (is_far) {
-        const Slot likely = slots_.First(chains[i + kPrefetchDistance / 2]);
-        slots_.PrefetchSlot(likely);
+        const Slot likely = std::min(*chains[i + kPrefetchDistance / 2], capacity_ - 1);
+        __builtin_prefetch(&slots_[likely]);
         __builtin_prefetch(&nodes_[likely]);
       }
       Access(chains[i], pages[i], writes[i] != 0);
     }
   }
 
-  void Access(SlotIndex::Chain chain, Key page, bool write) {
+  void Access(Slots::Chain chain, Key page, bool write) {
     Slot slot = slots_.Find(chain, page);
-    if (slot == slots_.none()) {
+    if (slot == blk::kNoSlot) {
       policy_.Missed(page, slots_);
       slot = IsFull() ? Evict() : used_++;
       slots_.Insert(chain, page, slot);
-      slots_.Reset(slot, Policy::kInitialMark, write);
+      slots_.SetMark(slot, Policy::kInitialMark);
+      slots_[slot].dirty = write;
       policy_.Admit(slot, slots_);
     } else {
       Hit(slot);
-      slots_.NoteWrite(slot, write);
+      slots_[slot].dirty |= write;
     }
     if (write) policy_.Dirtied(slot);
   }
@@ -122,13 +121,14 @@ class OnlineCache final : public SimulatedCache {
   Slot Evict() {
     const Slot slot = policy_.Evict(slots_);
     victim_ = slots_.KeyOf(slot);
-    counts_.writebacks += slots_.IsDirty(slot);
+    counts_.writebacks += slots_[slot].dirty;
     slots_.Erase(slot);
     return slot;
   }
 
+  Slot capacity_;
   Slots slots_;
-  std::vector<typename Policy::Node> nodes_;  // and one for no slot, which is only prefetched
+  std::vector<typename Policy::Node> nodes_;
   Policy policy_;
   Slot used_ = 0;
   Key victim_ = 0;  // the last one

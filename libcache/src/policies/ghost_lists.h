@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "libcache/src/index.h"
+#include "libcache/src/policies/key_chains.h"
 #include "libcache/src/policies/slot_list.h"
 
 namespace blk::policy {
@@ -24,73 +24,63 @@ class GhostLists {
 
   // Holds `limit` ghosts in all, which must be at least 1.
   explicit GhostLists(size_t limit)
-      : entries_(limit),
-        buckets_(Index::BucketsFor(limit)),
-        index_(buckets_.data(), Index::BucketsFor(limit)),
-        unused_(entries_.data()),
-        lists_(MakeLists(std::make_index_sequence<kLists>())) {
-    for (Slot entry = 0; entry < limit; ++entry) unused_.PushBack(entry);
+      : entries_(limit, kChainsPerGhost), lists_(MakeLists(std::make_index_sequence<kLists>())) {
+    for (auto entry = static_cast<Slot>(limit); entry-- > 0;) Release(entry);
   }
 
-  size_t HeapBytes() const {
-    return entries_.size() * sizeof(Entry) + buckets_.size() * sizeof(Index::Bucket);
-  }
+  size_t HeapBytes() const { return entries_.HeapBytes(); }
 
   size_t size(size_t list) const { return lists_[list].size(); }
 
   // At the limit, the longest queue makes room.
   void Add(Key key, Ghost ghost) {
-    if (unused_.empty()) {
-      Forget(std::ranges::max_element(lists_, {}, &List::size)->front());
-    }
-    const Slot entry = unused_.PopFront();
-    entries_[entry] = {key, ghost.value << kListBits | ghost.list, {}};
+    if (unused_ == kNoSlot) Forget(*std::ranges::max_element(lists_, {}, &List::size));
+    const Slot entry = std::exchange(unused_, entries_[unused_].links.next);
+    entries_[entry].value_and_list = ghost.value << kListBits | ghost.list;
     lists_[ghost.list].PushBack(entry);
-    index_.Insert(HashKey(key), entry);
+    entries_.Insert(entries_.ChainOf(key), key, entry);
   }
 
   // Finds and forgets the key.
   std::optional<Ghost> Take(Key key) {
-    const Slot entry = index_.Find(HashKey(key), [&](Slot at) { return entries_[at].key == key; });
+    const Slot entry = entries_.Find(entries_.ChainOf(key), key);
     if (entry == kNoSlot) return std::nullopt;
-    const Ghost ghost = GhostIn(entry);
-    Forget(entry);
+    const uint64_t packed = entries_[entry].value_and_list;
+    const Ghost ghost = {packed % (1 << kListBits), packed >> kListBits};
+    lists_[ghost.list].Remove(entry);
+    entries_.Erase(entry);
+    Release(entry);
     return ghost;
   }
 
   // Requires that the queue is not empty.
-  void ForgetOldest(size_t list) { Forget(lists_[list].front()); }
+  void ForgetOldest(size_t list) { Forget(lists_[list]); }
 
  private:
   static constexpr int kListBits = 8;
+  static constexpr size_t kChainsPerGhost = 4;
 
-  struct Entry {
-    Key key;
-    uint64_t value_and_list;
+  struct Entry : ChainedKey {
     Links links;
+    uint64_t value_and_list;
   };
   using List = SlotList<Entry>;
 
   template <size_t... kEach>
   std::array<List, kLists> MakeLists(std::index_sequence<kEach...> /*each*/) {
-    return {(static_cast<void>(kEach), List(entries_.data()))...};
+    return {(static_cast<void>(kEach), List(entries_.entries()))...};
   }
 
-  Ghost GhostIn(Slot entry) const {
-    const uint64_t packed = entries_[entry].value_and_list;
-    return {packed % (1 << kListBits), packed >> kListBits};
+  void Forget(List& list) {
+    const Slot entry = list.PopFront();
+    entries_.Erase(entry);
+    Release(entry);
   }
 
-  void Forget(Slot entry) {
-    index_.Erase(HashKey(entries_[entry].key), entry);
-    lists_[GhostIn(entry).list].Remove(entry);
-    unused_.PushBack(entry);
-  }
+  void Release(Slot entry) { entries_[entry].links.next = std::exchange(unused_, entry); }
 
-  std::vector<Entry> entries_;
-  std::vector<Index::Bucket> buckets_;
-  Index index_;
-  List unused_;
+  KeyChains<Entry> entries_;
+  Slot unused_ = kNoSlot;  // the top of a stack, linked through `next`
   std::array<List, kLists> lists_;
 };
 

@@ -41,7 +41,8 @@ CommandResult Bash(const std::string& script, const TempDir& dir, const std::str
 }
 
 TEST(CacherTest, WorkedExamples) {
-  EXPECT_EQ(Tester("cacher 3", "a b a c c d d"), Lines("MISS MISS HIT MISS HIT MISS HIT") + "4 0\n");
+  EXPECT_EQ(Tester("cacher 3", "a b a c c d d"),
+            Lines("MISS MISS HIT MISS HIT MISS HIT") + "4 0\n");
   EXPECT_EQ(Tester("cacher 3 -L", "a b a c c d c"),
             Lines("MISS MISS HIT MISS HIT MISS HIT") + "4 0\n");
   EXPECT_EQ(Tester("cacher 3 -C", "a b c a d e d"),
@@ -91,16 +92,18 @@ TEST(SimTest, ExplainsEveryRunAndItsLevels) {
   EXPECT_THAT(CsvColumn(two, "victim"), ElementsAre("", "", "", "a", "", "", "", "b"));
   EXPECT_THAT(Tester("sim -f - -p lru -s 3 --levels 67,0,33 --explain", "a b c"),
               HasSubstr("a (base)"));
-  const std::string levels = Tester("sim -f - -p lru -s 4 --levels 75,0,25 --explain --csv", "a a b a");
+  const std::string levels =
+      Tester("sim -f - -p lru -s 4 --levels 75,0,25 --explain --csv", "a a b a");
   EXPECT_THAT(CsvColumn(levels, "level"), ElementsAre("", "top", "", "base"));
 }
 
 TEST(SimTest, PrintsATableCsvOrJson) {
   const std::string items = "a b a c a";
-  EXPECT_THAT(Tester("sim -f - -p lru -s 2", items),
-              MatchesRegex("Format: keys.*\nDistinct pages: 3 .*\nBest possible hit rate: 40.00%.*\n\n"
-                           "Policy +Capacity +Accesses +Hits +Misses +Hit rate +Write-backs +Time\n"
-                           "lru +2 +5 +2 +3 +40.00% +0 +[0-9.]+ s\n"));
+  EXPECT_THAT(
+      Tester("sim -f - -p lru -s 2", items),
+      MatchesRegex("Format: keys.*\nDistinct pages: 3 .*\nBest possible hit rate: 40.00%.*\n\n"
+                   "Policy +Capacity +Accesses +Hits +Misses +Hit rate +Write-backs +Time\n"
+                   "lru +2 +5 +2 +3 +40.00% +0 +[0-9.]+ s\n"));
   EXPECT_THAT(Tester("sim -f - -p lru -s 2 --csv", items),
               StartsWith("trace,policy,size,accesses,hits,misses,hit_ratio,writebacks,seconds\n"
                          "stdin,lru,2,5,2,3,0.400000,0,"));
@@ -145,7 +148,8 @@ TEST(SimTest, AWarmupRunsWithoutCounting) {
 TEST(SimTest, ReportsHitsAndCostByLevel) {
   const std::string command = "sim -f - -p lru -s 10 --levels 60,30,10";
   const std::string items = "a a b a c d e b";
-  EXPECT_THAT(Tester(command, items), ContainsRegex("Level cost\nlru@60/30/10 .* s +1 +1 +1 +26\n"));
+  EXPECT_THAT(Tester(command, items),
+              ContainsRegex("Level cost\nlru@60/30/10 .* s +1 +1 +1 +26\n"));
   EXPECT_THAT(Tester(command + " --level-costs 100,10,1 --json", items),
               HasSubstr(R"("level_cost": 111)"));
   EXPECT_THAT(Tester(command + " --csv", items), HasSubstr(",seconds\n"));
@@ -181,7 +185,8 @@ TEST(PagingTest, PrintsBothPoliciesInTheFixedLayout) {
   const std::string header = "Frame\tHit\t\tMiss\t\tPage fault ratio\tWrite back count\n";
   const std::string time = "Elapsed time: [0-9]+\\.[0-9]{6} sec\n";
   // With 8 frames the two oldest are clean-first, so CFLRU keeps the dirty page 0.
-  const std::string trace = "W 0\nR 1000\nR 2000\nR 3000\nR 4000\nR 5000\nR 6000\nR 7000\nR 8000\nR 10\n";
+  const std::string trace =
+      "W 0\nR 1000\nR 2000\nR 3000\nR 4000\nR 5000\nR 6000\nR 7000\nR 8000\nR 10\n";
   EXPECT_THAT(Output(Words("paging - -s 8"), trace),
               MatchesRegex("LRU policy:\n" + header + "8\t0\t10\t\t1.0000000000\t\t1\n" + time +
                            "\nCFLRU policy:\n" + header + "8\t1\t9\t\t0.9000000000\t\t0\n" + time));
@@ -228,7 +233,8 @@ TEST(UsageTest, WrongUsageExits2AndNamesTheCause) {
 TEST(FailureTest, BadInputExits1WithoutAResultHoweverLateItComes) {
   std::string trace;
   for (int i = 0; i < 300; ++i) trace += "0 2000 0 0\n";
-  for (const char* command : {"sim -f - -p lru -s 9", "sim -f - -p opt -s 9", "distance -f -", "paging -"}) {
+  for (const char* command :
+       {"sim -f - -p lru -s 9", "sim -f - -p opt -s 9", "distance -f -", "paging -"}) {
     const CommandResult result = RunTester(Words(command), trace + "0 x 0 0\n");
     EXPECT_EQ(result.status, 1) << command;
     EXPECT_EQ(result.out, "");
@@ -245,8 +251,9 @@ TEST(FailureTest, AFullDiskOrClosedPipeIsNeverASuccess) {
   ASSERT_EQ(pipe2(ends, O_CLOEXEC), 0);
   close(ends[0]);
   const int full = open("/dev/full", O_WRONLY | O_CLOEXEC);
-  for (const std::string command : {"sim -f - -p lru -s 2", "sim -f - -p lru -s 2 --explain",
-                                    "distance -f -", "distance -f - --each", "paging -", "cacher 2"}) {
+  for (const std::string command :
+       {"sim -f - -p lru -s 2", "sim -f - -p lru -s 2 --explain", "distance -f -",
+        "distance -f - --each", "paging -", "cacher 2"}) {
     std::vector<std::string> argv = Words(command);
     argv.insert(argv.begin(), kTesterPath);
     EXPECT_EQ(Process(argv, "a\n", ends[1]).Wait().status, 128 + SIGPIPE) << command;
@@ -257,8 +264,8 @@ TEST(FailureTest, AFullDiskOrClosedPipeIsNeverASuccess) {
   close(full);
   close(ends[1]);
 
-  const CommandResult result =
-      Bash(R"(trap '' XFSZ; ulimit -f 1; "$0" sim -f - -p lru -s 2 --html "$1/page.html")", dir, "a\n");
+  const CommandResult result = Bash(
+      R"(trap '' XFSZ; ulimit -f 1; "$0" sim -f - -p lru -s 2 --html "$1/page.html")", dir, "a\n");
   EXPECT_EQ(result.status, 1);
   EXPECT_THAT(result.err, HasSubstr("page.html: cannot write"));
   EXPECT_THAT(dir.List(), IsEmpty());

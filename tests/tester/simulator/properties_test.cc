@@ -49,7 +49,8 @@ void ExpectAgreement(const CacheDesign& design, uint64_t size, const Trace& trac
 
   // Batches take another path than single steps.
   const Trace reads = {trace.pages, std::vector<uint8_t>(trace.size())};
-  EXPECT_EQ(design.Build(size, UINT64_MAX, nullptr)->Run(reads.View()).level_hits, total.level_hits);
+  EXPECT_EQ(design.Build(size, UINT64_MAX, nullptr)->Run(reads.View()).level_hits,
+            total.level_hits);
 }
 
 TEST(PropertyTest, TheSimulatorAgreesWithTheLiveCacheAccessForAccess) {

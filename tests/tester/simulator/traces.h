@@ -80,7 +80,8 @@ inline std::string Output(const std::vector<std::string>& words, const std::stri
 inline std::vector<std::string> CsvColumn(const std::string& csv, const std::string& name) {
   const std::vector<std::string> lines = Split(csv, '\n');
   const std::vector<std::string> names = Split(lines.at(0), ',');
-  const auto index = static_cast<size_t>(std::find(names.begin(), names.end(), name) - names.begin());
+  const auto index =
+      static_cast<size_t>(std::find(names.begin(), names.end(), name) - names.begin());
   std::vector<std::string> column;
   for (size_t i = 1; i < lines.size(); ++i) column.push_back(Split(lines[i] + ",", ',').at(index));
   return column;

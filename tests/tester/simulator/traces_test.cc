@@ -92,7 +92,8 @@ TEST(PublicTraceTest, PagingPrintsTheExpectedCounts) {
                                                     {"cflru", out.substr(out.find("CFLRU"))}};
   int checked = 0;
   for (const ExpectedRow& row : ExpectedRows("hit-counts.tsv")) {
-    if (row.at("trace") != trace || !block.contains(row.at("policy")) || stoi(row.at("size")) < 4096) {
+    if (row.at("trace") != trace || !block.contains(row.at("policy")) ||
+        stoi(row.at("size")) < 4096) {
       continue;
     }
     EXPECT_THAT(block.at(row.at("policy")),
