@@ -26,6 +26,9 @@ struct CacheDesign {
 
   bool operator==(const CacheDesign&) const = default;
 
+  bool HasLevels() const { return level_percent.has_value(); }
+  bool IsOpt() const { return policy == kOptPolicy; }
+
   // "lru", or with levels "lru@60/30/10".
   std::string Label() const;
 

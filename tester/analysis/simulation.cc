@@ -28,7 +28,7 @@ double ThreadSeconds() {
 }
 
 bool HasOpt(const SimulationPlan& plan) {
-  return std::ranges::any_of(plan.designs, [](const auto& d) { return d.policy == kOptPolicy; });
+  return std::ranges::any_of(plan.designs, &CacheDesign::IsOpt);
 }
 
 bool NeedsWholeTrace(const SimulationPlan& plan) {
@@ -77,7 +77,7 @@ class Simulator {
  private:
   std::vector<uint64_t> Sizes(uint64_t distinct_pages) const {
     const bool has_levels = std::ranges::any_of(
-        plan_.designs, [](const CacheDesign& design) { return design.level_percent.has_value(); });
+        plan_.designs, &CacheDesign::HasLevels);
     return ResolveSizes(plan_.sizes, trace_.page_size(), distinct_pages,
                         has_levels ? kLeastLevelledSize : 1);
   }
@@ -152,7 +152,7 @@ class Simulator {
     for (size_t i = 0; i < batch.size(); ++i) {
       ExplainedAccess access{batch.start + i, batch.pages[i], batch.writes[i] != 0, {}, {}};
       access.outcome = cache.Step(access.page, access.write);
-      if (run.design.policy == kOptPolicy) {
+      if (run.design.IsOpt()) {
         const uint32_t next = (*next_uses_)[access.position];
         access.forward_distance =
             next == NextUses::kNever ? kInfiniteDistance : stack_distances_[next];

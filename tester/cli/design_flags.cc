@@ -29,6 +29,17 @@ PerLevel ParseLevelPercent(const std::string& text) {
   return percent;
 }
 
+PerLevel ParseLevelCosts(const std::string& text) {
+  constexpr uint64_t kMaxCost = 1'000'000;
+  const std::vector<std::string> items = SplitList(text);
+  if (items.size() != kLevelCount) {
+    throw UsageError(fmt::format("{} is not three costs: base, second and top", Quoted(text)));
+  }
+  PerLevel costs = {};
+  for (size_t i = 0; i < kLevelCount; ++i) costs[i] = ParseNumber(items[i], 0, kMaxCost);
+  return costs;
+}
+
 std::string ParseSimulatedPolicy(std::string_view text) {
   std::string name = Lowercase(text);
   for (const auto& [spelling, policy] : kOtherSpellings) {
@@ -53,13 +64,17 @@ void DesignFlags::Declare(Flags& flags) {
       "--levels", "B,S,T",
       [this](const std::string& text) { level_percent_ = ParseLevelPercent(text); },
       "Split each size into base, second and top levels by percentage");
+  flags.Parsed(
+      "--level-costs", "B,S,T",
+      [this](const std::string& text) { level_costs_ = ParseLevelCosts(text); },
+      "The cost of a hit at each level (default 20,5,1)");
 }
 
 void DesignFlags::AddPolicy(const std::string& text) {
   if (Lowercase(text) == "all") {
     for (const std::string& name : SimulatedPolicyNames()) designs_.emplace_back(name);
-  } else if (Lowercase(text) == "multi-level") {
-    designs_.emplace_back("mru", PerLevel{60, 30, 10});
+  } else if (Lowercase(text) == kMultiLevel) {
+    designs_.emplace_back("mru", kMultiLevelPercent);
   } else {
     designs_.emplace_back(ParseSimulatedPolicy(text));
   }
@@ -71,7 +86,15 @@ std::vector<CacheDesign> DesignFlags::Designs() const {
     if (level_percent_) design.level_percent = level_percent_;
     if (std::ranges::count(designs, design) == 0) designs.push_back(design);
   }
+  if (level_costs_ && std::ranges::none_of(designs, &CacheDesign::HasLevels)) {
+    throw UsageError("--level-costs requires --levels");
+  }
   return designs;
+}
+
+uint64_t DesignFlags::LevelCost(const PerLevel& hits) const {
+  const PerLevel costs = level_costs_.value_or(kDefaultLevelCosts);
+  return std::inner_product(hits.begin(), hits.end(), costs.begin(), uint64_t{0});
 }
 
 }  // namespace tester

@@ -13,22 +13,32 @@ namespace tester {
 // One of SimulatedPolicyNames(), from any of its spellings or its number. Throws UsageError.
 std::string ParseSimulatedPolicy(std::string_view text);
 
-// The value of --levels. Throws UsageError.
-PerLevel ParseLevelPercent(const std::string& text);
+// The policy that is short for mru with these levels.
+inline constexpr std::string_view kMultiLevel = "multi-level";
+inline constexpr PerLevel kMultiLevelPercent = {60, 30, 10};
+inline constexpr PerLevel kDefaultLevelCosts = {20, 5, 1};
 
-// -p and --levels, for a command that simulates.
+// The values of --levels and --level-costs. Throw UsageError.
+PerLevel ParseLevelPercent(const std::string& text);
+PerLevel ParseLevelCosts(const std::string& text);
+
+// -p, --levels and --level-costs, for a command that simulates.
 class DesignFlags {
  public:
   void Declare(Flags& flags);
 
-  // In the order given, without repeats.
+  // In the order given, without repeats. Throws UsageError.
   std::vector<CacheDesign> Designs() const;
+
+  // Each hit times the cost of the level that served it.
+  uint64_t LevelCost(const PerLevel& hits) const;
 
  private:
   void AddPolicy(const std::string& text);
 
   std::vector<CacheDesign> designs_;
   std::optional<PerLevel> level_percent_;
+  std::optional<PerLevel> level_costs_;
 };
 
 }  // namespace tester

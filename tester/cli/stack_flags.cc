@@ -10,24 +10,6 @@
 #include "tester/cli/words.h"
 
 namespace tester {
-namespace {
-
-constexpr std::string_view kMultiLevel = "multi-level";
-constexpr PerLevel kMultiLevelPercent = {60, 30, 10};
-constexpr PerLevel kDefaultCosts = {20, 5, 1};
-constexpr uint64_t kMaxCost = 1'000'000;
-
-PerLevel ParseCosts(const std::string& text) {
-  const std::vector<std::string> items = SplitList(text);
-  if (items.size() != kLevelCount) {
-    throw UsageError(fmt::format("{} is not three costs: base, second and top", Quoted(text)));
-  }
-  PerLevel costs = {};
-  for (size_t i = 0; i < kLevelCount; ++i) costs[i] = ParseNumber(items[i], 0, kMaxCost);
-  return costs;
-}
-
-}  // namespace
 
 std::vector<std::string> LivePolicyNames() {
   std::vector<std::string> names;
@@ -57,7 +39,7 @@ void LevelFlags::Declare(Flags& flags) {
       "--levels", "B,S,T", [this](const std::string& text) { percent_ = ParseLevelPercent(text); },
       "Split the cache into base, second and top levels by percentage");
   flags.Parsed(
-      "--level-costs", "B,S,T", [this](const std::string& text) { costs_ = ParseCosts(text); },
+      "--level-costs", "B,S,T", [this](const std::string& text) { costs_ = ParseLevelCosts(text); },
       "The cost of a hit at each level (default 20,5,1)");
 }
 
@@ -76,7 +58,7 @@ StackSetup LevelFlags::Setup(const std::string& policy, uint64_t entries) const 
 }
 
 uint64_t LevelFlags::AccessCost(const cache_counters_t& counters) const {
-  const PerLevel costs = costs_.value_or(kDefaultCosts);
+  const PerLevel costs = costs_.value_or(kDefaultLevelCosts);
   return std::inner_product(costs.begin(), costs.end(), counters.level_hits, uint64_t{0});
 }
 

@@ -16,18 +16,16 @@ std::vector<Column> Columns(const SimulationPlan& plan) {
   const auto shown_if = [&](const char* heading, auto applies) {
     return std::ranges::any_of(plan.designs, applies) ? heading : "";
   };
-  const auto has_levels = [](const CacheDesign& d) { return d.level_percent.has_value(); };
-  const auto is_opt = [](const CacheDesign& d) { return d.policy == kOptPolicy; };
   return {{"policy", "Policy"},
           {"size", "Capacity", Unit::kCount},
           {"access", "Access", Unit::kCount},
           {"op", "Op"},
           {"page", "Page"},
           {"result", "Result"},
-          {"level", shown_if("Level", has_levels)},
+          {"level", shown_if("Level", &CacheDesign::HasLevels)},
           {"victim", "Victim"},
           {"writebacks", "Write-backs", Unit::kCount},
-          {"forward_distance", shown_if("Forward distance", is_opt), Unit::kCount}};
+          {"forward_distance", shown_if("Forward distance", &CacheDesign::IsOpt), Unit::kCount}};
 }
 
 }  // namespace
@@ -40,7 +38,7 @@ Explanation::Explanation(const ResultFlags& flags, const SimulationPlan& plan,
 
 void Explanation::Add(const RunResult& run, const ExplainedAccess& access) {
   const Outcome& outcome = access.outcome;
-  const bool has_levels = run.design.level_percent.has_value();
+  const bool has_levels = run.design.HasLevels();
   Cell level = nothing_;
   for (size_t i = 0; has_levels && i < kLevelCount; ++i) {
     if (outcome.counts.level_hits[i] != 0) level = kLevelNames[i];

@@ -1,7 +1,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <numeric>
 
 #include "tester/analysis/simulation.h"
 #include "tester/cli/design_flags.h"
@@ -17,12 +16,10 @@
 namespace tester {
 namespace {
 
-constexpr PerLevel kLevelCosts = {20, 5, 1};
-
 Cell IfKnown(std::optional<uint64_t> count) { return count ? Cell(*count) : Cell(); }
 
 // CSV keeps its one header, so that any two files of it can be merged.
-void AddLevelColumns(const std::vector<RunResult>& runs, bool for_csv, Table& table) {
+void AddLevelColumns(const std::vector<RunResult>& runs, const DesignFlags& flags, bool for_csv, Table& table) {
   for (Column column : {Column{"base_hits", "Base hits", Unit::kCount},
                         Column{"second_hits", "Second hits", Unit::kCount},
                         Column{"top_hits", "Top hits", Unit::kCount},
@@ -33,10 +30,9 @@ void AddLevelColumns(const std::vector<RunResult>& runs, bool for_csv, Table& ta
   for (size_t i = 0; i < runs.size(); ++i) {
     const PerLevel& hits = runs[i].counts.level_hits;
     std::vector<Cell>& row = table.rows[i];
-    if (runs[i].design.level_percent) {
+    if (runs[i].design.HasLevels()) {
       row.insert(row.end(), hits.begin(), hits.end());
-      row.emplace_back(
-          std::inner_product(hits.begin(), hits.end(), kLevelCosts.begin(), uint64_t{0}));
+      row.emplace_back(flags.LevelCost(hits));
     }
     row.resize(table.columns.size());
   }
@@ -124,12 +120,12 @@ class SimCommand final : public Command {
     for (const RunResult& run : simulation.runs) {
       rows.push_back({run.design.Label(), run.size, simulation.accesses, run.counts.hits(),
                       run.counts.writebacks, run.seconds});
-      has_levels |= run.design.level_percent.has_value();
+      has_levels |= run.design.HasLevels();
     }
     const std::string& name = trace_flags_.Name(trace);
     Section section = HitRateSection(name, rows);
     section.notes = Notes(trace, simulation);
-    if (has_levels) AddLevelColumns(simulation.runs, result_flags_.csv, section.table);
+    if (has_levels) AddLevelColumns(simulation.runs, design_flags_, result_flags_.csv, section.table);
     return {"Hit rates on " + name, {std::move(section)}};
   }
 
