@@ -39,8 +39,8 @@ std::unique_ptr<SimulatedCache> CacheDesign::Build(uint64_t size, uint64_t disti
   for (size_t level = 0; level < kLevelCount; ++level) {
     const uint64_t capacity = std::min(capacities[level], distinct_pages);
     if (capacity == 0) continue;
-    levels[level] = IsOpt() ? MakeOptCache(*next_uses, capacity)
-                                         : MakeOnlineCache(policy, capacity);
+    levels[level] =
+        IsOpt() ? MakeOptCache(*next_uses, capacity) : MakeOnlineCache(policy, capacity);
   }
   return level_percent ? MakeLevelledCache(std::move(levels)) : std::move(levels[0]);
 }

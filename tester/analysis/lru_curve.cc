@@ -6,6 +6,8 @@
 namespace tester {
 namespace {
 
+constexpr double kDeviations = 3;
+
 // Spreads pages evenly over [0, 2^64), whatever their pattern. The constants are SplitMix64's.
 uint64_t SamplingHash(uint64_t page) {
   uint64_t hash = page + 0x9e3779b97f4a7c15;
@@ -52,51 +54,79 @@ std::vector<uint64_t> LruCurve::Steps() const {
 
 void LruCurveBuilder::Add(std::span<const uint64_t> pages) {
   accesses_ += pages.size();
-  Measure(pages);
-  for (const uint64_t distance : distances_) ++histogram_[distance];
+  if (rate_ < 1) {
+    AddSample(pages);
+  } else {
+    Count(pages);
+  }
+}
+
+void LruCurveBuilder::AddSample(std::span<const uint64_t> pages) {
+  const uint64_t threshold = Threshold(rate_);
+  sample_.clear();
+  for (const uint64_t page : pages) {
+    if (SamplingHash(page) < threshold) sample_.push_back(page);
+  }
+  Count(sample_);
+  for (size_t i = 0; i < sample_.size(); ++i) {
+    const uint64_t uses = ++uses_[sample_[i]];
+    histogram_[distances_[i]].variance += static_cast<double>(2 * uses - 1);
+  }
   KeepWithinBounds();
 }
 
-void LruCurveBuilder::Measure(std::span<const uint64_t> pages) {
-  if (rate_ < 1) {
-    const uint64_t threshold = Threshold(rate_);
-    sample_.clear();
-    for (const uint64_t page : pages) {
-      if (SamplingHash(page) < threshold) sample_.push_back(page);
-    }
-    pages = sample_;
-  }
+void LruCurveBuilder::Count(std::span<const uint64_t> pages) {
   stack_.Access(pages, distances_);
   histogram_.resize(std::max<size_t>(histogram_.size(), stack_.pages() + 1));
+  for (const uint64_t distance : distances_) ++histogram_[distance].accesses;
 }
 
 void LruCurveBuilder::KeepWithinBounds() {
-  while (rate_ < 1 && stack_.pages() > max_sampled_pages_) {
+  while (stack_.pages() > max_sampled_pages_) {
     rate_ /= 2;
     const uint64_t threshold = Threshold(rate_);
     stack_.ForgetIf([&](uint64_t page) { return SamplingHash(page) >= threshold; });
+    uses_.EraseIf([&](uint64_t page, uint64_t) { return SamplingHash(page) >= threshold; });
     // The new rate would have seen half of the accesses so far, at half of their distances.
-    std::vector<double> halved(histogram_.size() / 2 + 1);
+    std::vector<Bin> halved(histogram_.size() / 2 + 1);
     for (size_t distance = 0; distance < histogram_.size(); ++distance) {
-      halved[(distance + 1) / 2] += histogram_[distance] / 2;
+      Bin& bin = halved[(distance + 1) / 2];
+      bin.accesses += histogram_[distance].accesses / 2;
+      bin.variance += histogram_[distance].variance / 2;
     }
     histogram_ = std::move(halved);
   }
 }
 
+// A sample has more or fewer accesses than its rate promises. As much of the gap as chance explains
+// is shared among the distances by their variance. The rest is put down to a few very hot pages,
+// which hit at any size; the paper's SHARDS-adj does that with all of it.
 LruCurve LruCurveBuilder::Finish() const {
+  const auto all = static_cast<double>(accesses_);
+  double gap = all * rate_;
+  double variance = 0;
+  for (const Bin& bin : histogram_) {
+    gap -= bin.accesses;
+    variance += bin.variance;
+  }
+  const double chance = kDeviations * std::sqrt(variance);
+  const double share = variance > 0 ? std::clamp(gap, -chance, chance) / variance : 0;
+
+  double misses = 0;
+  const auto add_misses = [&](const Bin& bin) {
+    misses += std::max(bin.accesses + share * bin.variance, 0.0) / rate_;
+    return Round(std::min(misses, all));
+  };
   LruCurve curve;
   curve.accesses_ = accesses_;
   curve.sample_rate_ = rate_;
   curve.sampled_pages_ = stack_.pages();
-  curve.distinct_pages_ = std::min(accesses_, Round(static_cast<double>(stack_.pages()) / rate_));
+  curve.distinct_pages_ = add_misses(histogram_[kInfiniteDistance]);
   curve.hits_.resize(histogram_.size());
-  // Scaling up the misses, not the hits, is the paper's SHARDS-adj: whether a few hot pages fall
-  // in the sample then hardly matters.
-  double misses = histogram_[kInfiniteDistance];
+  uint64_t missed = curve.distinct_pages_;
   for (size_t distance = histogram_.size() - 1; distance > 0; --distance) {
-    curve.hits_[distance] = accesses_ - std::min(accesses_, Round(misses / rate_));
-    misses += histogram_[distance];
+    curve.hits_[distance] = accesses_ - missed;
+    missed = add_misses(histogram_[distance]);
   }
   return curve;
 }

@@ -54,15 +54,24 @@ class LruCurveBuilder {
   LruCurve Finish() const;
 
  private:
-  void Measure(std::span<const uint64_t> pages);
+  // Halving the rate makes fractions of both.
+  struct Bin {
+    double accesses = 0;
+    // Their part of the sum, over pages, of the square of the uses: the variance of the sample's
+    // size.
+    double variance = 0;
+  };
+
+  void AddSample(std::span<const uint64_t> pages);
+  void Count(std::span<const uint64_t> pages);
   void KeepWithinBounds();
 
   double rate_;
   size_t max_sampled_pages_;
   uint64_t accesses_ = 0;
   LruStack stack_;
-  // Sampled accesses by their distance among sampled pages. Halving the rate makes fractions.
-  std::vector<double> histogram_ = {0};
+  std::vector<Bin> histogram_ = {Bin()};  // by distance among the sampled pages
+  PageMap uses_;                          // of each sampled page, if the rate is below 1
   std::vector<uint64_t> sample_;
   std::vector<uint64_t> distances_;
 };

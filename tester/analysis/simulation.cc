@@ -76,8 +76,7 @@ class Simulator {
 
  private:
   std::vector<uint64_t> Sizes(uint64_t distinct_pages) const {
-    const bool has_levels = std::ranges::any_of(
-        plan_.designs, &CacheDesign::HasLevels);
+    const bool has_levels = std::ranges::any_of(plan_.designs, &CacheDesign::HasLevels);
     return ResolveSizes(plan_.sizes, trace_.page_size(), distinct_pages,
                         has_levels ? kLeastLevelledSize : 1);
   }

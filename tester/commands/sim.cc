@@ -19,7 +19,8 @@ namespace {
 Cell IfKnown(std::optional<uint64_t> count) { return count ? Cell(*count) : Cell(); }
 
 // CSV keeps its one header, so that any two files of it can be merged.
-void AddLevelColumns(const std::vector<RunResult>& runs, const DesignFlags& flags, bool for_csv, Table& table) {
+void AddLevelColumns(const std::vector<RunResult>& runs, const DesignFlags& flags, bool for_csv,
+                     Table& table) {
   for (Column column : {Column{"base_hits", "Base hits", Unit::kCount},
                         Column{"second_hits", "Second hits", Unit::kCount},
                         Column{"top_hits", "Top hits", Unit::kCount},
@@ -125,7 +126,8 @@ class SimCommand final : public Command {
     const std::string& name = trace_flags_.Name(trace);
     Section section = HitRateSection(name, rows);
     section.notes = Notes(trace, simulation);
-    if (has_levels) AddLevelColumns(simulation.runs, design_flags_, result_flags_.csv, section.table);
+    if (has_levels)
+      AddLevelColumns(simulation.runs, design_flags_, result_flags_.csv, section.table);
     return {"Hit rates on " + name, {std::move(section)}};
   }
 

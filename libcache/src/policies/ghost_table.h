@@ -8,11 +8,12 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
+#include <bit>
 #include <optional>
 #include <vector>
 
 #include "libcache/src/key.h"
+#include "libcache/src/tag_match.h"
 
 namespace blk::policy {
 
@@ -26,37 +27,39 @@ class GhostTable {
 
   void Add(Key key, uint16_t value) {
     const uint64_t hash = HashKey(key);
-    auto& ghosts = BucketFor(hash).ghosts;
-    // Two overlapping halves shift the bucket without leaving the registers.
-    std::array<Ghost, kWays / 2> newer;
-    std::array<Ghost, kWays / 2> older;
-    std::memcpy(&newer, &ghosts[0], sizeof(newer));
-    std::memcpy(&older, &ghosts[kWays / 2 - 1], sizeof(older));
-    std::memcpy(&ghosts[1], &newer, sizeof(newer));
-    std::memcpy(&ghosts[kWays / 2], &older, sizeof(older));
-    ghosts[0] = {FingerprintOf(hash), value};
+    const uint16_t fingerprint = FingerprintOf(hash);
+    Bucket& bucket = BucketFor(hash);
+    bucket.low = bucket.low << 8 | fingerprint % 256;
+    bucket.high = bucket.high << 8 | fingerprint / 256;
+    bucket.values[1] = bucket.values[1] << 16 | bucket.values[0] >> 48;
+    bucket.values[0] = bucket.values[0] << 16 | value;
   }
 
   // Finds and forgets the key.
   std::optional<uint16_t> Take(Key key) {
+    constexpr uint64_t kEveryByte = 0x0101010101010101;
     const uint64_t hash = HashKey(key);
-    for (Ghost& ghost : BucketFor(hash).ghosts) {
-      if (ghost.fingerprint != FingerprintOf(hash)) continue;
-      ghost.fingerprint = 0;
-      return ghost.value;
-    }
-    return std::nullopt;
+    const uint16_t fingerprint = FingerprintOf(hash);
+    Bucket& bucket = BucketFor(hash);
+    const uint64_t differences = (bucket.low ^ fingerprint % 256 * kEveryByte) |
+                                 (bucket.high ^ fingerprint / 256 * kEveryByte);
+    const uint32_t matches = MatchTags(differences, UINT64_MAX, 0);
+    if (matches == 0) return std::nullopt;
+    const auto way = static_cast<unsigned>(std::countr_zero(matches));
+    const uint64_t others = ~(uint64_t{0xff} << 8 * way);
+    bucket.low &= others;
+    bucket.high &= others;
+    return static_cast<uint16_t>(bucket.values[way / 4] >> way % 4 * 16);
   }
 
  private:
   static constexpr size_t kWays = 8;
 
-  struct Ghost {
-    uint16_t fingerprint;  // 0 if unused
-    uint16_t value;
-  };
+  // Eight ghosts, with the newest in the lowest bits, so that all are compared or moved at once.
   struct alignas(32) Bucket {
-    std::array<Ghost, kWays> ghosts;  // newest first
+    uint64_t low;   // a byte of each fingerprint, which is 0 if unused
+    uint64_t high;  // the other byte
+    std::array<uint64_t, 2> values;
   };
 
   static uint16_t FingerprintOf(uint64_t hash) {
