@@ -165,7 +165,9 @@ class ResultsReader {
                    Count(kWritebacks),
                    ParseSeconds(Trim(Field(kSeconds)))};
     std::ranges::transform(row.policy, row.policy.begin(), ToLower);
-    if (Field(kTrace).empty() || row.policy.empty()) throw BadRecord("a name is empty");
+    if (Field(kTrace).empty() || row.policy.empty()) {
+      throw BadRecord("the trace or policy field is empty");
+    }
     if (row.size == 0 || row.accesses == 0) throw BadRecord("the size or the accesses are 0");
     if (const uint64_t misses = Count(kMisses);
         row.hits > row.accesses || misses != row.accesses - row.hits) {

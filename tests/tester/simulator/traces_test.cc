@@ -69,19 +69,29 @@ TEST(PublicTraceTest, DistanceEqualsSimUnderLru) {
 TEST(PublicTraceTest, SamplingOnePageInAHundredErrsByUnderOnePoint) {
   SKIP_WITHOUT_SHARED_DATA();
   if (kMaxAccesses != UINT64_MAX) GTEST_SKIP() << "the trace is too long for a sanitizer";
-  std::set<std::string> sizes;
-  for (int size = 7737; size <= 773770; size += 7737) sizes.insert(std::to_string(size));
+  std::set<std::string> even;
+  std::set<std::string> doubling;
+  for (int size = 7737; size <= 773770; size += 7737) even.insert(std::to_string(size));
+  for (int size = 1024; size <= 773770; size *= 2) doubling.insert(std::to_string(size));
   const auto curve = [&](const char* rate) {
-    return CsvColumn(Output({"distance", "-f", TracePath("arc/P6.lis.zst"), "-s", Join(sizes),
-                             "--sample", rate, "--csv"}),
-                     "hit_ratio");
+    const std::string csv = Output({"distance", "-f", TracePath("arc/P6.lis.zst"), "-s", Join(even),
+                                    "-s", Join(doubling), "--sample", rate, "--csv"});
+    const std::vector<std::string> ratios = CsvColumn(csv, "hit_ratio");
+    std::map<std::string, double> percent;
+    for (const std::string& size : CsvColumn(csv, "size")) {
+      const double ratio = std::stod(ratios.at(percent.size()));
+      percent[size] = 100 * ratio;
+    }
+    return percent;
   };
-  const std::vector<std::string> exact = curve("1");
-  const std::vector<std::string> sampled = curve("1%");
+  const std::map<std::string, double> exact = curve("1");
+  const std::map<std::string, double> sampled = curve("1%");
   ASSERT_NE(sampled, exact);
-  double points = 0;  // the mean of a hundred errors, as a percentage
-  for (size_t i = 0; i < 100; ++i) points += std::abs(stod(exact.at(i)) - stod(sampled.at(i)));
-  EXPECT_LT(points, 1);
+  for (const std::set<std::string>& sizes : {even, doubling}) {
+    double error = 0;
+    for (const std::string& size : sizes) error += std::abs(exact.at(size) - sampled.at(size));
+    EXPECT_LT(error / static_cast<double>(sizes.size()), 1);
+  }
 }
 
 TEST(PublicTraceTest, PagingPrintsTheExpectedCounts) {
