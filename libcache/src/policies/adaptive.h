@@ -14,8 +14,7 @@
 // 2. Hot blocks circle under a clock hand. A hit earns a credit and a lap without any spends one.
 //    The hand waits at the first block with none to spend: the idlest, and the next to go.
 // 3. A block that left the window and returns is hot at once if it was away for less time than the
-//    idlest hot block has been idle. A scan or a long loop fails that test, so it displaces
-//    nothing.
+//    idlest hot block has been idle. A scan or a long loop fails that test, and displaces nothing.
 // 4. Each returning ghost pulls the border towards the side that would have kept it, and the less
 //    extra room that would have taken, the harder. The border rests where one more slot is worth
 //    the same to both sides.
