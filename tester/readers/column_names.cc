@@ -8,9 +8,6 @@
 namespace tester::readers {
 namespace {
 
-using Role = ColumnRole;
-using Unit = ColumnUnit;
-
 struct Synonyms {
   std::string_view names;
   ColumnMeaning meaning;

@@ -8,13 +8,13 @@
 
 namespace tester::readers {
 
-enum class ColumnRole { kOther, kOffset, kSize, kOp, kIsWrite, kIsRead, kDevice, kKey };
+enum class Role { kOther, kOffset, kSize, kOp, kIsWrite, kIsRead, kDevice, kKey };
 
-enum class ColumnUnit { kUnstated, kBytes, kKibibytes, kSectors, kPages, kSameAsOffset };
+enum class Unit { kUnstated, kBytes, kKibibytes, kSectors, kPages, kSameAsOffset };
 
 struct ColumnMeaning {
-  ColumnRole role = ColumnRole::kOther;
-  ColumnUnit unit = ColumnUnit::kUnstated;
+  Role role = Role::kOther;
+  Unit unit = Unit::kUnstated;
   bool vague = false;  // Such as "id": it has its role only if no other column claims it.
 };
 

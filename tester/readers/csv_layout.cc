@@ -13,9 +13,6 @@
 namespace tester::readers {
 namespace {
 
-using Role = ColumnRole;
-using Unit = ColumnUnit;
-
 struct Column {
   std::string name;
   ColumnMeaning meaning;
@@ -48,8 +45,8 @@ class LayoutFinder {
     FindKeyOrOffset();
     if (!layout_.key && !layout_.offset) return std::nullopt;
     if (layout_.offset) {
-      layout_.size = flags_.size_column.empty() ? Named(Role::kSize, "--size-column")
-                                                : Flagged(flags_.size_column, "--size-column");
+      layout_.size =
+          flags_.size_column.empty() ? NamedSize() : Flagged(flags_.size_column, "--size-column");
       FindOffsetUnit(columns_[*layout_.offset]);
       if (layout_.size) FindSizeUnit(columns_[*layout_.size]);
     }
@@ -126,6 +123,19 @@ class LayoutFinder {
     if (found.empty()) return std::nullopt;
     if (found.size() > 1) RefuseChoice(found[0], found[1], flag);
     return Use(found[0]);
+  }
+
+  // Overlooking a size would quietly shrink every request to one page.
+  std::optional<size_t> NamedSize() {
+    if (const std::optional<size_t> size = Named(Role::kSize, "--size-column")) return size;
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      const std::string name = PlainName(columns_[i].name);
+      if (IsFree(i) && (name.find("size") != name.npos || name.find("length") != name.npos)) {
+        throw BadRecord(fmt::format("{} may be the size; give --size-column that name or 'none'",
+                                    Quoted(columns_[i].name)));
+      }
+    }
+    return std::nullopt;
   }
 
   [[noreturn]] void RefuseChoice(size_t first, size_t second, std::string_view flags) const {

@@ -34,7 +34,7 @@ size_t KnownNames(std::string_view line) {
   if (line.size() > kMaxHeaderBytes) return 0;
   const std::vector<std::string_view> words = LooseWords(line);
   return static_cast<size_t>(std::count_if(words.begin(), words.end(), [](auto word) {
-    return MeaningOfColumn(word).role != ColumnRole::kOther;
+    return MeaningOfColumn(word).role != Role::kOther;
   }));
 }
 

@@ -47,8 +47,8 @@ TableLayout LayOut(const FixedTable& table, const std::vector<size_t>& places, c
 }  // namespace
 
 char FindSeparator(Lines lines) {
-  // Commas come last, since they also stand inside the numbers of the other two kinds of table.
-  constexpr std::string_view kSeparators = "\t;,";
+  // A tie goes to the earlier one, since commas also stand inside numbers.
+  constexpr std::string_view kSeparators = "\t;,|";
   std::array<size_t, kSeparators.size()> counts{};
   for (const std::string& line : lines) {
     bool quoted = false;

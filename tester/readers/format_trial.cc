@@ -11,12 +11,16 @@ namespace {
 // How far the errors may outrun the records before a format is out of the question.
 constexpr size_t kErrorsToGiveUp = 3;
 
+bool IsNumberButNoDate(std::string_view word) {
+  return IsDigit(word[0]) && word.find_first_of("-/:") == std::string_view::npos;
+}
+
 // A title is prose. Anything nearer to a record is a damaged record, and must not vanish.
 bool IsTitle(std::string_view line) {
   const std::vector<std::string_view> words = LooseWords(line);
   if (words.empty()) return true;
-  const auto numbers = static_cast<size_t>(
-      std::count_if(words.begin(), words.end(), [](auto word) { return IsDigit(word[0]); }));
+  const auto numbers =
+      static_cast<size_t>(std::count_if(words.begin(), words.end(), IsNumberButNoDate));
   const bool has_prose = std::any_of(words.begin(), words.end(), [](auto word) {
     return word.size() > 2 && !IsDigit(word[0]) && !ParseDigits(word, 16);
   });
@@ -40,7 +44,7 @@ bool IsRecord(LineFormat& format, std::string_view line) {
 std::vector<std::string_view> LooseWords(std::string_view line) {
   std::vector<std::string_view> words;
   while (!line.empty()) {
-    const std::string_view word = line.substr(0, line.find_first_of(" \t,;\""));
+    const std::string_view word = line.substr(0, line.find_first_of(" \t,;|\""));
     if (!word.empty()) words.push_back(word);
     line.remove_prefix(std::min(word.size() + 1, line.size()));
   }

@@ -21,6 +21,20 @@ inline const char* PastLineEnd(const char* text) {
   return text[0] == '\r' ? text + 2 : nullptr;
 }
 
+// For formats with one access a line. scan_line(line, index) stores it, and answers as PastLineEnd.
+template <typename ScanLine>
+LineFormat::Scanned ScanEachLine(std::string_view text, size_t room, ScanLine scan_line) {
+  const char* line = text.data();
+  const char* const end = line + text.size();
+  size_t count = 0;
+  for (; line < end && count < room; ++count) {
+    const char* next = scan_line(line, count);
+    if (next == nullptr) break;
+    line = next;
+  }
+  return {static_cast<size_t>(line - text.data()), count, count};
+}
+
 bool HasSeparator(std::string_view text) {
   return text.find_first_of(",;") != std::string_view::npos;
 }
@@ -94,26 +108,22 @@ class RwFormat : public LineFormat {
 
   Scanned Scan(std::string_view text, std::span<uint64_t> keys,
                std::span<uint8_t> writes) override {
-    const char* line = text.data();
-    const char* const end = line + text.size();
-    size_t count = 0;
-    for (; line < end && count < keys.size(); ++count) {
-      // Reads and writes alternate unpredictably, so no branch may tell them apart.
-      const bool read = (line[0] | 0x20) == 'r';
-      const bool write = (line[0] | 0x20) == 'w';
-      if (read == write || !IsBlank(line[1])) break;
-      const char* offset = line + 2;
-      if (std::memcmp(offset, "0x", 2) == 0) [[unlikely]]
-        offset += 2;
-      const Digits digits = ScanHex(offset);
-      const char* next = PastLineEnd(offset + digits.count);
-      if (digits.count == 0 || next == nullptr) break;
-      keys[count] = digits.value;
-      writes[count] = write;
-      line = next;
-    }
-    OffsetsToPages(keys.first(count));
-    return {static_cast<size_t>(line - text.data()), count, count};
+    const Scanned done =
+        ScanEachLine(text, keys.size(), [=](const char* line, size_t index) -> const char* {
+          // Reads and writes alternate unpredictably, so no branch may tell them apart.
+          const bool read = (line[0] | 0x20) == 'r';
+          const bool write = (line[0] | 0x20) == 'w';
+          if (read == write || !IsBlank(line[1])) return nullptr;
+          const char* offset = line + 2;
+          if (std::memcmp(offset, "0x", 2) == 0) [[unlikely]]
+            offset += 2;
+          const Digits digits = ScanHex(offset);
+          keys[index] = digits.value;
+          writes[index] = write;
+          return digits.count == 0 ? nullptr : PastLineEnd(offset + digits.count);
+        });
+    OffsetsToPages(keys.first(done.accesses));
+    return done;
   }
 
   // In a table with commas, bare digits are more likely decimal.
@@ -156,18 +166,14 @@ class KeysFormat : public LineFormat {
 
   Scanned Scan(std::string_view text, std::span<uint64_t> keys,
                std::span<uint8_t> writes) override {
-    const char* line = text.data();
-    const char* const end = line + text.size();
-    size_t count = 0;
-    for (; line < end && count < keys.size(); ++count) {
-      const Digits digits = ScanDecimal(line);
-      const char* next = PastLineEnd(line + digits.count);
-      if (digits.count == 0 || next == nullptr) break;
-      keys[count] = digits.value;  // No number of 16 digits is among the words' keys.
-      line = next;
-    }
-    std::fill_n(writes.begin(), count, 0);
-    return {static_cast<size_t>(line - text.data()), count, count};
+    const Scanned done =
+        ScanEachLine(text, keys.size(), [=](const char* line, size_t index) -> const char* {
+          const Digits digits = ScanDecimal(line);
+          keys[index] = digits.value;  // No number of 16 digits is among the words' keys.
+          return digits.count == 0 ? nullptr : PastLineEnd(line + digits.count);
+        });
+    std::fill_n(writes.begin(), done.accesses, 0);
+    return done;
   }
 
   // A table's row without spaces would pass for a word.

@@ -78,7 +78,7 @@ std::vector<std::string> Spellings(const std::string& text) {
       Replaced(text, " ", " \t "),
       Replaced(text, "  ", " \u00a0"),
       text.substr(0, text.size() - 1),
-      "Trace of the web server, March 2024\n\n" + text,
+      "Trace of the web server, March 2024\nGenerated 2024-03-01 09:00\n\n" + text,
       std::string(100000, '\n') + text,
       "\xff\xfe" + Wide(Replaced(text, "\n", "\r\n"), "", zero),
       "\xfe\xff" + Wide(text, zero, ""),
