@@ -62,11 +62,12 @@ std::string Label(const Chart& chart, const Series& series) {
 
 // Where a line lies wholly under an earlier one, the key says so.
 std::string KeyLabel(const Chart& chart, const Series& series) {
-  const Series& first = *std::ranges::find_if(chart.series, [&](const Series& other) {
-    return other.bound == series.bound && other.points == series.points;
-  });
-  return Label(chart, series) +
-         (&first == &series ? "" : " = " + Abridge(first.name, kLongestName / 2));
+  for (const Series* earlier = chart.series.data(); earlier != &series; ++earlier) {
+    if (earlier->bound == series.bound && earlier->points == series.points) {
+      return Label(chart, series) + " = " + Abridge(earlier->name, kLongestName / 2);
+    }
+  }
+  return Label(chart, series);
 }
 
 double WidestKeyLabel(const Chart& chart) {
