@@ -12,12 +12,18 @@ dir=$(mktemp -d)
 servers=()
 trap 'kill "${servers[@]}" 2>/dev/null || true; wait; rm -rf "$dir"' EXIT
 
+# Left to the scheduler, a server runs at half or twice its speed by where its client happens to be.
+cpus=$(awk '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)
+client_cpu=${cpus%%[-,]*}
+server_cpu=${cpus##*[-,]}
+
 uri() { echo "nbd+unix:///?socket=$dir/$1.socket"; }
 
 serve() {
   local name=$1
   shift
-  nbdkit --exit-with-parent -U "$dir/$name.socket" -P "$dir/$name.pid" "$@" &
+  taskset -c "$server_cpu" \
+    nbdkit --exit-with-parent -U "$dir/$name.socket" -P "$dir/$name.pid" "$@" &
   servers+=($!)
   until [[ -s $dir/$name.pid ]]; do
     kill -0 $! # fails, and ends the script, if the server has
@@ -27,8 +33,8 @@ serve() {
 
 # Field 8 of fio's terse output is reads a second.
 measure() {
-  fio --name=reads --ioengine=nbd --uri="$(uri "$1")" --rw=randread --bs=4k --iodepth="$2" \
-    --norandommap --time_based --runtime="$seconds" --output-format=terse |
+  taskset -c "$client_cpu" fio --name=reads --ioengine=nbd --uri="$(uri "$1")" --rw=randread \
+    --bs=4k --iodepth="$2" --norandommap --time_based --runtime="$seconds" --output-format=terse |
     awk -F';' 'NF > 8 { print $8 }'
 }
 
