@@ -83,7 +83,7 @@ class OnlineCache final : public SimulatedCache {
     const bool is_far = capacity_ > kNearSlots;
     for (size_t i = 0; i < count; ++i) {
       __builtin_prefetch(chains[i + kPrefetchDistance]);
-      if (is_far) {
+      if (is_far) [[unlikely]] {
         const Slot likely = std::min(*chains[i + kPrefetchDistance / 2], capacity_ - 1);
         __builtin_prefetch(&slots_[likely]);
         __builtin_prefetch(&nodes_[likely]);
@@ -94,9 +94,9 @@ class OnlineCache final : public SimulatedCache {
 
   void Access(Slots::Chain chain, Key page, bool write) {
     Slot slot = slots_.Find(chain, page);
-    if (slot == blk::kNoSlot) {
+    if (slot == blk::kNoSlot) [[likely]] {
       policy_.Missed(page, slots_);
-      slot = IsFull() ? Evict() : used_++;
+      slot = __builtin_expect(IsFull(), true) ? Evict() : used_++;
       slots_.Insert(chain, page, slot);
       slots_.SetMark(slot, Policy::kInitialMark);
       slots_[slot].dirty = write;

@@ -65,7 +65,9 @@ class Arc : public Policy {
     const double once = Real(once_.size());
     const bool over_target = returning_to_again_ ? once >= once_target_ : once > once_target_;
     const bool from_once = again_.empty() || (over_target && !once_.empty());
-    const Slot slot = (from_once ? once_ : again_).PopFront();
+    SlotList<Node>& list = from_once ? once_ : again_;
+    const Slot slot = list.PopFront();
+    if (!list.empty()) ghosts_.Prefetch(slots.KeyOf(list.front()));
     ghosts_.Add(slots.KeyOf(slot), {.list = from_once ? kOnce : kAgain, .value = 0});
     return slot;
   }

@@ -20,6 +20,8 @@ class GhostFilter {
 
   size_t HeapBytes() const { return ticks_.HeapBytes(); }
 
+  void Prefetch(Key key) { ticks_.Prefetch(key); }
+
   void Add(Key key) {
     ticks_.Add(key, Now());
     ++added_;

@@ -45,6 +45,7 @@ class S3Fifo : public Policy {
         const Slot slot = small_.PopFront();
         if (slots.MarkOf(slot) < kHitsToPromote) {
           ghosts_.Add(slots.KeyOf(slot));
+          if (!small_.empty()) ghosts_.Prefetch(slots.KeyOf(small_.front()));
           return slot;
         }
         slots.SetMark(slot, 0);
