@@ -11,9 +11,9 @@ namespace {
 using Block = std::array<uint8_t, JBOD_BLOCK_SIZE>;
 
 // Spelled out rather than made with JBOD_MAKE_OP, so that the tests pin the layout.
-jbod_error_t Send(uint32_t command, uint32_t disk = 0, uint32_t block = 0,
-                  uint8_t* data = nullptr) {
-  const int result = jbod_operation(command * 4096 + block * 16 + disk, data);
+jbod_error_t Send(int command, int disk = 0, int block = 0, uint8_t* data = nullptr) {
+  const int result =
+      jbod_operation(static_cast<uint32_t>(command * 4096 + block * 16 + disk), data);
   EXPECT_THAT(result, testing::AnyOf(0, -1));
   return result == 0 ? JBOD_NO_ERROR : jbod_error;
 }

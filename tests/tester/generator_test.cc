@@ -46,7 +46,7 @@ TEST(GeneratorTest, GivesTheSameBytesOnEveryPlatform) {
 }
 
 TEST(GeneratorTest, ZipfReachesEveryBlock) {
-  for (const uint64_t blocks : {1, 2, 6, 1000}) {
+  for (const uint64_t blocks : {1U, 2U, 6U, 1000U}) {
     std::string text;
     Generate({Recipe::Pattern::kZipf, Recipe::Format::kKeys, 20 * blocks, blocks, 0, 1, 0.0},
              [&](std::string_view piece) { text += piece; });

@@ -64,7 +64,7 @@ std::vector<StackSetup> EverySetup() {
   for (const bool lean : {false, true}) {
     setups.push_back({.lean = lean});
     for (const std::string& policy : LivePolicyNames()) {
-      for (const uint64_t size : {2, 64, 1024, 4096}) {
+      for (const uint64_t size : {2U, 64U, 1024U, 4096U}) {
         setups.push_back({size, policy, Levels(), lean});
       }
       setups.push_back({1024, policy, Levels({60, 30, 10}), lean});
@@ -164,7 +164,7 @@ void ExpectLargerCachesNeverWorse(const RecordedWorkload& workload, const std::s
                                   bool lean) {
   uint64_t last_cost = UINT64_MAX;
   uint64_t last_hits = 0;
-  for (const uint64_t size : {0, 64, 256, 1024, 4096}) {
+  for (const uint64_t size : {0U, 64U, 256U, 1024U, 4096U}) {
     SCOPED_TRACE(fmt::format("{} {} {} lean={}", workload.name(), policy, size, lean));
     ClassicStack stack({.entries = size, .policy = policy, .lean = lean});
     workload.Replay(stack);
@@ -181,8 +181,8 @@ TEST(ReplayTest, OnOwnWorkloadsACacheHelpsAndALargerOneNeverHurts) {
     const RecordedWorkload workload(Own(name + "-input"));
     for (size_t i = 0; i < policies.size(); i += kEveryNthSetup) {
       ExpectLargerCachesNeverWorse(workload, policies[i], /*lean=*/false);
+      ExpectLargerCachesNeverWorse(workload, policies[i], /*lean=*/true);
     }
-    ExpectLargerCachesNeverWorse(workload, "mru", /*lean=*/true);
   }
 }
 
