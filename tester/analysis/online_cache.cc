@@ -111,8 +111,8 @@ class OnlineCache final : public SimulatedCache {
   void Hit(Slot slot) {
     ++counts_.level_hits[0];
     if constexpr (Policy::kMarksHits) {
-      slots_.SetMark(
-          slot, blk::policy::Marked(slots_.MarkOf(slot), Policy::kMarkCeiling, policy_.Stamp()));
+      const int raised = std::min<int>(slots_.MarkOf(slot) + 1, Policy::kMarkCeiling);
+      slots_.SetMark(slot, static_cast<uint8_t>(raised));
     } else {
       policy_.Hit(slot);
     }

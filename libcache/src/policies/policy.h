@@ -18,7 +18,7 @@
 // come several times, and Admit() not at all. A shrink or another shard calls Evict() on its own.
 //
 // A policy learns of hits in one of two ways. Either Hit() runs under the shard's lock; or, with
-// kMarksHits, a hit takes no lock and only changes the slot's mark, as Marked() says, for the
+// kMarksHits, a hit takes no lock and only raises the slot's mark, up to kMarkCeiling, for the
 // policy to read when it next evicts.
 //
 // `slots` has KeyOf(slot), MarkOf(slot) and SetMark(slot, mark), for the slots in the policy.
@@ -40,22 +40,11 @@ struct Sizing {
   size_t max_blocks;
 };
 
-// A mark's low two bits count hits. The rest is the policy's Stamp() at the last hit.
-inline constexpr uint8_t kMarkCountMask = 3;
-
-constexpr uint8_t Marked(uint8_t mark, uint8_t ceiling, uint8_t stamp) {
-  return static_cast<uint8_t>(stamp | std::min<int>((mark & kMarkCountMask) + 1, ceiling));
-}
-
 // The defaults. A policy hides those that it needs; nothing is virtual.
 struct Policy {
   static constexpr bool kMarksHits = false;
   static constexpr uint8_t kMarkCeiling = 0;
   static constexpr uint8_t kInitialMark = 0;
-
-  // A multiple of 4. Every hot block is written once more after it changes, so it must do so
-  // rarely.
-  uint8_t Stamp() const { return 0; }
 
   void Missed(Key /*key*/, auto& /*slots*/) {}
   void Hit(Slot /*slot*/) {}
