@@ -21,8 +21,4 @@ target_compile_definitions(blkcache_cache_objects PRIVATE BLKCACHE_VERSION="${PR
 target_compile_options(blkcache_cache_objects PRIVATE -fno-tree-slp-vectorize)
 # As one unit, the hot path inlines across files without link-time optimisation, which a static
 # library could not rely on. It also compiles in a third of the time.
-set_target_properties(blkcache_cache_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-
-# The policies and the index are headers, which the simulator compiles too.
-add_library(blkcache_policies INTERFACE)
-target_include_directories(blkcache_policies INTERFACE ${PROJECT_SOURCE_DIR})
+set_target_properties(blkcache_cache_objects PROPERTIES UNITY_BUILD ON)

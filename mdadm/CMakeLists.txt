@@ -17,7 +17,7 @@ blkcache_add_library(mdadm
   LINKS fmt::fmt Threads::Threads)
 # The array is one unit, so that a hit inlines across its files. mdadm.h is another, so that a
 # static link takes only the one that it uses.
-set_target_properties(blkcache_mdadm_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+set_target_properties(blkcache_mdadm_objects PROPERTIES UNITY_BUILD ON)
 set_source_files_properties(src/mdadm.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 add_subdirectory(nbdkit)

@@ -11,6 +11,7 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/input_error.h"
 #include "tester/readers/line_reader.h"
+#include "tester/readers/named_columns.h"
 #include "tester/readers/numbers.h"
 
 namespace tester {
@@ -32,32 +33,6 @@ enum ColumnId {
 };
 constexpr std::string_view kColumnNames[kColumns] = {"trace", "policy", "size",       "accesses",
                                                      "hits",  "misses", "writebacks", "seconds"};
-
-struct Header {
-  char separator;
-  size_t width;
-  std::array<size_t, kColumns> position;
-};
-
-std::optional<Header> ParseHeader(std::string_view line) {
-  Fields fields;
-  for (const char separator : {',', ';', '\t', '|'}) {
-    try {
-      fields.Split(line, separator);
-    } catch (const BadRecord&) {
-      continue;
-    }
-    Header header{separator, fields.size(), {}};
-    for (size_t column = 0; column < kColumns; ++column) {
-      const auto found = std::ranges::find_if(fields, [&](std::string_view field) {
-        return EqualsIgnoringCase(Trim(field), kColumnNames[column]);
-      });
-      header.position[column] = static_cast<size_t>(found - fields.begin());
-    }
-    if (std::ranges::max(header.position) < fields.size()) return header;
-  }
-  return std::nullopt;
-}
 
 // "914.145" or "914 145" as "914145". Any other text stays as it is.
 std::string WithoutGrouping(std::string_view text) {
@@ -92,7 +67,7 @@ class ResultsReader {
     while (const std::optional<std::string_view> line = lines_.NextRaw()) {
       const uint64_t number = lines_.line();
       try {
-        if (const std::optional<Header> header = ParseHeader(*line)) {
+        if (const auto header = FindNamedColumns(*line, kColumnNames)) {
           header_ = *header;
         } else if (header_.width != 0 && SplitRow(std::string(*line))) {
           results_.push_back({std::string(Field(kTrace)), ParseRow(), lines_.name(), number});
@@ -178,9 +153,9 @@ class ResultsReader {
   }
 
   LineReader lines_;
-  Header header_ = {};  // of width 0 until one is found
+  NamedColumns header_ = {};  // of width 0 until one is found
   std::string record_;
-  Fields fields_;
+  readers::Fields fields_;
   std::vector<SavedResult> results_;
 };
 

@@ -11,6 +11,7 @@
 #include "tester/readers/fields.h"
 #include "tester/readers/input_error.h"
 #include "tester/readers/line_reader.h"
+#include "tester/readers/named_columns.h"
 #include "tester/readers/numbers.h"
 
 namespace tester {
@@ -19,38 +20,12 @@ namespace {
 namespace fs = std::filesystem;
 using readers::BadRecord;
 using readers::Expected;
-using readers::Fields;
 using readers::LineReader;
 
-struct Header {
-  char separator;
-  size_t trace;
-  size_t size;
-};
-
-std::optional<Header> ParseHeader(std::string_view line) {
-  Fields fields;
-  const auto position_of = [&](std::string_view name) {
-    const auto is_named = [&](std::string_view field) {
-      return readers::EqualsIgnoringCase(field, name);
-    };
-    return static_cast<size_t>(std::ranges::find_if(fields, is_named) - fields.begin());
-  };
-  for (const char separator : {'\t', ',', ';', Fields::kBlanks}) {
-    try {
-      fields.Split(line, separator);
-    } catch (const BadRecord&) {
-      continue;
-    }
-    const Header header{separator, position_of("trace"), position_of("size")};
-    if (std::max(header.trace, header.size) < fields.size()) return header;
-  }
-  return std::nullopt;
-}
-
-Header FindHeader(LineReader& lines) {
+readers::NamedColumns FindHeader(LineReader& lines) {
+  constexpr std::string_view kNames[] = {"trace", "size"};
   while (const std::optional<std::string_view> line = lines.Next()) {
-    if (const std::optional<Header> header = ParseHeader(*line)) return *header;
+    if (const auto header = readers::FindNamedColumns(*line, kNames)) return *header;
   }
   throw InputError(lines.name(), 1, "no line names the columns trace and size");
 }
@@ -85,25 +60,27 @@ std::vector<SuiteTrace> ListSuite(const std::string& folder, const std::vector<C
 
 std::vector<SuiteTrace> ReadSuite(const std::string& folder, const std::string& table_path) {
   LineReader lines(readers::Decompressed(readers::OpenFile(table_path)));
-  const Header header = FindHeader(lines);
+  const readers::NamedColumns header = FindHeader(lines);
+  const size_t trace_column = header.position[0];
+  const size_t size_column = header.position[1];
   std::vector<SuiteTrace> suite;
   std::map<std::string, size_t> places;
-  Fields fields;
+  readers::Fields fields;
   while (const std::optional<std::string_view> line = lines.Next()) {
     try {
       fields.Split(*line, header.separator);
       if (std::ranges::all_of(fields, &std::string_view::empty)) continue;
-      if (fields.size() <= std::max(header.trace, header.size) || fields[header.trace].empty()) {
+      if (fields.size() <= std::max(trace_column, size_column) || fields[trace_column].empty()) {
         Expected("a trace and a size", *line);
       }
-      const std::string name(fields[header.trace]);
+      const std::string name(fields[trace_column]);
       const std::string path = fs::path(folder) / name;
       if (std::error_code error; !fs::exists(path, error)) {
         throw BadRecord(fmt::format("there is no {} in {}", Quoted(name), Quoted(folder)));
       }
       const auto [place, is_new] = places.try_emplace(name, suite.size());
       if (is_new) suite.push_back({name, path, {}});
-      suite[place->second].sizes.emplace_back(ParseSize(fields[header.size]));
+      suite[place->second].sizes.emplace_back(ParseSize(fields[size_column]));
     } catch (const BadRecord& bad) {
       throw InputError(lines.name(), lines.line(), bad.what());
     }

@@ -37,7 +37,7 @@ void ResultFlags::Check(const std::vector<std::string>& inputs) const {
   CheckOutputPaths({svg_path, html_path}, inputs);
 }
 
-void ResultFlags::Print(const Page& page, const Fields& summary) const {
+void ResultFlags::Print(const Page& page, const NamedCells& summary) const {
   if (csv) {
     tester::Print(FormatCsv(AllRows(page)));
   } else if (json) {

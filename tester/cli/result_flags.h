@@ -17,7 +17,7 @@ struct ResultFlags {
 
   // Prints the page's notes and tables; or with --csv its rows; or with --json `summary` and its
   // rows, as "results". The rows are those of all sections, which must have the same columns.
-  void Print(const Page& page, const Fields& summary) const;
+  void Print(const Page& page, const NamedCells& summary) const;
 
   // Writes the files that --svg and --html name.
   void WritePlots(const Page& page) const;

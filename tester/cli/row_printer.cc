@@ -28,7 +28,7 @@ void RowPrinter::PrintRows() {
     text = FormatCsv(table_);
     if (started_) text.erase(0, text.find('\n') + 1);
   } else if (flags_.json) {
-    text = FormatJson(started_ ? Fields() : summary_, {{"results", table_}});
+    text = FormatJson(started_ ? NamedCells() : summary_, {{"results", table_}});
     const size_t rows_end = text.rfind('}', text.rfind(']')) + 1;
     ending_ = text.substr(rows_end);
     text.erase(rows_end);

@@ -12,7 +12,7 @@ namespace tester {
 // headings repeat every few thousand rows.
 class RowPrinter {
  public:
-  RowPrinter(const ResultFlags& flags, std::vector<Column> columns, Fields summary)
+  RowPrinter(const ResultFlags& flags, std::vector<Column> columns, NamedCells summary)
       : flags_(flags), summary_(std::move(summary)), table_{std::move(columns), {}} {}
 
   void Add(std::vector<Cell> row);
@@ -23,7 +23,7 @@ class RowPrinter {
   void PrintRows();
 
   const ResultFlags& flags_;
-  Fields summary_;
+  NamedCells summary_;
   Table table_;  // the rows not yet printed
   bool started_ = false;
   std::string ending_;

@@ -49,7 +49,7 @@ void TraceFlags::DeclareName(Flags& flags) {
   flags.Text("--name", "TEXT", &name, "What the results call the trace (default: its path)");
 }
 
-Fields TraceFlags::Summary(const TraceReader& trace) const {
+NamedCells TraceFlags::Summary(const TraceReader& trace) const {
   return {{"trace", Name(trace)},
           {"format", std::string(trace.format())},
           {"page_size", trace.page_size()}};

@@ -23,7 +23,7 @@ struct TraceFlags {
   }
 
   // The trace's name, format and page size, for JSON.
-  Fields Summary(const TraceReader& trace) const;
+  NamedCells Summary(const TraceReader& trace) const;
 
   std::string path;
   std::string name;

@@ -67,12 +67,12 @@ std::string CurveReport::TargetNote(double percent) const {
                      *size, *size == 1 ? "" : "s", FormatPages(*size, page_size_));
 }
 
-Fields CurveReport::Summary() const {
+NamedCells CurveReport::Summary() const {
   const uint64_t accesses = curve_.accesses();
-  Fields summary = {{"accesses", accesses},
-                    {"sample_rate", curve_.sample_rate()},
-                    {"distinct_pages", curve_.distinct_pages()},
-                    {"best_hit_ratio", Ratio(accesses - curve_.distinct_pages(), accesses)}};
+  NamedCells summary = {{"accesses", accesses},
+                        {"sample_rate", curve_.sample_rate()},
+                        {"distinct_pages", curve_.distinct_pages()},
+                        {"best_hit_ratio", Ratio(accesses - curve_.distinct_pages(), accesses)}};
   if (target_percent_) {
     const std::optional<uint64_t> size = TargetSize(*target_percent_);
     summary.emplace_back("target_hit_ratio", *target_percent_ / 100);

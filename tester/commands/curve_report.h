@@ -18,7 +18,7 @@ class CurveReport {
   CurveReport(const LruCurve& curve, uint64_t page_size, std::optional<double> target_percent);
 
   std::vector<std::string> Notes() const;
-  Fields Summary() const;
+  NamedCells Summary() const;
   Chart Plot(const std::string& title) const;
 
   // Every size up to the one where the curve ends; of an estimate, those that it can tell apart.

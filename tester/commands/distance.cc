@@ -115,7 +115,7 @@ class DistanceCommand final : public Command {
     const std::vector<uint64_t> few = sizes_.empty() ? report.SummarySizes() : Chosen(trace, curve);
     Section section{"", report.Notes(), {report.Plot(name)}, report.MakeTable(few)};
     section.notes.insert(section.notes.begin(), FormatNote(trace));
-    Fields summary = trace_flags_.Summary(trace);
+    NamedCells summary = trace_flags_.Summary(trace);
     std::ranges::move(report.Summary(), std::back_inserter(summary));
 
     const bool is_text = !result_flags_.csv && !result_flags_.json;

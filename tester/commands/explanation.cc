@@ -31,7 +31,7 @@ std::vector<Column> Columns(const SimulationPlan& plan) {
 }  // namespace
 
 Explanation::Explanation(const ResultFlags& flags, const SimulationPlan& plan,
-                         const TraceReader& trace, Fields summary)
+                         const TraceReader& trace, NamedCells summary)
     : trace_(trace),
       nothing_(flags.csv || flags.json ? Cell() : Cell("-")),
       printer_(flags, Columns(plan), std::move(summary)) {}

@@ -12,7 +12,7 @@ namespace tester {
 class Explanation {
  public:
   Explanation(const ResultFlags& flags, const SimulationPlan& plan, const TraceReader& trace,
-              Fields summary);
+              NamedCells summary);
 
   void Add(const RunResult& run, const ExplainedAccess& access);
   void Finish() { printer_.Finish(); }

@@ -79,21 +79,21 @@ class ReplayCommand : public Command {
     if (std::ferror(stderr) != 0) throw std::runtime_error("standard error: cannot write");
   }
 
-  Fields Figures(const std::string& workload, const StackSetup& setup,
-                 const ClassicStack& stack) const {
+  NamedCells Figures(const std::string& workload, const StackSetup& setup,
+                     const ClassicStack& stack) const {
     const cache_counters_t counters = stack.counters();
-    Fields fields = {{"workload", workload},
-                     {"io", IoModeName(setup.lean)},
-                     {"policy", setup.Label()},
-                     {"size", setup.entries},
-                     {"cost", stack.cost()},
-                     {"queries", counters.queries},
-                     {"hits", counters.hits},
-                     {"hit_ratio", Ratio(counters.hits, counters.queries)},
-                     {"disk_seeks", jbod_get_command_count(JBOD_SEEK_TO_DISK)},
-                     {"block_seeks", jbod_get_command_count(JBOD_SEEK_TO_BLOCK)},
-                     {"block_reads", jbod_get_command_count(JBOD_READ_BLOCK)},
-                     {"block_writes", jbod_get_command_count(JBOD_WRITE_BLOCK)}};
+    NamedCells fields = {{"workload", workload},
+                         {"io", IoModeName(setup.lean)},
+                         {"policy", setup.Label()},
+                         {"size", setup.entries},
+                         {"cost", stack.cost()},
+                         {"queries", counters.queries},
+                         {"hits", counters.hits},
+                         {"hit_ratio", Ratio(counters.hits, counters.queries)},
+                         {"disk_seeks", jbod_get_command_count(JBOD_SEEK_TO_DISK)},
+                         {"block_seeks", jbod_get_command_count(JBOD_SEEK_TO_BLOCK)},
+                         {"block_reads", jbod_get_command_count(JBOD_READ_BLOCK)},
+                         {"block_writes", jbod_get_command_count(JBOD_WRITE_BLOCK)}};
     if (setup.level_percent) {
       fields.insert(fields.end(), {{"base_hits", counters.level_hits[0]},
                                    {"second_hits", counters.level_hits[1]},

@@ -131,10 +131,10 @@ class SimCommand final : public Command {
     return {"Hit rates on " + name, {std::move(section)}};
   }
 
-  Fields Summary(const TraceReader& trace, const Simulation& simulation) const {
+  NamedCells Summary(const TraceReader& trace, const Simulation& simulation) const {
     const uint64_t accesses = simulation.accesses;
     const std::optional<uint64_t> first_uses = simulation.first_uses;
-    Fields summary = trace_flags_.Summary(trace);
+    NamedCells summary = trace_flags_.Summary(trace);
     summary.insert(
         summary.end(),
         {{"warmup", simulation.warmup},

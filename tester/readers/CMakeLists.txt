@@ -16,3 +16,4 @@ add_library(tester_readers STATIC
   oracle_reader.cc trace_reader.cc workload_reader.cc)
 target_include_directories(tester_readers PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/../..)
 target_link_libraries(tester_readers PRIVATE fmt::fmt ZLIB::ZLIB LibLZMA::LibLZMA PkgConfig::ZSTD)
+set_target_properties(tester_readers PROPERTIES UNITY_BUILD ON)

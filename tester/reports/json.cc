@@ -27,7 +27,7 @@ Json ToJson(const Table& table) {
 
 }  // namespace
 
-std::string FormatJson(const Fields& fields,
+std::string FormatJson(const NamedCells& fields,
                        const std::vector<std::pair<std::string, Table>>& tables) {
   Json object = Json::object();
   for (const auto& [key, cell] : fields) object[key] = ToJson(cell);

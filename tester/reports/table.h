@@ -14,7 +14,7 @@ namespace tester {
 using Cell = std::variant<std::monostate, std::string, uint64_t, double>;
 
 // Named values that stand outside any table.
-using Fields = std::vector<std::pair<std::string, Cell>>;
+using NamedCells = std::vector<std::pair<std::string, Cell>>;
 
 // How people see a number. CSV and JSON always get the bare value.
 enum class Unit {

@@ -12,12 +12,12 @@
 
 namespace {
 
-using Pages = std::list<uint64_t>;  // oldest first
+using PageList = std::list<uint64_t>;  // oldest first
 using Victim = std::optional<uint64_t>;
 
-bool Has(const Pages& pages, uint64_t page) { return std::ranges::count(pages, page) != 0; }
+bool Has(const PageList& pages, uint64_t page) { return std::ranges::count(pages, page) != 0; }
 
-uint64_t PopOldest(Pages& pages) {
+uint64_t PopOldest(PageList& pages) {
   const uint64_t page = pages.front();
   pages.pop_front();
   return page;
@@ -41,7 +41,7 @@ class NaiveArc {
     } else if (!Has(t1_, page) && !Has(t2_, page)) {
       return AddUnknown(page);
     }
-    for (Pages* pages : {&t1_, &t2_, &b1_, &b2_}) pages->remove(page);
+    for (PageList* pages : {&t1_, &t2_, &b1_, &b2_}) pages->remove(page);
     t2_.push_back(page);
     return victim;
   }
@@ -73,7 +73,7 @@ class NaiveArc {
 
   size_t c_;
   double p_ = 0;
-  Pages t1_, t2_, b1_, b2_;
+  PageList t1_, t2_, b1_, b2_;
 };
 
 // One LRU list, whose oldest quarter is searched for a clean page. With the overflow of a working
@@ -100,7 +100,7 @@ class NaiveCflru {
 
  private:
   size_t capacity_;
-  Pages pages_;
+  PageList pages_;
   std::set<uint64_t> dirty_;
 };
 
@@ -129,7 +129,7 @@ class NaiveLirs {
 
  private:
   size_t capacity_;
-  Pages stack_;
+  PageList stack_;
   std::set<uint64_t> hot_;
   Victim cold_;
 };

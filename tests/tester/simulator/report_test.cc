@@ -16,7 +16,7 @@ const std::string kRow = "t,lru,1000,20000,15000,5000,0.750000,0,0.250000\n";
 std::string Merged(const std::string& csv) { return Output({"report", "-", "--csv"}, csv); }
 
 // With $0 as tester, in the folder `dir`.
-std::string Bash(const std::string& script, const TempDir& dir) {
+std::string OutputOfScript(const std::string& script, const TempDir& dir) {
   const CommandResult result =
       RunCommand({"bash", "-ec", "cd \"$1\"; " + script, kTesterPath, dir.path()});
   EXPECT_EQ(result.status, 0) << result.err;
@@ -26,12 +26,12 @@ std::string Bash(const std::string& script, const TempDir& dir) {
 TEST(ReportTest, AHostileTraceNameStaysTextInEveryOutput) {
   const TempDir dir;
   dir.Write("<b>&\"=1,2.lis", "0 4 0 0\n0 4 0 1\n");
-  Bash(R"("$0" sim -f *.lis -p lru,opt -s 2,4 --csv --svg sim.svg --html sim.html >sim.csv
+  OutputOfScript(R"("$0" sim -f *.lis -p lru,opt -s 2,4 --csv --svg sim.svg --html sim.html >sim.csv
           "$0" sim -f *.lis -p lru -s 2 --json >sim.json
           "$0" distance -f *.lis --json --svg distance.svg --html distance.html >distance.json
           "$0" report sim.csv --json --svg report.svg --html report.html >report.json
           "$0" report sim.csv --csv >report.csv)",
-       dir);
+                 dir);
   for (const std::string command : {"sim", "distance", "report"}) {
     EXPECT_THAT(ReadFile(dir.Path(command + ".json")), HasSubstr(R"("trace": "<b>&\"=1,2.lis")"));
     for (const char* suffix : {".svg", ".html"}) {
@@ -114,14 +114,14 @@ TEST(ReportTest, TheParallelRecipeEqualsOneRun) {
   ASSERT_NE(start, std::string::npos);
   const TempDir dir;
   dir.Write("recipe", manual.substr(start, manual.find("```", start) - start));
-  const std::string merged = Bash(R"(mkdir -p build/bin; ln -s "$0" build/bin/tester
+  const std::string merged = OutputOfScript(R"(mkdir -p build/bin; ln -s "$0" build/bin/tester
       printf '%s\n' 0 1 2 0 3 1 0 >monday.trace; printf '%s\n' 5 5 6 7 5 >tuesday.trace
       HOME=$PWD bash -e recipe >table; grep -q tuesday study.html
       "$0" report study/*.csv --csv)",
-                                  dir);
-  const std::string direct = Bash(R"(for trace in *.trace; do
+                                            dir);
+  const std::string direct = OutputOfScript(R"(for trace in *.trace; do
       "$0" sim -f $trace -p lru,arc,s3fifo,opt -s auto --csv; done | "$0" report - --csv)",
-                                  dir);
+                                            dir);
   EXPECT_EQ(CsvColumn(merged, "hits").size(), 4 * (4 + 3));
   for (const char* column : {"trace", "policy", "size", "hits"}) {
     EXPECT_EQ(CsvColumn(merged, column), CsvColumn(direct, column));

@@ -1,4 +1,0 @@
-target_sources(tester_lib PRIVATE
-  generator.cc
-  zipf.cc
-)
