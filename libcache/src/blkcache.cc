@@ -22,7 +22,7 @@ using blk::MakeKey;
 constexpr size_t kPrefetchDistance = 8;
 
 constexpr bool IsValidKey(uint32_t disk, uint64_t block) {
-  return disk <= BLKCACHE_MAX_DISK && block <= BLKCACHE_MAX_BLOCK;
+  return (disk / (BLKCACHE_MAX_DISK + 1) | block / (BLKCACHE_MAX_BLOCK + 1)) == 0;
 }
 
 // `has_buffers` says that the call's other pointers are set.
@@ -111,7 +111,7 @@ blkcache_status blkcache_resize(blkcache* cache, size_t capacity) {
   return Allocating([&] { cache->Resize(capacity); });
 }
 
-blkcache_status blkcache_lookup(blkcache* cache, uint32_t disk, uint64_t block, void* out) {
+[[gnu::flatten]] blkcache_status blkcache_lookup(blkcache* cache, uint32_t disk, uint64_t block, void* out) {
   return WithKey(cache, disk, block, out != nullptr,
                  [&](Key key) { return cache->Lookup(key, out); });
 }
@@ -150,13 +150,13 @@ blkcache_status blkcache_contains(blkcache* cache, uint32_t disk, uint64_t block
                  [&](Key key) { return cache->Peek(key, nullptr) ? BLKCACHE_OK : BLKCACHE_MISS; });
 }
 
-blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block, const void** data) {
+[[gnu::flatten]] blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block, const void** data) {
   if (data != nullptr) *data = nullptr;
   return WithKey(cache, disk, block, data != nullptr,
                  [&](Key key) { return cache->Pin(key, data); });
 }
 
-void blkcache_unpin(blkcache* cache, const void* data) {
+[[gnu::flatten]] void blkcache_unpin(blkcache* cache, const void* data) {
   if (cache != nullptr && data != nullptr) cache->Unpin(data);
 }
 

@@ -7,7 +7,6 @@
 
 #pragma once
 
-#include <algorithm>
 #include <atomic>
 #include <bit>
 #include <cstddef>
@@ -17,6 +16,17 @@
 #include "libcache/src/tag_match.h"
 
 namespace blk {
+
+constexpr uint64_t MultiplyHigh(uint64_t a, uint64_t b) {
+  return static_cast<uint64_t>(__uint128_t{a} * b >> 64);
+}
+
+// The top bits pick the shard and then the bucket, and the low byte is the tag. One multiplication
+// would leave keys with a power-of-two stride bunched.
+constexpr uint64_t IndexHash(Key key) {
+  const __uint128_t product = __uint128_t{key} * 0x9e3779b97f4a7c15;
+  return static_cast<uint64_t>(product ^ product >> 64) * 0xbf58476d1ce4e5b9;
+}
 
 class Index {
  public:
@@ -34,24 +44,32 @@ class Index {
     return static_cast<uint32_t>(entries / entries_per_bucket + 1);
   }
 
-  // A view: the caller owns the buckets.
-  Index(Bucket* buckets, uint32_t count) : buckets_(buckets), count_(count) {}
+  // A view: the caller owns the buckets. The top `shard_bits` of a hash are the same in all entries.
+  Index(Bucket* buckets, uint32_t count, int shard_bits = 0)
+      : buckets_(buckets), count_(count), shard_bits_(shard_bits) {}
 
-  void Prefetch(uint64_t hash) const { __builtin_prefetch(&buckets_[BucketOf(hash, count_)]); }
+  void Prefetch(uint64_t hash) const { __builtin_prefetch(&buckets_[HomeOf(hash)]); }
 
-  // The likeliest slot for `hash`, or kNoSlot. It is right for about 97 entries in 100.
-  Slot Guess(uint64_t hash) const {
-    const Bucket& bucket = buckets_[BucketOf(hash, count_)];
-    const uint32_t lanes = LanesTagged(bucket, TagOf(hash));
-    return lanes == 0 ? kNoSlot : SlotIn(bucket, lanes);
-  }
+  // A look at the first bucket for a hash, whose first match is right for about 97 entries in 100.
+  class Probe {
+   public:
+    bool matched() const { return lanes_ != 0; }
+    Slot first_match() const { return SlotIn(bucket_, lanes_); }
+    bool overflows() const { return PassesOn(bucket_); }
 
-  // Whether an entry for `hash` may be in a later bucket, where Guess() does not look.
-  bool Overflows(uint64_t hash) const { return PassesOn(buckets_[BucketOf(hash, count_)]); }
+   private:
+    friend class Index;
+    Probe(const Bucket& bucket, uint8_t tag) : bucket_(bucket), lanes_(LanesTagged(bucket, tag)) {}
+
+    const Bucket& bucket_;
+    uint32_t lanes_;
+  };
+
+  Probe ProbeFor(uint64_t hash) const { return {buckets_[HomeOf(hash)], TagOf(hash)}; }
 
   // The first slot filed under `hash` that `is_wanted` accepts, or kNoSlot.
   Slot Find(uint64_t hash, auto&& is_wanted) const {
-    uint32_t at = BucketOf(hash, count_);
+    size_t at = HomeOf(hash);
     for (uint32_t left = count_; left != 0; --left, at = After(at)) {
       const Bucket& bucket = buckets_[at];
       for (uint32_t lanes = LanesTagged(bucket, TagOf(hash)); lanes != 0; lanes &= lanes - 1) {
@@ -65,7 +83,7 @@ class Index {
 
   // Requires a free lane somewhere.
   void Insert(uint64_t hash, Slot slot) {
-    for (uint32_t at = BucketOf(hash, count_);; at = After(at)) {
+    for (size_t at = HomeOf(hash);; at = After(at)) {
       Bucket& bucket = buckets_[at];
       if (const uint32_t free_lanes = LanesTagged(bucket, 0); free_lanes != 0) {
         const unsigned lane = FirstOf(free_lanes);
@@ -79,7 +97,7 @@ class Index {
 
   // Requires that `slot` is filed under `hash`.
   void Erase(uint64_t hash, Slot slot) {
-    for (uint32_t at = BucketOf(hash, count_);; at = After(at)) {
+    for (size_t at = HomeOf(hash);; at = After(at)) {
       Bucket& bucket = buckets_[at];
       if (const unsigned lane = LaneOf(bucket, hash, slot); lane != kLanes) {
         Add(bucket.control[lane / 8], -TagInLane(hash, lane));
@@ -91,7 +109,7 @@ class Index {
 
   // Requires that `from` is filed under `hash`.
   void Replace(uint64_t hash, Slot from, Slot to) {
-    for (uint32_t at = BucketOf(hash, count_);; at = After(at)) {
+    for (size_t at = HomeOf(hash);; at = After(at)) {
       if (const unsigned lane = LaneOf(buckets_[at], hash, from); lane != kLanes) {
         buckets_[at].slots[lane].store(to, std::memory_order_release);
         return;
@@ -116,7 +134,10 @@ class Index {
   static constexpr uint32_t kAllLanes = (1U << kLanes) - 1;
   static constexpr uint64_t kOnePassedOn = uint64_t{1} << 32;
 
-  static uint8_t TagOf(uint64_t hash) { return std::max<uint8_t>(static_cast<uint8_t>(hash), 1); }
+  static uint8_t TagOf(uint64_t hash) {
+    const auto tag = static_cast<uint8_t>(hash);
+    return static_cast<uint8_t>(tag + (tag < 1));
+  }
   static uint64_t TagInLane(uint64_t hash, unsigned lane) {
     return uint64_t{TagOf(hash)} << lane % 8 * 8;
   }
@@ -148,10 +169,12 @@ class Index {
     word.store(word.load(std::memory_order_relaxed) + amount, std::memory_order_release);
   }
 
-  uint32_t After(uint32_t at) const { return at + 1 == count_ ? 0 : at + 1; }
+  size_t HomeOf(uint64_t hash) const { return MultiplyHigh(hash << shard_bits_, count_); }
+  size_t After(size_t at) const { return at + 1 == count_ ? 0 : at + 1; }
 
   Bucket* buckets_;
   uint32_t count_;
+  int shard_bits_;
 };
 
 }  // namespace blk

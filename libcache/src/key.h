@@ -16,8 +16,7 @@ constexpr Key MakeKey(uint32_t disk, uint64_t block) { return Key{disk} << kBloc
 constexpr uint32_t DiskOf(Key key) { return static_cast<uint32_t>(key >> kBlockBits); }
 constexpr uint64_t BlockOf(Key key) { return key & ((Key{1} << kBlockBits) - 1); }
 
-// Bits 0-15 of the hash make tags and fingerprints, 16-31 pick the shard, and 32-63 the bucket. One
-// step fewer leaves keys with a power-of-two stride bunched in some of those fields.
+// For a policy's own tables. It is unrelated to IndexHash(), so the keys of one shard still spread.
 constexpr uint64_t HashKey(Key key) {
   uint64_t hash = (key ^ key >> 32) * 0x9e3779b97f4a7c15;
   hash ^= hash >> 32;

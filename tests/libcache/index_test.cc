@@ -87,7 +87,7 @@ TEST(Promise8, RegularKeysSpreadLikeRandomOnes) {
       const engine::Address address = locks.AddressOf(key_number(i));
       ++shards[address.shard];
       ++tags[address.hash & 0xff];
-      ++buckets[address.shard * 16 + BucketOf(address.hash, 16)];
+      ++buckets[MultiplyHigh(address.hash, buckets.size())];
     }
     // Each bound is about five standard deviations above what random keys give.
     EXPECT_LT(Dispersion(shards, kKeys / 256.0), 1.45) << name;

@@ -164,9 +164,9 @@ const std::byte* Engine::FindLocked(const Address& address) const {
 [[gnu::flatten]] void Engine::PrefetchBlock(Key key) const {
   const Address address = locks_.AddressOf(key);
   for (const Tier& tier : tiers_) {
-    const Slot slot = tier.level->IndexOf(address.shard).Guess(address.hash);
-    if (slot == kNoSlot) continue;
-    const SlotRef ref = tier.level->slab().At(slot);
+    const Index::Probe probe = tier.level->IndexOf(address.shard).ProbeFor(address.hash);
+    if (!probe.matched()) continue;
+    const SlotRef ref = tier.level->slab().At(probe.first_match());
     __builtin_prefetch(ref.header);
     for (size_t at = 0; at < std::min(block_size_, kPrefetchedBytes); at += kCacheLineSize) {
       __builtin_prefetch(ref.bytes + at);

@@ -16,17 +16,23 @@ namespace blk::engine {
 // The indexes of all shards, side by side.
 class IndexTable {
  public:
-  explicit IndexTable(size_t bytes) : memory_(bytes) {}
+  IndexTable(size_t shards, size_t bytes) : shard_bits_(std::countr_zero(shards)), memory_(bytes) {}
 
   Index Of(size_t shard) const {
-    const uint32_t count = buckets_per_shard_.load(std::memory_order_relaxed);
-    return {reinterpret_cast<Index::Bucket*>(memory_.data()) + shard * count, count};
+    const uint32_t count = bucket_count_.load(std::memory_order_relaxed) >> shard_bits_;
+    return {buckets() + shard * count, count, shard_bits_};
   }
+
+  // Gives every hash the same first bucket as its shard's index does, in fewer steps.
+  Index Whole() const { return {buckets(), bucket_count_.load(std::memory_order_relaxed)}; }
 
  private:
   friend class IndexTables;
 
-  std::atomic<uint32_t> buckets_per_shard_ = 0;
+  Index::Bucket* buckets() const { return reinterpret_cast<Index::Bucket*>(memory_.data()); }
+
+  std::atomic<uint32_t> bucket_count_ = 0;
+  const int shard_bits_;
   Mapping memory_;
 };
 
@@ -44,8 +50,8 @@ class IndexTables {
       if (&table != current_ && table.memory_.size() >= bytes) next_ = &table;
     }
     // Powers of two bound the addresses held, whatever the sequence of sizes.
-    if (next_ == nullptr) next_ = &tables_.emplace_front(std::bit_ceil(bytes));
-    next_->buckets_per_shard_.store(buckets_per_shard, std::memory_order_relaxed);
+    if (next_ == nullptr) next_ = &tables_.emplace_front(shards, std::bit_ceil(bytes));
+    next_->bucket_count_.store(static_cast<uint32_t>(shards * buckets_per_shard), std::memory_order_relaxed);
     return *next_;
   }
 
@@ -56,7 +62,7 @@ class IndexTables {
 
  private:
   std::forward_list<IndexTable> tables_;
-  IndexTable* current_ = &tables_.emplace_front(0);
+  IndexTable* current_ = &tables_.emplace_front(1, 0);
   IndexTable* next_ = nullptr;
 };
 

@@ -8,9 +8,7 @@
 namespace blk::engine {
 
 Level::Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size)
-    : slab_(block_size),
-      views_(locks.count()),
-      mark_ceiling_(policy.mark_ceiling),
+    : mark_ceiling_(policy.mark_ceiling), slab_(block_size), views_(locks.count()),
       policy_kind_(policy),
       locks_(locks),
       pool_(slab_) {
@@ -132,7 +130,7 @@ Slot Level::Evict(size_t shard) {
     const SlotState state = header.Change(
         [](SlotState seen) { return seen.In(seen.pins() == 0 ? Phase::kHidden : Phase::kParked); });
     if (state.phase() == Phase::kHidden) {
-      IndexOf(shard).Erase(HashKey(header.key()), victim);
+      IndexOf(shard).Erase(IndexHash(header.key()), victim);
       --own.blocks;
       ++own.evictions;
       return victim;

@@ -65,17 +65,18 @@ class Level {
   // Search() without its loops, at the price of being unsure of about one key in twenty. The fewer
   // instructions a hit takes, the more of them the processor overlaps.
   Sighting Glance(const Address& address) const {
-    const std::atomic<uint32_t>& moves = views_[address.shard].moves;
-    const uint32_t moves_before = moves.load(std::memory_order_acquire);
-    const Index index = IndexOf(address.shard);
-    if (const Slot slot = index.Guess(address.hash); slot != kNoSlot) [[likely]] {
-      const SlotRef ref = slab_.At(slot);
+    const uint32_t rebuilds_before = rebuilds_.load(std::memory_order_acquire);
+    const IndexTable* table = settled_table_.load(std::memory_order_acquire);
+    if (table == nullptr) [[unlikely]] return {Sighting::kUnsure, {}, SlotState(0)};
+    const Index::Probe probe = table->Whole().ProbeFor(address.hash);
+    if (probe.matched()) [[likely]] {
+      const SlotRef ref = slab_.At(probe.first_match());
       const SlotState state = ref.header->state();
       const bool found = ref.header->key() == address.key && state.readable();
       return {found ? Sighting::kFound : Sighting::kUnsure, ref, state};
     }
-    const bool unsure =
-        index.Overflows(address.hash) || moves.load(std::memory_order_acquire) != moves_before;
+    const bool unsure = probe.overflows() ||
+                        rebuilds_.load(std::memory_order_acquire) != rebuilds_before;
     return {unsure ? Sighting::kUnsure : Sighting::kAbsent, {}, SlotState(0)};
   }
 
@@ -140,9 +141,11 @@ class Level {
   void Retire(SlotRef ref);
   void NoteMove(size_t shard) { views_[shard].moves.fetch_add(1, std::memory_order_release); }
 
+  std::atomic<const IndexTable*> settled_table_ = nullptr;  // null unless all shards are on it
+  std::atomic<uint32_t> rebuilds_ = 0;
+  const uint8_t mark_ceiling_;
   Slab slab_;
   std::vector<View> views_;
-  const uint8_t mark_ceiling_;
   const PolicyKind& policy_kind_;
   ShardLocks& locks_;
   std::vector<Shard> shards_;

@@ -58,7 +58,10 @@ void LevelResize::Run() {
     for (size_t shard = 0; shard < shards; ++shard) VacateHighSlots(shard);
   }
 
+  level_.settled_table_ = nullptr;
+  ++level_.rebuilds_;
   for (size_t shard = 0; shard < shards; ++shard) Rebuild(shard);
+  level_.settled_table_ = table_;
   level_.tables_.RetireCurrent();
   std::swap(level_.nodes_, nodes_);
   level_.capacity_ = capacity_;
@@ -146,7 +149,7 @@ void LevelResize::Rebuild(size_t shard) {
 
   const std::lock_guard guard(level_.locks_[shard]);
   level_.IndexOf(shard).ForEach([&](Slot slot) {
-    index.Insert(HashKey(level_.slab_.KeyOf(slot)), slot);
+    index.Insert(IndexHash(level_.slab_.KeyOf(slot)), slot);
     std::copy_n(level_.nodes_.data() + slot * node_size, node_size,
                 nodes_.data() + slot * node_size);
   });

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "libcache/src/engine/spin_lock.h"
-#include "libcache/src/key.h"
+#include "libcache/src/index.h"
 
 namespace blk::engine {
 
@@ -23,14 +23,14 @@ enum class Reach { kOwnShard, kAllShards };
 class ShardLocks {
  public:
   // `count` is a power of two.
-  explicit ShardLocks(size_t count) : mask_(count - 1), locks_(count) {}
+  explicit ShardLocks(size_t count) : count_(count), locks_(count) {}
 
-  size_t count() const { return mask_ + 1; }
+  size_t count() const { return count_; }
   size_t HeapBytes() const { return locks_.size() * sizeof(Padded); }
 
   Address AddressOf(Key key) const {
-    const uint64_t hash = HashKey(key);
-    return {key, hash, hash >> 16 & mask_};
+    const uint64_t hash = IndexHash(key);
+    return {key, hash, MultiplyHigh(hash, count_)};
   }
 
   SpinLock& operator[](size_t shard) { return locks_[shard].lock; }
@@ -48,7 +48,7 @@ class ShardLocks {
     SpinLock lock;
   };
 
-  const size_t mask_;
+  const size_t count_;
   std::vector<Padded> locks_;
 };
 
