@@ -111,7 +111,8 @@ blkcache_status blkcache_resize(blkcache* cache, size_t capacity) {
   return Allocating([&] { cache->Resize(capacity); });
 }
 
-[[gnu::flatten]] blkcache_status blkcache_lookup(blkcache* cache, uint32_t disk, uint64_t block, void* out) {
+[[gnu::flatten]] blkcache_status blkcache_lookup(blkcache* cache, uint32_t disk, uint64_t block,
+                                                 void* out) {
   return WithKey(cache, disk, block, out != nullptr,
                  [&](Key key) { return cache->Lookup(key, out); });
 }
@@ -150,7 +151,8 @@ blkcache_status blkcache_contains(blkcache* cache, uint32_t disk, uint64_t block
                  [&](Key key) { return cache->Peek(key, nullptr) ? BLKCACHE_OK : BLKCACHE_MISS; });
 }
 
-[[gnu::flatten]] blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block, const void** data) {
+[[gnu::flatten]] blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block,
+                                              const void** data) {
   if (data != nullptr) *data = nullptr;
   return WithKey(cache, disk, block, data != nullptr,
                  [&](Key key) { return cache->Pin(key, data); });

@@ -18,6 +18,7 @@ using blk::engine::Engine;
 
 constexpr int kSuccess = 1;
 constexpr int kFailure = -1;
+constexpr size_t kBlockSize = sizeof(cache_entry_t::block);
 constexpr int kDisks = 16;
 constexpr int kBlocksPerDisk = 256;
 constexpr int kBlocks = kDisks * kBlocksPerDisk;
@@ -27,8 +28,12 @@ Engine* engine = nullptr;
 bool has_levels = false;
 cache_counters_t counters_at_destroy = CACHE_COUNTERS_INIT;
 
+struct BlockRecord {
+  int last_access = 0;
+  blk::Slot hint = blk::kNoSlot;
+};
+std::array<BlockRecord, kBlocks> records;
 uint64_t tick = 0;
-std::array<int, kBlocks> last_access;
 
 int ResultOf(bool succeeded) { return succeeded ? kSuccess : kFailure; }
 
@@ -48,7 +53,7 @@ int Access(int disk, int block, const uint8_t* buffer, auto call) {
   if (buffer == nullptr) return kFailure;
   return WithBlock(disk, block, [&](blk::Key key) {
     const blkcache_status status = call(key);
-    if (status == BLKCACHE_OK) last_access[key] = static_cast<int>(++tick & INT_MAX);
+    if (status == BLKCACHE_OK) records[key].last_access = static_cast<int>(++tick & INT_MAX);
     return status;
   });
 }
@@ -57,7 +62,7 @@ int Create(int entries, const char* policy, std::array<int, BLKCACHE_LEVEL_COUNT
   if (engine != nullptr || !IsValidSize(entries)) return kFailure;
   blkcache_options options = BLKCACHE_OPTIONS_INIT;
   options.capacity = static_cast<size_t>(entries);
-  options.block_size = sizeof(cache_entry_t::block);
+  options.block_size = kBlockSize;
   options.policy = policy == nullptr ? "mru" : policy;
   options.shards = 1;
   for (size_t level = 0; level < percent.size(); ++level) {
@@ -71,6 +76,7 @@ int Create(int entries, const char* policy, std::array<int, BLKCACHE_LEVEL_COUNT
   } catch (const std::bad_alloc&) {
     return kFailure;
   }
+  records.fill({});
   tick = 0;
   has_levels = percent != decltype(percent){};
   return kSuccess;
@@ -126,9 +132,10 @@ int cache_resize(int num_entries) {
   return kSuccess;
 }
 
-int cache_lookup(int disk_num, int block_num, uint8_t* buf) {
-  return Access(disk_num, block_num, buf,
-                [&](blk::Key key) { return engine->LookupAlone(key, buf); });
+[[gnu::flatten]] int cache_lookup(int disk_num, int block_num, uint8_t* buf) {
+  return Access(disk_num, block_num, buf, [&](blk::Key key) {
+    return engine->LookupAlone<kBlockSize>(key, buf, records[key].hint);
+  });
 }
 
 int cache_insert(int disk_num, int block_num, const uint8_t* buf) {
@@ -158,7 +165,7 @@ int cache_get_entries(cache_entry_t* entries, int max_entries, int* num_entries)
   for (int number = 0; number < kBlocks; ++number) {
     const auto key = static_cast<blk::Key>(number);
     cache_entry_t entry = {
-        true, number / kBlocksPerDisk, number % kBlocksPerDisk, {}, last_access[key]};
+        true, number / kBlocksPerDisk, number % kBlocksPerDisk, {}, records[key].last_access};
     if (!engine->Peek(key, entry.block)) continue;
     if (found < max_entries) entries[found] = entry;
     ++found;

@@ -44,7 +44,8 @@ class Index {
     return static_cast<uint32_t>(entries / entries_per_bucket + 1);
   }
 
-  // A view: the caller owns the buckets. The top `shard_bits` of a hash are the same in all entries.
+  // A view: the caller owns the buckets. The top `shard_bits` of a hash are the same in all
+  // entries.
   Index(Bucket* buckets, uint32_t count, int shard_bits = 0)
       : buckets_(buckets), count_(count), shard_bits_(shard_bits) {}
 

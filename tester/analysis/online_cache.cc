@@ -37,6 +37,7 @@ class Slots : public KeyChains<Page> {
   Key KeyOf(Slot slot) const { return (*this)[slot].key; }
   uint8_t MarkOf(Slot slot) const { return static_cast<uint8_t>((*this)[slot].mark); }
   void SetMark(Slot slot, uint8_t mark) { (*this)[slot].mark = Page::Mark{mark}; }
+  void Prefetch(Slot /*slot*/) const {}  // one cache's misses come too close together to gain
 };
 
 template <class Policy>

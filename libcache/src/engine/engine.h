@@ -6,6 +6,7 @@
 #pragma once
 
 #include <array>
+#include <cstring>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -37,8 +38,10 @@ class Engine {
   blkcache_status Pin(Key key, const void** data);
   void Unpin(const void* data);
 
-  // For a caller that knows that no other call is running.
-  blkcache_status LookupAlone(Key key, void* out);
+  // For the only user of a cache with one shard, who knows the block size and keeps a `hint` for
+  // each key, at first kNoSlot. A hit then needs no hash, no lock and no call.
+  template <size_t kBlockSize>
+  blkcache_status LookupAlone(Key key, void* out, Slot& hint);
 
   blkcache_status LookupOrLoad(Key key, void* out, blkcache_loader loader, void* context);
 
@@ -64,6 +67,8 @@ class Engine {
     size_t id;  // such as BLKCACHE_LEVEL_BASE
     uint32_t percent;
   };
+
+  blkcache_status LookupAndHint(Key key, void* out, Slot& hint);
 
   // `use` is what a hit does with its block.
   template <class Use>
@@ -97,5 +102,20 @@ class Engine {
   std::mutex resize_mutex_;
   std::atomic<size_t> capacity_ = 0;
 };
+
+template <size_t kBlockSize>
+blkcache_status Engine::LookupAlone(Key key, void* out, Slot& hint) {
+  if (hint == kNoSlot) return LookupAndHint(key, out, hint);
+  const Tier& first = tiers_.front();
+  const SlotRef ref = first.level->slab().At(hint);
+  const SlotState state = ref.header->state();
+  if (ref.header->key() != key || !state.readable()) return LookupAndHint(key, out, hint);
+
+  std::memcpy(out, ref.bytes, kBlockSize);
+  if (first.level->WantsMark(state)) ref.header->set_state(state.WithMarkRaised());
+  first.level->NoteHit(0, hint, state);
+  counters_.Add(first.id);
+  return BLKCACHE_OK;
+}
 
 }  // namespace blk::engine

@@ -1,6 +1,5 @@
 // Lookups and pins. The compiler would leave the index probe as a call, so each is flattened.
 
-#include <algorithm>
 #include <cstring>
 
 #include "libcache/src/engine/block_copy.h"
@@ -14,10 +13,6 @@ constexpr auto kRaced = static_cast<blkcache_status>(3);
 
 // After this many, a lookup queues for the lock, or a stream of writes could starve it.
 constexpr int kTriesWithoutLock = 64;
-
-constexpr size_t kCacheLineSize = 64;
-// The processor fetches the rest of a larger block by itself, once the copy has begun.
-constexpr size_t kPrefetchedBytes = 256;
 
 struct CopyOut {
   blkcache_status operator()(const Level& level, const Sighting& sighting) const {
@@ -62,7 +57,7 @@ blkcache_status Engine::TryLevels(const Address& address, Use use, bool locked) 
     const Sighting sighting = tier.level->Search(address);
     if (sighting.kind == Sighting::kAbsent) continue;
     if (sighting.kind == Sighting::kUnsure) return kRaced;
-    if (locked) tier.level->NoteHit(address, sighting);
+    if (locked) tier.level->NoteHit(address.shard, sighting.ref.slot, sighting.state);
     if (const auto status = use(*tier.level, sighting); status != BLKCACHE_OK) {
       return status;
     }
@@ -95,7 +90,7 @@ blkcache_status Engine::Access(Key key, Use use) {
   if (only_level_ != nullptr) [[likely]] {
     const Level& level = *only_level_;
     const Address address = locks_.AddressOf(key);
-    const Sighting sighting = level.Glance(address);
+    const Sighting sighting = level.Glance(address, std::is_same_v<Use, TakePin>);
     if (sighting.kind == Sighting::kAbsent) {
       counters_.Add(kMisses);
       return BLKCACHE_MISS;
@@ -112,15 +107,14 @@ blkcache_status Engine::Access(Key key, Use use) {
   return Access(key, CopyOut{out});
 }
 
-[[gnu::flatten]] blkcache_status Engine::LookupAlone(Key key, void* out) {
-  const Address address = locks_.AddressOf(key);
-  const Tier& first = tiers_.front();
-  const Sighting sighting = first.level->Glance(address);
-  if (sighting.kind != Sighting::kFound) [[unlikely]]
-    return AccessSlowly(key, CopyOut{out});
-  first.level->NoteHit(address, sighting);
-  counters_.Add(first.id);
-  return CopyOut{out}(*first.level, sighting);
+[[gnu::noinline]] blkcache_status Engine::LookupAndHint(Key key, void* out, Slot& hint) {
+  const blkcache_status status = Lookup(key, out);
+  hint = kNoSlot;
+  if (status == BLKCACHE_OK) {
+    const Sighting sighting = tiers_.front().level->Search(locks_.AddressOf(key));
+    if (sighting.kind == Sighting::kFound) hint = sighting.ref.slot;
+  }
+  return status;
 }
 
 [[gnu::flatten]] blkcache_status Engine::Pin(Key key, const void** data) {
@@ -168,9 +162,7 @@ const std::byte* Engine::FindLocked(const Address& address) const {
     if (!probe.matched()) continue;
     const SlotRef ref = tier.level->slab().At(probe.first_match());
     __builtin_prefetch(ref.header);
-    for (size_t at = 0; at < std::min(block_size_, kPrefetchedBytes); at += kCacheLineSize) {
-      __builtin_prefetch(ref.bytes + at);
-    }
+    tier.level->slab().PrefetchBlock(ref);
     return;
   }
 }

@@ -19,6 +19,7 @@ blkcache_status Engine::WithRoom(const Address& address, auto write) {
 
 [[gnu::flatten]] blkcache_status Engine::Write(Key key, const void* data, WriteMode mode) {
   const Address address = locks_.AddressOf(key);
+  tiers_.front().level->PrefetchShard(address.shard);
   return WithRoom(address, [&](Reach reach) { return WriteLocked(address, data, mode, reach); });
 }
 

@@ -51,7 +51,8 @@ class IndexTables {
     }
     // Powers of two bound the addresses held, whatever the sequence of sizes.
     if (next_ == nullptr) next_ = &tables_.emplace_front(shards, std::bit_ceil(bytes));
-    next_->bucket_count_.store(static_cast<uint32_t>(shards * buckets_per_shard), std::memory_order_relaxed);
+    next_->bucket_count_.store(static_cast<uint32_t>(shards * buckets_per_shard),
+                               std::memory_order_relaxed);
     return *next_;
   }
 

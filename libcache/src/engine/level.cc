@@ -8,7 +8,9 @@
 namespace blk::engine {
 
 Level::Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size)
-    : mark_ceiling_(policy.mark_ceiling), slab_(block_size), views_(locks.count()),
+    : mark_ceiling_(policy.mark_ceiling),
+      slab_(block_size),
+      views_(locks.count()),
       policy_kind_(policy),
       locks_(locks),
       pool_(slab_) {
@@ -157,7 +159,14 @@ void Level::Add(const Address& address, Slot slot, const void* data) {
   Fill(slot, address.key, data, policy_kind_.initial_mark);
   IndexOf(address.shard).Insert(address.hash, slot);
   ++shards_[address.shard].blocks;
-  shards_[address.shard].policy.Visit([&](auto& policy) { policy.Admit(slot, slab_); });
+  const Slot next_victim = shards_[address.shard].policy.Visit([&](auto& policy) {
+    policy.Admit(slot, slab_);
+    return policy.PrepareNextMiss(slab_);
+  });
+  if (next_victim == kNoSlot) return;
+  const SlotRef ref = slab_.At(next_victim);
+  slab_.PrefetchBlock(ref);
+  IndexOf(address.shard).Prefetch(IndexHash(ref.header->key()));
 }
 
 void Level::Readmit(const Address& address, Slot slot) {

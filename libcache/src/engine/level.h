@@ -10,6 +10,7 @@
 
 #include "libcache/src/engine/any_policy.h"
 #include "libcache/src/engine/index_tables.h"
+#include "libcache/src/engine/prefetch.h"
 #include "libcache/src/engine/shard_locks.h"
 #include "libcache/src/engine/slab.h"
 #include "libcache/src/engine/slot_pool.h"
@@ -64,21 +65,25 @@ class Level {
 
   // Search() without its loops, at the price of being unsure of about one key in twenty. The fewer
   // instructions a hit takes, the more of them the processor overlaps.
-  Sighting Glance(const Address& address) const {
+  Sighting Glance(const Address& address, bool will_write = false) const {
     const uint32_t rebuilds_before = rebuilds_.load(std::memory_order_acquire);
     const IndexTable* table = settled_table_.load(std::memory_order_acquire);
-    if (table == nullptr) [[unlikely]] return {Sighting::kUnsure, {}, SlotState(0)};
+    if (table == nullptr) [[unlikely]]
+      return {Sighting::kUnsure, {}, SlotState(0)};
     const Index::Probe probe = table->Whole().ProbeFor(address.hash);
     if (probe.matched()) [[likely]] {
       const SlotRef ref = slab_.At(probe.first_match());
+      if (will_write) PrefetchForWriting(ref.header);
       const SlotState state = ref.header->state();
       const bool found = ref.header->key() == address.key && state.readable();
       return {found ? Sighting::kFound : Sighting::kUnsure, ref, state};
     }
-    const bool unsure = probe.overflows() ||
-                        rebuilds_.load(std::memory_order_acquire) != rebuilds_before;
+    const bool unsure =
+        probe.overflows() || rebuilds_.load(std::memory_order_acquire) != rebuilds_before;
     return {unsure ? Sighting::kUnsure : Sighting::kAbsent, {}, SlotState(0)};
   }
+
+  void PrefetchShard(size_t shard) const { PrefetchForWriting(&shards_[shard], sizeof(Shard)); }
 
   bool WantsMark(SlotState state) const { return state.mark() < mark_ceiling_; }
 
@@ -90,9 +95,9 @@ class Level {
 
   // These require the lock of the shard, or with Reach::kAllShards every lock.
 
-  void NoteHit(const Address& address, const Sighting& sighting) {
-    if (sighting.state.phase() != Phase::kLive) return;
-    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Hit(sighting.ref.slot); });
+  void NoteHit(size_t shard, Slot slot, SlotState state) {
+    if (state.phase() != Phase::kLive) return;
+    shards_[shard].policy.Visit([&](auto& policy) { policy.Hit(slot); });
   }
 
   // Requires that the key is absent. False if there is no room.

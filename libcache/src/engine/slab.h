@@ -5,6 +5,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <memory>
@@ -64,9 +65,17 @@ class Slab {
   // take those slots meanwhile. The headers stay, as their versions must never repeat.
   void ReleaseFree(size_t first, size_t last) const;
 
+  // The processor fetches the rest of a large block by itself, once a copy has begun.
+  void PrefetchBlock(SlotRef ref) const {
+    for (size_t at = 0; at < std::min<size_t>(block_size_, 256); at += 64) {
+      __builtin_prefetch(ref.bytes + at);
+    }
+  }
+
   // What a policy may know of a slot.
   Key KeyOf(Slot slot) const { return At(slot).header->key(); }
   uint8_t MarkOf(Slot slot) const { return At(slot).header->state().mark(); }
+  void Prefetch(Slot slot) const { __builtin_prefetch(At(slot).header); }
   void SetMark(Slot slot, uint8_t mark) const {
     SlotHeader& header = *At(slot).header;
     SlotState seen = header.state();

@@ -63,7 +63,7 @@ class SlotHeader {
 
   SlotState state() const { return SlotState(state_.load(std::memory_order_acquire)); }
 
-  // Only for a free or hidden slot with no pins, which no other thread changes.
+  // Only where no other thread can change it, as in a free or hidden slot with no pins.
   void set_state(SlotState state) { state_.store(state.bits(), std::memory_order_release); }
 
   // On failure, `expected` becomes the present state.

@@ -104,9 +104,6 @@ class Adaptive : public Policy {
       const Slot slot = queues_[kProbation].PopFront();
       if (TakeHits(slot, slots) == 0) {
         ghosts_.Add(slots.KeyOf(slot), nodes_[slot].since);
-        if (const Slot next = queues_[kProbation].front(); next != kNoSlot) {
-          ghosts_.Prefetch(slots.KeyOf(next));
-        }
         return slot;
       }
       Join(kHot, slot, 0);
@@ -115,6 +112,13 @@ class Adaptive : public Policy {
     const Slot slot = queues_[kHot].PopFront();
     ghosts_.Add(slots.KeyOf(slot), kWasHot | TickOf(++hot_evictions_));
     return slot;
+  }
+
+  Slot PrepareNextMiss(auto& slots) {
+    for (const List& queue : queues_) queue.PrefetchSecond(slots);
+    const Slot next = queues_[kProbation].front();
+    if (next != kNoSlot) ghosts_.Prefetch(slots.KeyOf(next));
+    return next;
   }
 
   void Updated(Slot slot, auto& /*slots*/) {
@@ -195,6 +199,7 @@ class Adaptive : public Policy {
   const Node& Idlest(auto& slots) {
     List& hot = queues_[kHot];
     for (size_t steps = (kMaxCredit + 1) * hot.size(); steps != 0; --steps) {
+      hot.PrefetchSecond(slots);
       const Slot slot = hot.front();
       const int hits = TakeHits(slot, slots);
       const int credit = nodes_[slot].credit + (hits != 0 ? hits : -1);

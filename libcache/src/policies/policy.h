@@ -21,7 +21,8 @@
 // kMarksHits, a hit takes no lock and only raises the slot's mark, up to kMarkCeiling, for the
 // policy to read when it next evicts.
 //
-// `slots` has KeyOf(slot), MarkOf(slot) and SetMark(slot, mark), for the slots in the policy.
+// `slots` has KeyOf(slot), MarkOf(slot) and SetMark(slot, mark), for the slots in the policy; and
+// Prefetch(slot), a hint that one of those is coming.
 
 #pragma once
 
@@ -55,6 +56,10 @@ struct Policy {
   // Follows the hit or admission of a simulated write. The live cache writes through, so it has no
   // dirty blocks.
   void Dirtied(Slot /*slot*/) {}
+
+  // A guess at the next victim, or kNoSlot. The live cache asks after each admission, and fetches
+  // what the next miss will touch. So may the policy.
+  Slot PrepareNextMiss(auto& /*slots*/) { return kNoSlot; }
 
   // What the constructor allocated.
   size_t HeapBytes() const { return 0; }

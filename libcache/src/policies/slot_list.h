@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <utility>
 
 #include "libcache/src/key.h"
 
@@ -33,6 +34,13 @@ class SlotList {
   Slot back() const { return back_; }
   Slot Next(Slot slot) const { return LinksOf(slot).next; }
 
+  // Fetches the front's successor, so that it is at hand when it becomes the front.
+  void PrefetchSecond(auto& slots) const {
+    if (size_ < 2) return;
+    __builtin_prefetch(&nodes_[Next(front_)]);
+    slots.Prefetch(Next(front_));
+  }
+
   void PushBack(Slot slot) { InsertBefore(kNoSlot, slot); }
 
   // Before kNoSlot is the back.
@@ -58,8 +66,11 @@ class SlotList {
 
   void MoveToBack(Slot slot) {
     if (slot == back_) return;
-    Remove(slot);
-    PushBack(slot);
+    const Links links = std::exchange(LinksOf(slot), {back_, kNoSlot});
+    LinkForwardFrom(links.previous) = links.next;
+    LinksOf(links.next).previous = links.previous;
+    LinksOf(back_).next = slot;
+    back_ = slot;
   }
 
   // Puts `to`, with a copy of the whole node, in the place of `from`.
