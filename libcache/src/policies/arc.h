@@ -67,7 +67,6 @@ class Arc : public Policy {
     const bool from_once = again_.empty() || (over_target && !once_.empty());
     SlotList<Node>& list = from_once ? once_ : again_;
     const Slot slot = list.PopFront();
-    if (!list.empty()) ghosts_.Prefetch(slots.KeyOf(list.front()));
     ghosts_.Add(slots.KeyOf(slot), {.list = from_once ? kOnce : kAgain, .value = 0});
     return slot;
   }

@@ -19,16 +19,14 @@ namespace blk::policy {
 
 class GhostTable {
  public:
-  explicit GhostTable(size_t ghosts) : buckets_(ghosts / kWays + 1) {}
+  explicit GhostTable(size_t ghosts) : count_(static_cast<uint32_t>(ghosts / kWays + 1)), buckets_(count_) {}
 
   size_t HeapBytes() const { return buckets_.size() * sizeof(Bucket); }
 
-  void Prefetch(Key key) { __builtin_prefetch(&BucketFor(HashKey(key))); }
+  void Prefetch(Key key) { __builtin_prefetch(&PlaceOf(key).bucket); }
 
   void Add(Key key, uint16_t value) {
-    const uint64_t hash = HashKey(key);
-    const uint16_t fingerprint = FingerprintOf(hash);
-    Bucket& bucket = BucketFor(hash);
+    const auto [bucket, fingerprint] = PlaceOf(key);
     bucket.low = bucket.low << 8 | fingerprint % 256;
     bucket.high = bucket.high << 8 | fingerprint / 256;
     bucket.values[1] = bucket.values[1] << 16 | bucket.values[0] >> 48;
@@ -38,9 +36,7 @@ class GhostTable {
   // Finds and forgets the key.
   std::optional<uint16_t> Take(Key key) {
     constexpr uint64_t kEveryByte = 0x0101010101010101;
-    const uint64_t hash = HashKey(key);
-    const uint16_t fingerprint = FingerprintOf(hash);
-    Bucket& bucket = BucketFor(hash);
+    const auto [bucket, fingerprint] = PlaceOf(key);
     const uint64_t differences = (bucket.low ^ fingerprint % 256 * kEveryByte) |
                                  (bucket.high ^ fingerprint / 256 * kEveryByte);
     const uint32_t matches = MatchTags(differences, UINT64_MAX, 0);
@@ -54,6 +50,7 @@ class GhostTable {
 
  private:
   static constexpr size_t kWays = 8;
+  static constexpr uint64_t kNeighbours = 64;
 
   // Eight ghosts, with the newest in the lowest bits, so that all are compared or moved at once.
   struct alignas(32) Bucket {
@@ -62,13 +59,21 @@ class GhostTable {
     std::array<uint64_t, 2> values;
   };
 
-  static uint16_t FingerprintOf(uint64_t hash) {
-    return std::max<uint16_t>(static_cast<uint16_t>(hash), 1);
-  }
-  Bucket& BucketFor(uint64_t hash) {
-    return buckets_[BucketOf(hash, static_cast<uint32_t>(buckets_.size()))];
+  struct Place {
+    Bucket& bucket;
+    uint16_t fingerprint;
+  };
+
+  // Neighbouring blocks get neighbouring buckets, so that one request reads memory in order.
+  Place PlaceOf(Key key) {
+    const uint64_t hash = HashKey(key / kNeighbours);
+    const auto offset = static_cast<uint32_t>(key % kNeighbours);
+    uint32_t at = BucketOf(hash, count_) + offset;
+    if (at >= count_) [[unlikely]] at %= count_;
+    return {buckets_[at], std::max<uint16_t>(static_cast<uint16_t>(hash + offset), 1)};
   }
 
+  uint32_t count_;
   std::vector<Bucket> buckets_;
 };
 

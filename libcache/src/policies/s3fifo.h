@@ -45,7 +45,6 @@ class S3Fifo : public Policy {
         const Slot slot = small_.PopFront();
         if (slots.MarkOf(slot) < kHitsToPromote) {
           ghosts_.Add(slots.KeyOf(slot));
-          if (!small_.empty()) ghosts_.Prefetch(slots.KeyOf(small_.front()));
           return slot;
         }
         slots.SetMark(slot, 0);
@@ -59,6 +58,13 @@ class S3Fifo : public Policy {
       slots.SetMark(slot, static_cast<uint8_t>(hits - 1));
       main_.PushBack(slot);
     }
+  }
+
+  Slot PrepareNextMiss(auto& slots) {
+    small_.PrefetchSecond(slots);
+    main_.PrefetchSecond(slots);
+    if (!small_.empty()) ghosts_.Prefetch(slots.KeyOf(small_.front()));
+    return small_.front();
   }
 
   void Erase(Slot slot) { QueueOf(slot).Remove(slot); }
