@@ -11,7 +11,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Programs for the course expect this header to bring in jbod.h. The cache itself needs none of it. */
+/* Programs for the course expect this header to bring in jbod.h. The cache itself needs none of it.
+ */
 #ifdef __has_include
 #if __has_include("jbod.h")
 #include "jbod.h"

@@ -19,7 +19,8 @@ namespace blk::policy {
 
 class GhostTable {
  public:
-  explicit GhostTable(size_t ghosts) : count_(static_cast<uint32_t>(ghosts / kWays + 1)), buckets_(count_) {}
+  explicit GhostTable(size_t ghosts)
+      : count_(static_cast<uint32_t>(ghosts / kWays + 1)), buckets_(count_) {}
 
   size_t HeapBytes() const { return buckets_.size() * sizeof(Bucket); }
 
@@ -69,7 +70,8 @@ class GhostTable {
     const uint64_t hash = HashKey(key / kNeighbours);
     const auto offset = static_cast<uint32_t>(key % kNeighbours);
     uint32_t at = BucketOf(hash, count_) + offset;
-    if (at >= count_) [[unlikely]] at %= count_;
+    if (at >= count_) [[unlikely]]
+      at %= count_;
     return {buckets_[at], std::max<uint16_t>(static_cast<uint16_t>(hash + offset), 1)};
   }
 
