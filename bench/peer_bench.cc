@@ -235,7 +235,7 @@ void PrintRow(const Medians& medians, const std::vector<Column>& columns, const 
 }  // namespace
 }  // namespace bench
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   const std::vector<bench::Column> columns = bench::EnterAll();
   const bench::Medians medians(argc, argv);
   fmt::print("\nMillion operations a second (hit ratio), under the policy {}\n{:<18}{:>8}",
@@ -247,4 +247,7 @@ int main(int argc, char** argv) {
       bench::PrintRow(medians, columns, workload, threads);
     }
   }
+} catch (const std::exception& error) {
+  std::fputs(error.what(), stderr);
+  return 1;
 }

@@ -46,7 +46,8 @@ int WithBlock(int disk, int block, auto call) {
   if (engine == nullptr || disk < 0 || disk >= kDisks || block < 0 || block >= kBlocksPerDisk) {
     return kFailure;
   }
-  return ResultOf(call(static_cast<blk::Key>(disk * kBlocksPerDisk + block)) == BLKCACHE_OK);
+  const int number = disk * kBlocksPerDisk + block;
+  return ResultOf(call(static_cast<blk::Key>(number)) == BLKCACHE_OK);
 }
 
 int Access(int disk, int block, const uint8_t* buffer, auto call) {

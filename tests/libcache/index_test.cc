@@ -40,7 +40,8 @@ TEST(Index, AgreesWithAMapWhenFullAndColliding) {
     const auto other = static_cast<Slot>(random() % 80);
     if (!hash_of.contains(slot)) {
       if (hash_of.size() == kBuckets * Index::kLanes) continue;
-      hash_of[slot] = (random() | random()) & 0xc000000000000003;  // four tags, mostly one bucket
+      const uint64_t crowd = random() % 2 << 63;
+      hash_of[slot] = (random() | crowd) & 0xc000000000000003;  // few tags, uneven buckets
       index.Insert(hash_of[slot], slot);
     } else if (step % 3 == 0) {
       index.Erase(hash_of[slot], slot);

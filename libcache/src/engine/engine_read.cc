@@ -63,11 +63,9 @@ blkcache_status Engine::TryLevels(const Address& address, Use use, bool locked) 
     }
     counters_.Add(tier.id);
     if (&tier == &tiers_.front()) return BLKCACHE_OK;
-    if (locked) {
-      CopyUpward(address);
-    } else if (const std::unique_lock guard(locks_[address.shard], std::try_to_lock); guard) {
-      CopyUpward(address);  // or else a later hit will
-    }
+    // A hit does not wait for the lock. If that is taken, a later hit will do the copying.
+    std::unique_lock guard(locks_[address.shard], std::defer_lock);
+    if (locked || guard.try_lock()) CopyUpward(address);
     return BLKCACHE_OK;
   }
   counters_.Add(kMisses);
