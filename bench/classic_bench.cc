@@ -203,6 +203,7 @@ int main(int argc, char** argv) {
     Enter("insert", rows.back(), EvictingInsert<ClassicCache>);
     Enter("read", rows.back(), Read);
   }
-  const Medians medians(argc, argv);
+  Medians medians(argc, argv, 9);
+  medians.RunRegistered();
   for (const int size : kSizes) PrintTable(medians, rows, size);
 }

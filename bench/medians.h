@@ -14,17 +14,22 @@ namespace bench {
 class Medians : public benchmark::ConsoleReporter {
  public:
   // Repetitions are shuffled, so that a noisy spell falls on every contender alike. Flags on the
-  // command line override that. Each run is shown on standard error.
-  Medians(int argc, char** argv) : ConsoleReporter(OO_None) {
-    std::string repetitions = "--benchmark_repetitions=5";
+  // command line override that.
+  Medians(int argc, char** argv, int repetitions = 5) : ConsoleReporter(OO_None) {
+    std::string repeat = "--benchmark_repetitions=" + std::to_string(repetitions);
     std::string shuffle = "--benchmark_enable_random_interleaving=true";
-    std::vector<char*> arguments = {argv[0], repetitions.data(), shuffle.data()};
+    std::vector<char*> arguments = {argv[0], repeat.data(), shuffle.data()};
     arguments.insert(arguments.end(), argv + 1, argv + argc);
     int count = static_cast<int>(arguments.size());
     benchmark::Initialize(&count, arguments.data());
     if (benchmark::ReportUnrecognizedArguments(count, arguments.data())) std::exit(2);
     SetOutputStream(&GetErrorStream());
+  }
+
+  // Runs and forgets what is registered. Each benchmark's median is shown on standard error.
+  void RunRegistered() {
     benchmark::RunSpecifiedBenchmarks(this);
+    benchmark::ClearRegisteredBenchmarks();
   }
 
   // 0 if that benchmark did not run.
@@ -40,14 +45,19 @@ class Medians : public benchmark::ConsoleReporter {
     return Of(name, "items_per_second") / 1e6;
   }
 
+  bool ReportContext(const Context& context) override {
+    name_field_width_ = context.name_field_width;
+    return !values_.empty() || ConsoleReporter::ReportContext(context);
+  }
+
   void ReportRuns(const std::vector<Run>& runs) override {
-    if (runs.empty() || runs[0].run_type != Run::RT_Iteration) return;
     for (const Run& run : runs) {
+      if (run.aggregate_name == "median" || run.error_occurred) ConsoleReporter::ReportRuns({run});
+      if (run.run_type != Run::RT_Iteration) continue;
       for (const auto& [counter, value] : run.counters) {
         values_[{run.run_name.function_name, counter}].push_back(value);
       }
     }
-    ConsoleReporter::ReportRuns(runs);
   }
 
  private:

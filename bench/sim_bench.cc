@@ -82,7 +82,8 @@ int Run(const std::string& path, size_t capacity, int argc, char** argv) {
     add(policy, [&, policy] { return SimulatedHits(trace, policy, capacity); });
   }
 
-  const Medians medians(argc, argv);
+  Medians medians(argc, argv);
+  medians.RunRegistered();
   fmt::print("{:14}{:>10}{:>14}{:>8}{:>16}\n", "", "hits", "M accesses/s", "x std",
              "x std-reusing");
   for (const std::string& name : names) {

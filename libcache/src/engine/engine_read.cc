@@ -125,8 +125,8 @@ blkcache_status Engine::Access(Key key, Use use) {
     if (ref.header == nullptr) continue;
     const SlotState left = ref.header->DropPin();
     counters_.Add(kPinned, left.pins() == 0 ? -1 : 0);
-    if (left.phase() != Phase::kLive && left.pins() == 0) [[unlikely]] {
-      tier.level->AfterLastUnpin(ref, left);
+    if (left.phase() != Phase::kLive) [[unlikely]] {
+      if (left.pins() == 0) tier.level->AfterLastUnpin(ref.slot, left);
     }
     return;
   }

@@ -79,13 +79,13 @@ void Level::EraseBetween(size_t shard, Key first, Key last) {
   });
 }
 
-[[gnu::noinline]] void Level::AfterLastUnpin(SlotRef ref, SlotState left) {
+[[gnu::noinline]] void Level::AfterLastUnpin(Slot slot, SlotState left) {
   if (left.phase() == Phase::kHidden) {
-    pool_.Give(ref.slot);
+    pool_.Give(slot);
     return;
   }
   // The slot is no longer ours, so it may hold any other block by the time that we have the lock.
-  const Address address = locks_.AddressOf(ref.header->key());
+  const Address address = locks_.AddressOf(slab_.KeyOf(slot));
   const std::lock_guard guard(locks_[address.shard]);
   const Sighting sighting = Search(address);
   if (sighting.kind != Sighting::kFound || sighting.state.phase() != Phase::kParked) return;

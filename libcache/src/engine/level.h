@@ -64,7 +64,7 @@ class Level {
   }
 
   // Search() without its loops, at the price of being unsure of about one key in twenty. The fewer
-  // instructions a hit takes, the more of them the processor overlaps.
+  // instructions a hit takes, the more of them the processor overlaps. `will_write` is for a pin.
   Sighting Glance(const Address& address, bool will_write = false) const {
     const uint32_t rebuilds_before = rebuilds_.load(std::memory_order_acquire);
     const IndexTable* table = settled_table_.load(std::memory_order_acquire);
@@ -90,7 +90,7 @@ class Level {
   // These take the locks that they need.
 
   // `left` is the state after the last pin went, and not live.
-  void AfterLastUnpin(SlotRef ref, SlotState left);
+  void AfterLastUnpin(Slot slot, SlotState left);
   LevelTotals Totals();
 
   // These require the lock of the shard, or with Reach::kAllShards every lock.
