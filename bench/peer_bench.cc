@@ -24,7 +24,7 @@ constexpr Workload kWorkloads[] = {
     {"hot-block-copy", Operation::kCopy, kSmall, 1, 0, 1 << 17},
     {"hot-block-pin", Operation::kPin, kSmall, 1, 0, 1 << 17},
     {"insert-unpinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 15},
-    {"insert-99%-pinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 15, kEntries * 99 / 100},
+    {"insert-99%-pinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 12, kEntries * 99 / 100},
     {"large-single", Operation::kCopy, {kLargeEntries, 256}, kLargeEntries, 0, 1 << 15},
     {"large-batch", Operation::kCopyBatch, {kLargeEntries, 256}, kLargeEntries, 0, 1 << 15},
 };
