@@ -92,7 +92,6 @@ class Arena {
     return hits;
   }
 
-  // Only blkcache has a call for this.
   static size_t CopyBatches(Cache& cache, std::span<const uint32_t> keys, char* out) {
     if constexpr (std::is_same_v<Cache, Blkcache>) {
       const std::array<uint32_t, kBatch> disks{};

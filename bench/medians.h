@@ -11,11 +11,11 @@
 
 namespace bench {
 
-class Medians : public benchmark::ConsoleReporter {
+class Medians : public benchmark::BenchmarkReporter {
  public:
   // Repetitions are shuffled, so that a noisy spell falls on every contender alike. Flags on the
   // command line override that.
-  Medians(int argc, char** argv, int repetitions = 5) : ConsoleReporter(OO_None) {
+  Medians(int argc, char** argv, int repetitions = 5) {
     std::string repeat = "--benchmark_repetitions=" + std::to_string(repetitions);
     std::string shuffle = "--benchmark_enable_random_interleaving=true";
     std::vector<char*> arguments = {argv[0], repeat.data(), shuffle.data()};
@@ -23,10 +23,9 @@ class Medians : public benchmark::ConsoleReporter {
     int count = static_cast<int>(arguments.size());
     benchmark::Initialize(&count, arguments.data());
     if (benchmark::ReportUnrecognizedArguments(count, arguments.data())) std::exit(2);
-    SetOutputStream(&GetErrorStream());
   }
 
-  // Runs and forgets what is registered. Each benchmark's median is shown on standard error.
+  // Runs and forgets what is registered.
   void RunRegistered() {
     benchmark::RunSpecifiedBenchmarks(this);
     benchmark::ClearRegisteredBenchmarks();
@@ -45,14 +44,12 @@ class Medians : public benchmark::ConsoleReporter {
     return Of(name, "items_per_second") / 1e6;
   }
 
-  bool ReportContext(const Context& context) override {
-    name_field_width_ = context.name_field_width;
-    return !values_.empty() || ConsoleReporter::ReportContext(context);
-  }
+  bool ReportContext(const Context& /*context*/) override { return true; }
 
   void ReportRuns(const std::vector<Run>& runs) override {
     for (const Run& run : runs) {
-      if (run.aggregate_name == "median" || run.error_occurred) ConsoleReporter::ReportRuns({run});
+      if (run.error_occurred)
+        GetErrorStream() << run.benchmark_name() << ": " << run.error_message << "\n";
       if (run.run_type != Run::RT_Iteration) continue;
       for (const auto& [counter, value] : run.counters) {
         values_[{run.run_name.function_name, counter}].push_back(value);

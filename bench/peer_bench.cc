@@ -83,6 +83,7 @@ void Race(Medians& medians, const Workload& workload) {
     if (workload.geometry.capacity == kLargeEntries) medians.RunRegistered();
   };
   enter("blkcache", [](Geometry shape) { return std::make_unique<Blkcache>(shape); });
+  if (workload.operation == Operation::kCopyBatch) return;  // no peer has such a call
   enter("hyperclock-1", [](Geometry shape) { return MakeHyperClock(shape, 0); });
   enter("hyperclock-16", [](Geometry shape) { return MakeHyperClock(shape, 4); });
   enter("rocks-lru", [](Geometry shape) { return MakeRocksLru(shape, 6, 0); });
@@ -107,20 +108,16 @@ void PrintRow(const Medians& medians, const Workload& workload, size_t threads) 
       hit_percent = medians.Of(name, "hit_percent");
     }
     if (column.is_peer) best_peer = std::max(best_peer, speed);
-    fmt::print("{:>8.1f} ({:5.1f}%)", speed, hit_percent);
+    fmt::print("{:>17}", speed == 0 ? "-" : fmt::format("{:.1f} ({:5.1f}%)", speed, hit_percent));
   }
   fmt::print("{:>8}\n", best_peer == 0 ? "-" : fmt::format("{:.1f}x", ours / best_peer));
 }
 
-void PrintTable(const Medians& medians) {
-  fmt::print("\nMillion operations a second (hit ratio), under the policy {}\n{:<18}{:>8}",
+void PrintHeader() {
+  fmt::print("Million operations a second (hit ratio), under the policy {}\n{:<18}{:>8}",
              blkcache_policy_name(0), "workload", "threads");
   for (const Column& column : kColumns) fmt::print("{:>17}", column.title);
   fmt::print("{:>8}\n", "ratio");
-  for (const Workload& workload : kWorkloads) {
-    for (size_t threads = 1; threads <= kMaxThreads; ++threads)
-      PrintRow(medians, workload, threads);
-  }
 }
 
 }  // namespace
@@ -128,8 +125,14 @@ void PrintTable(const Medians& medians) {
 
 int main(int argc, char** argv) try {
   bench::Medians medians(argc, argv, 15);
-  for (const bench::Workload& workload : bench::kWorkloads) bench::Race(medians, workload);
-  bench::PrintTable(medians);
+  bench::PrintHeader();
+  for (const bench::Workload& workload : bench::kWorkloads) {
+    bench::Race(medians, workload);
+    for (size_t threads = 1; threads <= bench::kMaxThreads; ++threads) {
+      bench::PrintRow(medians, workload, threads);
+    }
+    std::fflush(stdout);
+  }
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);
   return 1;
