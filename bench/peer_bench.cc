@@ -24,7 +24,7 @@ constexpr Workload kWorkloads[] = {
     {"hot-block-copy", Operation::kCopy, kSmall, 1, 0, 1 << 17},
     {"hot-block-pin", Operation::kPin, kSmall, 1, 0, 1 << 17},
     {"insert-unpinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 15},
-    {"insert-99%-pinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 12, kEntries * 99 / 100},
+    {"insert-99%-pinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 15, kEntries * 99 / 100},
     {"large-single", Operation::kCopy, {kLargeEntries, 256}, kLargeEntries, 0, 1 << 15},
     {"large-batch", Operation::kCopyBatch, {kLargeEntries, 256}, kLargeEntries, 0, 1 << 15},
 };
@@ -85,7 +85,9 @@ void Race(Medians& medians, const Workload& workload) {
   enter("blkcache", [](Geometry shape) { return std::make_unique<Blkcache>(shape); });
   if (workload.operation == Operation::kCopyBatch) return;  // no peer has such a call
   enter("hyperclock-1", [](Geometry shape) { return MakeHyperClock(shape, 0); });
-  enter("hyperclock-16", [](Geometry shape) { return MakeHyperClock(shape, 4); });
+  if (workload.pinned == 0) {  // there it is its slower setting tenfold, and would take minutes
+    enter("hyperclock-16", [](Geometry shape) { return MakeHyperClock(shape, 4); });
+  }
   enter("rocks-lru", [](Geometry shape) { return MakeRocksLru(shape, 6, 0); });
   enter("rocks-midpoint", [](Geometry shape) { return MakeRocksLru(shape, 6, 0.5); });
   enter("leveldb", [](Geometry shape) { return MakeLevelDb(shape); });
