@@ -32,8 +32,6 @@ class GhostLists {
 
   size_t size(size_t list) const { return lists_[list].size(); }
 
-  void Prefetch(Key key) { __builtin_prefetch(entries_.ChainOf(key)); }
-
   // At the limit, the longest queue makes room.
   void Add(Key key, Ghost ghost) {
     if (unused_ == kNoSlot) Forget(*std::ranges::max_element(lists_, {}, &List::size));
