@@ -4,8 +4,11 @@
 #include <mdadm_array.h>
 #include <nbdkit-plugin.h>
 
+#include <algorithm>
 #include <bit>
 #include <cerrno>
+#include <memory>
+#include <new>
 #include <string_view>
 #include <vector>
 
@@ -137,6 +140,25 @@ int Read(void*, void* out, uint32_t count, uint64_t offset, uint32_t) {
   return Forward([&](auto* error) { return mdadm_array_read(array, offset, count, out, error); });
 }
 
+// nbdkit's emulation of this reads into one buffer for all threads, and the array would cache
+// whatever another request had put there.
+int Prefetch(void*, uint32_t count, uint64_t offset, uint32_t) {
+  constexpr uint32_t kLongestRead = 1 << 20;
+  const std::unique_ptr<char[]> buffer(new (std::nothrow) char[std::min(count, kLongestRead)]);
+  if (buffer == nullptr) {
+    nbdkit_error("not enough memory to prefetch");
+    nbdkit_set_error(ENOMEM);
+    return -1;
+  }
+  while (count > 0) {
+    const uint32_t length = std::min(count, kLongestRead);
+    if (Read(nullptr, buffer.get(), length, offset, 0) < 0) return -1;
+    offset += length;
+    count -= length;
+  }
+  return 0;
+}
+
 int Write(void*, const void* data, uint32_t count, uint64_t offset, uint32_t flags) {
   return Forward([&](auto* error) {
     return mdadm_array_write(array, offset, count, data, ArrayFlags(flags), error);
@@ -187,12 +209,13 @@ nbdkit_plugin MakePlugin() {
   plugin.can_write = [](void*) -> int { return IsWritable(); };
   plugin.can_multi_conn = [](void*) { return 1; };
   plugin.can_fua = [](void*) { return NBDKIT_FUA_NATIVE; };
-  plugin.can_cache = [](void*) { return NBDKIT_CACHE_EMULATE; };
+  plugin.can_cache = [](void*) { return NBDKIT_CACHE_NATIVE; };
 #if NBDKIT_VERSION_MAJOR > 1 || NBDKIT_VERSION_MINOR >= 30
   plugin.block_size = BlockSizes;
 #endif
 
   plugin.pread = Read;
+  plugin.cache = Prefetch;
   plugin.pwrite = Write;
   plugin.zero = Zero;
   plugin.trim = Trim;

@@ -251,6 +251,20 @@ TEST_F(Nbd, ConnectionsShareOneCacheAndOneSetOfCounters) {
 )");
 }
 
+TEST_P(NbdIo, PrefetchesInParallelCacheTheRightBytes) {
+  constexpr size_t kMiB = 1 << 20;
+  const Images images({32 * kMiB});
+  const Server server(images, {Direct()});
+  const Client clients[] = {server.Connect(), server.Connect()};
+  for (size_t i = 0; i < 32; ++i) {
+    ASSERT_GT(nbd_aio_cache(clients[i % 2].get(), kMiB, i * kMiB, {}, 0), 0) << nbd_get_error();
+  }
+  for (const Client& client : clients) {
+    while (nbd_aio_in_flight(client.get()) > 0) ASSERT_GE(nbd_poll(client.get(), -1), 0);
+  }
+  EXPECT_TRUE(SameBytes(NbdRead(clients[0], 0, 32 * kMiB), images.Concatenated()));
+}
+
 TEST_P(NbdIo, Takes64MiBAtAnOddOffset) {
   constexpr size_t kLongest = 64 << 20;
   const Images images({0, 0});
