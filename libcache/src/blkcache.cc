@@ -6,8 +6,8 @@
 #include <new>
 
 #include "libcache/src/engine/engine.h"
+#include "libcache/src/first_sizes.h"
 #include "libcache/src/options.h"
-#include "libcache/src/sized_struct.h"
 
 struct blkcache : blk::engine::Engine {
   using Engine::Engine;
@@ -192,5 +192,5 @@ blkcache_status blkcache_erase_disk(blkcache* cache, uint32_t disk) {
 
 blkcache_status blkcache_get_counters(blkcache* cache, blkcache_counters* counters) {
   if (cache == nullptr || counters == nullptr) return BLKCACHE_ERROR_ARGUMENT;
-  return blk::WriteSized(cache->Counters(), *counters) ? BLKCACHE_OK : BLKCACHE_ERROR_ARGUMENT;
+  return blk::WriteSized(cache->Counters(), counters) ? BLKCACHE_OK : BLKCACHE_ERROR_ARGUMENT;
 }

@@ -9,8 +9,8 @@
 #include <new>
 
 #include "libcache/src/engine/engine.h"
+#include "libcache/src/first_sizes.h"
 #include "libcache/src/options.h"
-#include "libcache/src/sized_struct.h"
 
 namespace {
 
@@ -176,7 +176,7 @@ int cache_get_entries(cache_entry_t* entries, int max_entries, int* num_entries)
 }
 
 int cache_get_counters(cache_counters_t* counters) {
-  return ResultOf(counters != nullptr && blk::WriteSized(Counters(), *counters));
+  return ResultOf(counters != nullptr && blk::WriteSized(Counters(), counters));
 }
 
 // With stdio, since libcache needs no library but the C++ runtime.

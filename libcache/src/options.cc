@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "libcache/src/sized_struct.h"
+#include "libcache/src/first_sizes.h"
 
 namespace blk {
 namespace {
@@ -14,8 +14,9 @@ bool IsComplete(const blkcache_policy& custom) {
 }
 
 blkcache_status ReadPolicy(const blkcache_options& options, engine::PolicyKind& kind) {
-  if (const blkcache_policy* custom = options.custom_policy) {
-    if (!IsReadable(*custom)) return BLKCACHE_ERROR_ARGUMENT;
+  if (options.custom_policy != nullptr) {
+    const auto custom = ReadSized(options.custom_policy);
+    if (!custom) return BLKCACHE_ERROR_ARGUMENT;
     if (!IsComplete(*custom)) return BLKCACHE_ERROR_POLICY;
     kind = engine::PolicyKind::Custom(*custom);
     return BLKCACHE_OK;
@@ -28,8 +29,10 @@ blkcache_status ReadPolicy(const blkcache_options& options, engine::PolicyKind& 
 
 }  // namespace
 
-blkcache_status ReadOptions(const blkcache_options& options, engine::Config& config) {
-  if (!IsReadable(options)) return BLKCACHE_ERROR_ARGUMENT;
+blkcache_status ReadOptions(const blkcache_options& given, engine::Config& config) {
+  const auto copy = ReadSized(&given);
+  if (!copy) return BLKCACHE_ERROR_ARGUMENT;
+  const blkcache_options& options = *copy;
   if (!IsValidCapacity(options.capacity)) return BLKCACHE_ERROR_CAPACITY;
   if (options.block_size < 1 || options.block_size > BLKCACHE_MAX_BLOCK_SIZE) {
     return BLKCACHE_ERROR_BLOCK_SIZE;

@@ -3,10 +3,11 @@
 #include <mdadm_array.h>
 
 #include <memory>
+#include <string_view>
 
-#include "libcache/src/sized_struct.h"
 #include "mdadm/src/array/array.h"
 #include "mdadm/src/array/array_error.h"
+#include "mdadm/src/array/first_sizes.h"
 
 struct mdadm_array : blk::mdadm::Array {
   using Array::Array;
@@ -30,16 +31,16 @@ void RequireFlags(uint32_t flags, uint32_t allowed) {
   if ((flags & ~allowed) != 0) Refuse("a flag is unknown, or is not for this call");
 }
 
-void RequireOptions(const mdadm_array_options* options) {
-  if (options == nullptr) Refuse("the options are NULL");
-  if (!blk::IsReadable(*options)) {
-    Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
-  }
+mdadm_array_options ReadOptions(const mdadm_array_options* given) {
+  if (given == nullptr) Refuse("the options are NULL");
+  const auto options = blk::ReadSized(given);
+  if (!options) Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
   RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT);
   if (options->members == nullptr || options->member_count == 0) Refuse("there are no members");
   for (const char* path : std::span(options->members, options->member_count)) {
     if (path == nullptr || *path == '\0') Refuse("a member's path is NULL or empty");
   }
+  return *options;
 }
 
 mdadm_array_status StatusOf(MemberError::Kind kind) {
@@ -59,9 +60,11 @@ mdadm_array_status StatusOf(MemberError::Kind kind) {
 
 void Describe(mdadm_array_error* error, size_t member, int system_error, const char* message) {
   if (error == nullptr) return;
-  error->member = member;
-  error->system_error = system_error;
-  *fmt::format_to_n(error->message, sizeof error->message - 1, "{}", message).out = '\0';
+  mdadm_array_error report = MDADM_ARRAY_ERROR_INIT;
+  report.member = member;
+  report.system_error = system_error;
+  std::string_view(message).copy(report.message, sizeof report.message - 1);
+  blk::WriteSized(report, error);
 }
 
 // Reports the exception that is being handled. `array` may be null.
@@ -82,7 +85,7 @@ mdadm_array_status Report(mdadm_array* array, mdadm_array_error* error) {
 }
 
 bool IsUsable(const mdadm_array_error* error) {
-  return error == nullptr || error->struct_size >= sizeof *error;
+  return error == nullptr || blk::IsLongEnough(error);
 }
 
 template <typename Call>
@@ -137,8 +140,7 @@ mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_ar
   if (!IsUsable(error)) return MDADM_ARRAY_ERROR_ARGUMENT;
   try {
     if (array == nullptr) Refuse("the pointer for the array is NULL");
-    RequireOptions(options);
-    *array = new mdadm_array(*options);
+    *array = new mdadm_array(ReadOptions(options));
     return MDADM_ARRAY_OK;
   } catch (const std::exception&) {
     return Report(nullptr, error);
@@ -200,7 +202,7 @@ mdadm_array_status mdadm_array_resize_cache(mdadm_array* array, size_t cache_siz
 
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters) {
   return Run(array, nullptr, [&] {
-    if (counters == nullptr || !blk::WriteSized(array->Counters(), *counters)) {
+    if (counters == nullptr || !blk::WriteSized(array->Counters(), counters)) {
       Refuse("the counters are NULL or too short");
     }
   });
