@@ -2,7 +2,7 @@
 
 #include "jbod.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <cstdio>

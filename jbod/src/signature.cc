@@ -1,6 +1,6 @@
 #include "jbod/src/signature.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <openssl/sha.h>
 
 #include <cstdio>
