@@ -1,0 +1,166 @@
+/* Files or block devices joined end to end into one byte range, behind a write-through cache.
+ *
+ * There is no superblock: the members, concatenated in order, are the array. Any thread may make
+ * any call at any time, except mdadm_array_close(). Requests may have any offset, length and
+ * alignment, and the array keeps no pointer of the caller's.
+ *
+ * Promises:
+ *   1. Requests that overlap take effect one at a time, each as a whole. Others run in parallel.
+ *   2. A write has reached its members when it returns, so it outlives the process. It outlives
+ *      the machine once a later flush has succeeded, or at once with MDADM_ARRAY_SYNC.
+ *   3. Once a sync of a member has failed, every later sync of it fails too.
+ *   4. A read returns only what the members hold, provided that nothing else writes to them. After
+ *      a failed write, each byte of its range may be old or new.
+ *   5. The array never creates a member or changes its size, and opening changes nothing.
+ *   6. A read that the cache can serve makes no system call and takes no lock of the array's,
+ *      unless a write is running nearby.
+ *   7. However long a request is, its buffers take no more than about 2 MiB and one block.
+ *
+ * Every struct starts with its own size and only grows at its end, so a program keeps working with
+ * later versions of the library. Start each one from its _INIT macro. */
+
+#ifndef BLKCACHE_MDADM_ARRAY_H_
+#define BLKCACHE_MDADM_ARRAY_H_
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#pragma GCC visibility push(default)
+
+/* Errors are negative. All but MDADM_ARRAY_ERROR_IO and MDADM_ARRAY_ERROR_NO_MEMORY refuse the call
+ * before it has changed anything. */
+typedef enum mdadm_array_status {
+  MDADM_ARRAY_OK = 0,
+  MDADM_ARRAY_ERROR_ARGUMENT = -1,    /* a NULL pointer, no members, a wrong struct size or flag */
+  MDADM_ARRAY_ERROR_NO_MEMORY = -2,   /* the system refused an allocation */
+  MDADM_ARRAY_ERROR_IO = -3,          /* a member failed, or has shrunk since it was opened */
+  MDADM_ARRAY_ERROR_RANGE = -4,       /* the request runs past the end of the array */
+  MDADM_ARRAY_ERROR_READ_ONLY = -5,   /* a change to an array opened MDADM_ARRAY_READ_ONLY */
+  MDADM_ARRAY_ERROR_OPEN = -6,        /* a member is missing, forbidden, or not a file or disk */
+  MDADM_ARRAY_ERROR_DUPLICATE = -7,   /* a member is given twice, by whatever names */
+  MDADM_ARRAY_ERROR_BUSY = -8,        /* another array holds a member, or it is mounted */
+  MDADM_ARRAY_ERROR_CACHE_SIZE = -9,  /* under one block but not 0, or over 2^31 blocks */
+  MDADM_ARRAY_ERROR_BLOCK_SIZE = -10, /* 0, over 16 MiB, or gives the array over 2^48 blocks */
+  MDADM_ARRAY_ERROR_POLICY = -11      /* not a name that blkcache_policy_name() lists */
+} mdadm_array_status;
+
+/* The string is static. */
+const char* mdadm_array_status_message(mdadm_array_status status);
+
+#define MDADM_ARRAY_NO_MEMBER SIZE_MAX
+
+/* Why a call failed. A call that takes one accepts NULL, and writes to it only on failure. */
+typedef struct mdadm_array_error {
+  size_t struct_size;
+  size_t member;      /* an index into the options' members, or MDADM_ARRAY_NO_MEMBER */
+  int system_error;   /* an errno value, never 0: the system's own, or else the nearest */
+  char message[1024]; /* one line for a person, with the member's path and the cause */
+} mdadm_array_error;
+
+#define MDADM_ARRAY_ERROR_INIT \
+  { sizeof(mdadm_array_error), MDADM_ARRAY_NO_MEMBER, 0, "" }
+
+/* Flags for the options. */
+#define MDADM_ARRAY_READ_ONLY UINT32_C(0x1) /* read-only arrays may share their members */
+#define MDADM_ARRAY_DIRECT UINT32_C(0x2)    /* O_DIRECT: bypass the kernel's page cache */
+
+/* Flags for a request. */
+#define MDADM_ARRAY_SYNC UINT32_C(0x100)        /* also sync the members that it touches */
+#define MDADM_ARRAY_MAY_DISCARD UINT32_C(0x200) /* zeroes may give their space back */
+
+typedef struct mdadm_array_options {
+  size_t struct_size;
+  const char* const* members; /* paths, in order; must be set */
+  size_t member_count;
+  size_t cache_size;  /* in bytes, rounded down to whole blocks; 0 for no cache */
+  size_t block_size;  /* in bytes: the unit that the cache holds and a miss reads */
+  const char* policy; /* as in blkcache_options; NULL for the default */
+  uint32_t shards;    /* as in blkcache_options */
+  uint32_t flags;     /* MDADM_ARRAY_READ_ONLY, MDADM_ARRAY_DIRECT */
+} mdadm_array_options;
+
+#define MDADM_ARRAY_OPTIONS_INIT \
+  { sizeof(mdadm_array_options), NULL, 0, (size_t)64 << 20, 4096, NULL, 0, 0 }
+
+typedef struct mdadm_array mdadm_array;
+
+/* Sets *array to a new array, or to NULL on failure. It holds a flock(2) on each member. */
+mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_array** array,
+                                    mdadm_array_error* error);
+
+/* Flushes, and frees the array whatever the result. Requires that no other call is running.
+ * Ignores NULL. */
+mdadm_array_status mdadm_array_close(mdadm_array* array, mdadm_array_error* error);
+
+/* In bytes: the sum of the members' sizes when they were opened. 0 for NULL. */
+uint64_t mdadm_array_size(const mdadm_array* array);
+
+/* Reads all `length` bytes, or fails and leaves `out` unspecified. */
+mdadm_array_status mdadm_array_read(mdadm_array* array, uint64_t offset, size_t length, void* out,
+                                    mdadm_array_error* error);
+
+/* Writes all `length` bytes, or fails. `data` must not change meanwhile. `flags` is 0 or
+ * MDADM_ARRAY_SYNC. */
+mdadm_array_status mdadm_array_write(mdadm_array* array, uint64_t offset, size_t length,
+                                     const void* data, uint32_t flags, mdadm_array_error* error);
+
+/* Makes the range read as zeroes. `flags` may hold MDADM_ARRAY_SYNC and MDADM_ARRAY_MAY_DISCARD. */
+mdadm_array_status mdadm_array_write_zeroes(mdadm_array* array, uint64_t offset, uint64_t length,
+                                            uint32_t flags, mdadm_array_error* error);
+
+/* Gives the range's space back, after which it reads as zeroes. A member that cannot do so may keep
+ * its bytes, which is no error. `flags` is 0 or MDADM_ARRAY_SYNC. */
+mdadm_array_status mdadm_array_discard(mdadm_array* array, uint64_t offset, uint64_t length,
+                                       uint32_t flags, mdadm_array_error* error);
+
+/* Makes durable every change that returned before this call, whichever thread made it. It tries
+ * every member that was changed, and reports the first failure. */
+mdadm_array_status mdadm_array_flush(mdadm_array* array, mdadm_array_error* error);
+
+/* Sets the options' cache_size anew; 0 turns the cache off. Growing keeps every block. Shrinking
+ * evicts in the policy's order. Failure changes nothing. */
+mdadm_array_status mdadm_array_resize_cache(mdadm_array* array, size_t cache_size,
+                                            mdadm_array_error* error);
+
+/* Totals since opening. Exact whenever no other call is running. */
+typedef struct mdadm_array_counters {
+  size_t struct_size;
+  /* Calls that succeeded. */
+  uint64_t reads;
+  uint64_t writes;
+  uint64_t write_zeroes;
+  uint64_t discards;
+  uint64_t flushes;
+  uint64_t bytes_read;
+  uint64_t bytes_written; /* by mdadm_array_write() */
+  /* Calls that failed with MDADM_ARRAY_ERROR_IO. */
+  uint64_t io_errors;
+  /* Blocks that reads found, or did not find, in the cache. With no cache, neither counts. */
+  uint64_t hits;
+  uint64_t misses;
+  uint64_t evictions;
+  /* The cache at present, in bytes. */
+  uint64_t cache_size;
+  uint64_t cache_used;
+  /* System calls on the members, and the bytes that they moved. */
+  uint64_t member_reads;
+  uint64_t member_writes;
+  uint64_t member_syncs;
+  uint64_t member_bytes_read;
+  uint64_t member_bytes_written;
+} mdadm_array_counters;
+
+#define MDADM_ARRAY_COUNTERS_INIT \
+  { sizeof(mdadm_array_counters), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0 }
+
+mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters);
+
+#pragma GCC visibility pop
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* BLKCACHE_MDADM_ARRAY_H_ */
