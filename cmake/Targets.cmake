@@ -37,16 +37,27 @@ endif()
 
 find_package(Threads REQUIRED)
 
+# clang leaves a sanitizer's runtime for the program to bring, and an embedding project may have
+# turned one on in ways that we cannot see.
+set(forbid_undefined_symbols ${PROJECT_IS_TOP_LEVEL})
+if(BLKCACHE_SANITIZE OR CMAKE_CXX_FLAGS MATCHES -fsanitize)
+  set(forbid_undefined_symbols OFF)
+endif()
+
 # Everything that a user runs or links, without the tests.
 add_custom_target(blkcache_product)
 
 # blkcache_add_library(<name> OUTPUT_NAME <file stem> EXPORTS <symbol pattern>...
-#                      SOURCES <file>... [USES <blkcache library>...] [LINKS <outside library>...])
+#                      SOURCES <file>... [USES <blkcache library>...] [LINKS <outside library>...]
+#                      [SHARED_DEFINITIONS <macro>...])
 #
-# Compiles the sources once, as blkcache_<name>_objects, into blkcache::<name> (shared) and
+# Compiles the sources, as blkcache_<name>_objects, into blkcache::<name> (shared) and
 # blkcache::<name>_static. The headers in include/ are public; those in src/ are not.
+#
+# With SHARED_DEFINITIONS the shared library compiles them again, with these macros and whatever
+# options the objects have. They must be for speed alone, since a sanitized build goes without.
 function(blkcache_add_library name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" OUTPUT_NAME "EXPORTS;SOURCES;USES;LINKS")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" OUTPUT_NAME "EXPORTS;SOURCES;USES;LINKS;SHARED_DEFINITIONS")
   set(shared blkcache_${name})
   set(static blkcache_${name}_static)
   set(objects blkcache_${name}_objects)
@@ -56,7 +67,15 @@ function(blkcache_add_library name)
   target_compile_options(${objects} PRIVATE -fno-plt -fno-semantic-interposition)
   target_link_libraries(${objects} PRIVATE ${arg_LINKS})
 
-  add_library(${shared} SHARED $<TARGET_OBJECTS:${objects}>)
+  if(arg_SHARED_DEFINITIONS AND NOT BLKCACHE_SANITIZE)
+    add_library(${shared} SHARED ${arg_SOURCES})
+    foreach(property COMPILE_DEFINITIONS COMPILE_OPTIONS INCLUDE_DIRECTORIES)
+      set_property(TARGET ${shared} PROPERTY ${property} $<TARGET_PROPERTY:${objects},${property}>)
+    endforeach()
+    target_compile_definitions(${shared} PRIVATE ${arg_SHARED_DEFINITIONS})
+  else()
+    add_library(${shared} SHARED $<TARGET_OBJECTS:${objects}>)
+  endif()
   add_library(${static} STATIC $<TARGET_OBJECTS:${objects}>)
   foreach(target ${shared} ${static})
     string(REPLACE blkcache_ "" export_name ${target})
@@ -83,6 +102,9 @@ function(blkcache_add_library name)
   set(version_script ${CMAKE_CURRENT_BINARY_DIR}/${name}.map)
   file(CONFIGURE OUTPUT ${version_script} CONTENT "{ global: @arg_EXPORTS@; local: *; };\n" @ONLY)
   target_link_options(${shared} PRIVATE LINKER:--version-script=${version_script})
+  if(forbid_undefined_symbols)
+    target_link_options(${shared} PRIVATE LINKER:--no-undefined)
+  endif()
   set_target_properties(${shared} PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
     LINK_DEPENDS ${version_script} INSTALL_RPATH $ORIGIN)

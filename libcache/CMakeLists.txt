@@ -15,10 +15,11 @@ blkcache_add_library(cache
     src/engine/slab.cc
     src/engine/slot_pool.cc
     src/engine/thread_counters.cc
-  LINKS Threads::Threads)
+  LINKS Threads::Threads
+  SHARED_DEFINITIONS BLKCACHE_SHARED_LIBRARY)
 target_compile_definitions(blkcache_cache_objects PRIVATE BLKCACHE_VERSION="${PROJECT_VERSION}")
 # Pairing up the additions that find a slot's header and its block only makes a hit wait longer.
 target_compile_options(blkcache_cache_objects PRIVATE -fno-tree-slp-vectorize)
 # As one unit, the hot path inlines across files without link-time optimisation, which a static
 # library could not rely on. It also compiles in a third of the time.
-set_target_properties(blkcache_cache_objects PROPERTIES UNITY_BUILD ON)
+set_target_properties(blkcache_cache_objects blkcache_cache PROPERTIES UNITY_BUILD ON)

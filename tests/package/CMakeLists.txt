@@ -3,7 +3,11 @@ if(BLKCACHE_SANITIZE OR NOT BLKCACHE_INSTALL)
   return()
 endif()
 
-foreach(check exported_symbols pkg_config find_package fetch_content installed_tester deb)
+set(linking_checks exported_symbols undefined_symbols static_in_plugin installed_tester)
+foreach(check ${linking_checks} pkg_config find_package fetch_content deb)
   add_test(NAME Package.${check}
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${check} ${PROJECT_BINARY_DIR})
+  if(check IN_LIST linking_checks)
+    set_tests_properties(Package.${check} PROPERTIES LABELS linking)
+  endif()
 endforeach()

@@ -29,6 +29,29 @@ check_exported_symbols() {
   done | LC_ALL=C sort | diff "$here/exported_symbols.txt" -
 }
 
+# The linker cannot vouch for the plugin, which takes its nbdkit_* functions from the server.
+check_undefined_symbols() {
+  ldd -r "$build"/lib/*.so >symbols 2>&1
+  awk '/undefined symbol|not found/ && $3 !~ /^nbdkit_/ {print; bad = 1} END {exit bad}' symbols
+}
+
+check_static_in_plugin() {
+  install_moved
+  export PKG_CONFIG_PATH=$libdir/pkgconfig
+  rm "$libdir"/libblkcache*.so*
+  cc "$here/plugin/host.c" -o host -ldl
+  truncate -s 1M member
+  # shellcheck disable=SC2046  # the flags are several words
+  {
+    cc -shared -fPIC "$here/plugin/cache_plugin.c" -o cache.so \
+      $(pkg-config --static --cflags --libs blkcache)
+    cc -shared -fPIC "$here/plugin/array_plugin.c" -o array.so \
+      $(pkg-config --static --cflags --libs blkcache-mdadm)
+  }
+  ./host ./cache.so
+  ./host ./array.so
+}
+
 check_pkg_config() {
   install_moved
   export PKG_CONFIG_PATH=$libdir/pkgconfig LD_LIBRARY_PATH=$libdir

@@ -42,8 +42,9 @@ class ThreadCounters {
 
   void AddWithoutRow(size_t counter, int64_t amount);
 
-  // The same in every cache. This model spares a shared library a function call to reach it.
-#ifdef __GLIBC__
+  // The same in every cache. This model spares a shared library a function call to reach it. In the
+  // static one, it would claim scarce static TLS for every variable of a plugin that links it.
+#if defined(__GLIBC__) && defined(BLKCACHE_SHARED_LIBRARY)
   [[gnu::tls_model("initial-exec")]]
 #endif
   static inline constinit thread_local uint32_t row_of_thread_ = kNoRowYet;
