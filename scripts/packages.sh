@@ -13,7 +13,8 @@ TEST_PACKAGES=(
   nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs
   parallel chromium
 )
-FUZZ_PACKAGES=(clang libclang-rt-dev zstd xz-utils)
+CLANG_PACKAGES=(clang)
+FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck)
 BENCH_PACKAGES=(libbenchmark-dev librocksdb-dev libleveldb-dev)
 
