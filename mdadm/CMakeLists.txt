@@ -13,6 +13,7 @@ blkcache_add_library(mdadm
     src/array/range_lock.cc
     ../jbod/src/member.cc
     ../jbod/src/member_file.cc
+    ../jbod/src/member_lock.cc
   USES cache jbod
   LINKS fmt::fmt Threads::Threads)
 # The array is one unit, so that a hit inlines across its files. mdadm.h is another, so that a

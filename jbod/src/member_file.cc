@@ -1,12 +1,12 @@
 #include "jbod/src/member_file.h"
 
 #include <fcntl.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 
 #include <algorithm>
 
 #include "jbod/src/aligned_buffer.h"
+#include "jbod/src/member_lock.h"
 
 namespace blk::jbod {
 namespace {
@@ -45,13 +45,6 @@ Descriptor Open(const MemberName& name, const Identity& identity, int flags) {
   return file;
 }
 
-void Lock(const MemberName& name, int fd, bool shared) {
-  const int operation = (shared ? LOCK_SH : LOCK_EX) | LOCK_NB;
-  if (Uninterrupted([&] { return flock(fd, operation); }) == 0) return;
-  if (errno != EWOULDBLOCK) throw OpenError(name, "lock");
-  throw MemberError(Kind::kBusy, name, EBUSY, "is in use by another array or program");
-}
-
 // Linux reports O_DIRECT's alignments from 6.1, on some file systems. Elsewhere a page is safe.
 void LearnDirectAlignment([[maybe_unused]] const MemberName& name, MemberFile& file) {
   file.sector = file.memory_alignment = PageSize();
@@ -81,7 +74,7 @@ MemberFile OpenMemberFile(const MemberName& name, const Identity& identity, Acce
   MemberFile file;
   file.is_device = identity.is_device;
   file.main = Open(name, identity, mode | claim | (access.direct ? O_DIRECT : 0));
-  Lock(name, file.main.get(), access.read_only);
+  if (access.lock) LockMember(name, file.main.get(), access.read_only);
 
   const off_t size = lseek(file.main.get(), 0, SEEK_END);
   if (size < 0) throw OpenError(name, "find the size");

@@ -62,13 +62,14 @@ Identity Identify(const MemberName& name);
 struct Access {
   bool read_only;
   bool direct;
+  bool lock;
 };
 
 // O_DIRECT moves only whole sectors, and writing the last sector of a file that ends inside it
 // would grow the file. So such a file's last page goes through the page cache, by a descriptor of
 // its own. No page is ever reached both ways.
 struct MemberFile {
-  Descriptor main;  // holds the lock
+  Descriptor main;  // holds the locks
   Descriptor tail;  // open only if `main` is direct and direct_size < size
   bool is_device = false;
   uint64_t size = 0;

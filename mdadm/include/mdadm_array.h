@@ -41,7 +41,7 @@ typedef enum mdadm_array_status {
   MDADM_ARRAY_ERROR_READ_ONLY = -5,   /* a change to an array opened MDADM_ARRAY_READ_ONLY */
   MDADM_ARRAY_ERROR_OPEN = -6,        /* a member is missing, forbidden, or not a file or disk */
   MDADM_ARRAY_ERROR_DUPLICATE = -7,   /* a member is given twice, by whatever names */
-  MDADM_ARRAY_ERROR_BUSY = -8,        /* another array holds a member, or it is mounted */
+  MDADM_ARRAY_ERROR_BUSY = -8,        /* a member is locked by another, or is mounted */
   MDADM_ARRAY_ERROR_CACHE_SIZE = -9,  /* under one block but not 0, or over 2^31 blocks */
   MDADM_ARRAY_ERROR_BLOCK_SIZE = -10, /* 0, over 16 MiB, or gives the array over 2^48 blocks */
   MDADM_ARRAY_ERROR_POLICY = -11      /* not a name that blkcache_policy_name() lists */
@@ -66,6 +66,7 @@ typedef struct mdadm_array_error {
 /* Flags for the options. */
 #define MDADM_ARRAY_READ_ONLY UINT32_C(0x1) /* read-only arrays may share their members */
 #define MDADM_ARRAY_DIRECT UINT32_C(0x2)    /* O_DIRECT: bypass the kernel's page cache */
+#define MDADM_ARRAY_NO_LOCK UINT32_C(0x4)   /* take no lock on a member, and heed none */
 
 /* Flags for a request. */
 #define MDADM_ARRAY_SYNC UINT32_C(0x100)        /* also sync the members that it touches */
@@ -79,7 +80,7 @@ typedef struct mdadm_array_options {
   size_t block_size;  /* in bytes: the unit that the cache holds and a miss reads */
   const char* policy; /* as in blkcache_options; NULL for the default */
   uint32_t shards;    /* as in blkcache_options */
-  uint32_t flags;     /* MDADM_ARRAY_READ_ONLY, MDADM_ARRAY_DIRECT */
+  uint32_t flags;     /* MDADM_ARRAY_READ_ONLY, MDADM_ARRAY_DIRECT, MDADM_ARRAY_NO_LOCK */
 } mdadm_array_options;
 
 #define MDADM_ARRAY_OPTIONS_INIT \
@@ -87,7 +88,9 @@ typedef struct mdadm_array_options {
 
 typedef struct mdadm_array mdadm_array;
 
-/* Sets *array to a new array, or to NULL on failure. It holds a flock(2) on each member. */
+/* Sets *array to a new array, or to NULL on failure. It locks each member with flock(2) and with
+ * QEMU's byte-range locks, which keeps out other arrays and QEMU's writers. On a file system
+ * without locks it fails, unless given MDADM_ARRAY_NO_LOCK. */
 mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_array** array,
                                     mdadm_array_error* error);
 

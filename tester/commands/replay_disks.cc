@@ -48,6 +48,8 @@ void DiskReplay::Declare(Flags& flags) {
       .Excludes("--io");
   flags.Switch("--force", &setup_.force, "Let the workload overwrite the disks").Needs("--disk");
   flags.Switch("--direct", &setup_.direct, "Bypass the kernel's page cache").Needs("--disk");
+  flags.Switch("--no-lock", &setup_.no_lock, "For disks on a file system without locks")
+      .Needs("--disk");
   flags
       .Number("--block-size", "BYTES", &setup_.block_size, 1, BLKCACHE_MAX_BLOCK_SIZE,
               "The size of a cached block of the disks (default 256)")

@@ -49,8 +49,9 @@ RealDisks::RealDisks(DiskSetup setup)
   options.block_size = setup_.block_size;
   options.policy = setup_.policy.c_str();
   options.shards = 1;
-  options.flags =
-      (setup_.force ? 0 : MDADM_ARRAY_READ_ONLY) | (setup_.direct ? MDADM_ARRAY_DIRECT : 0);
+  options.flags = (setup_.force ? 0 : MDADM_ARRAY_READ_ONLY) |
+                  (setup_.direct ? MDADM_ARRAY_DIRECT : 0) |
+                  (setup_.no_lock ? MDADM_ARRAY_NO_LOCK : 0);
   mdadm_array* array = nullptr;
   if (mdadm_array_open(&options, &array, &error_) != MDADM_ARRAY_OK) {
     throw std::runtime_error(error_.message);

@@ -18,6 +18,7 @@ struct DiskSetup {
   uint64_t block_size = 256;
   std::string policy;
   bool direct = false;
+  bool no_lock = false;
   bool force = false;  // without it the disks are opened read-only
   bool print_signatures = false;
 };

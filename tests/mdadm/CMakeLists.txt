@@ -3,7 +3,7 @@ blkcache_add_test(array_test SOURCES array_io_test.cc array_open_test.cc LINKS b
 
 add_library(system_hooks OBJECT system_hooks.cc)
 target_include_directories(system_hooks PRIVATE ${PROJECT_SOURCE_DIR})
-foreach(call pread pwrite fdatasync fallocate lseek flock fstat open _Znam)
+foreach(call pread pwrite fdatasync fallocate lseek flock fcntl fstat open _Znam)
   target_link_options(system_hooks INTERFACE LINKER:--wrap=${call})
 endforeach()
 blkcache_add_test(array_fault_test SOURCES array_fault_test.cc

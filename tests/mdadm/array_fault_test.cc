@@ -170,6 +170,29 @@ SystemHook FailEvery(std::string_view name, int error) {
   };
 }
 
+TEST(ArrayLock, AFileSystemWithoutLocksNeedsTheFlag) {
+  Images images({4096});
+  const Hooked hooked([](std::string_view call, size_t length) {
+    return Verdict{length, call == "flock" || call == "fcntl" ? ENOLCK : 0};
+  });
+  ArrayPtr array;
+  mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
+  EXPECT_EQ(images.TryOpen(array, &error), MDADM_ARRAY_ERROR_OPEN);
+  EXPECT_THAT(error.message, HasSubstr("cannot lock"));
+  images.options.flags = MDADM_ARRAY_NO_LOCK;
+  EXPECT_EQ(images.TryOpen(array, &error), MDADM_ARRAY_OK) << error.message;
+}
+
+TEST(ArrayLock, FlockAloneServesWhereThereAreNoByteRangeLocks) {
+  Images images({4096});
+  for (const int error : {ENOLCK, EOPNOTSUPP, ENOSYS, EINVAL}) {
+    const Hooked hooked(FailEvery("fcntl", error));
+    const ArrayPtr first = images.Open();
+    ArrayPtr second;
+    EXPECT_EQ(images.TryOpen(second, nullptr), MDADM_ARRAY_ERROR_BUSY);
+  }
+}
+
 TEST(ArraySync, AFailureLastsUntilCloseAndSparesNoOtherMember) {
   Images images({4096, 4096});
   ArrayPtr array = images.Open();

@@ -72,6 +72,24 @@ TEST(ArrayOpen, OnlyReadersShareAMember) {
   }
 }
 
+// Over NFS, this is also how another array's flock appears.
+TEST(ArrayOpen, HeedsAByteRangeLockOnTheWholeFile) {
+  Images images({100});
+  const int fd = open(images.paths[0].c_str(), O_RDWR);
+  for (const int type : {F_RDLCK, F_WRLCK}) {
+    struct flock whole {};
+    whole.l_type = static_cast<int16_t>(type);
+    ASSERT_EQ(fcntl(fd, F_OFD_SETLK, &whole), 0);
+    images.options.flags = 0;
+    ExpectRefusal(images, MDADM_ARRAY_ERROR_BUSY, 0, EBUSY, "is in use");
+    images.options.flags = MDADM_ARRAY_READ_ONLY;
+    ArrayPtr reader;
+    EXPECT_EQ(images.TryOpen(reader, nullptr),
+              type == F_RDLCK ? MDADM_ARRAY_OK : MDADM_ARRAY_ERROR_BUSY);
+  }
+  close(fd);
+}
+
 TEST(ArrayOpen, ChangesNothing) {
   Images images({5000, 0, 777});
   const std::string before = images.Concatenated();
@@ -160,6 +178,7 @@ TEST(ArrayRefusal, AReadOnlyArrayTakesNoChange) {
               testing::Each(MDADM_ARRAY_ERROR_READ_ONLY));
   EXPECT_EQ(error.system_error, EROFS);
   EXPECT_EQ(mdadm_array_flush(array.get(), nullptr), MDADM_ARRAY_OK);
+  EXPECT_EQ(Counters(array).member_syncs, 0U);
 }
 
 TEST(ArrayRefusal, BadArguments) {

@@ -1,6 +1,7 @@
 #include "tests/mdadm/system_hooks.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -39,6 +40,7 @@ decltype(pwrite) __real_pwrite;
 decltype(fallocate) __real_fallocate;
 decltype(lseek) __real_lseek;
 decltype(flock) __real_flock;
+decltype(fcntl) __real_fcntl;
 decltype(fstat) __real_fstat;
 decltype(open) __real_open;
 void* __real__Znam(size_t size);
@@ -53,16 +55,19 @@ ssize_t __wrap_pread(int fd, void* out, size_t length, off_t offset) {
 
 ssize_t __wrap_pwrite(int fd, const void* data, size_t length, off_t offset) {
   const Verdict verdict = Ask("pwrite", length);
-  const int flags = verdict.length < length ? fcntl(fd, F_GETFL) : 0;
+  const int flags = verdict.length < length ? __real_fcntl(fd, F_GETFL) : 0;
   const bool direct = (flags & O_DIRECT) != 0;  // and so would refuse a ragged length
-  if (direct) fcntl(fd, F_SETFL, flags & ~O_DIRECT);
+  if (direct) __real_fcntl(fd, F_SETFL, flags & ~O_DIRECT);
   const ssize_t moved = __real_pwrite(fd, data, verdict.length, offset);
-  if (direct) fcntl(fd, F_SETFL, flags);
+  if (direct) __real_fcntl(fd, F_SETFL, flags);
   return Fails(verdict) ? -1 : moved;
 }
 
 // No test here can see a real sync, so none waits for one.
-int __wrap_fdatasync(int) { return Fails(Ask("fdatasync")) ? -1 : 0; }
+int __wrap_fdatasync(int) {
+  pthread_testcancel();  // as the real one does
+  return Fails(Ask("fdatasync")) ? -1 : 0;
+}
 
 int __wrap_fallocate(int fd, int mode, off_t offset, off_t length) {
   return Fails(Ask("fallocate")) ? -1 : __real_fallocate(fd, mode, offset, length);
@@ -74,6 +79,11 @@ off_t __wrap_lseek(int fd, off_t offset, int whence) {
 
 int __wrap_flock(int fd, int operation) {
   return Fails(Ask("flock")) ? -1 : __real_flock(fd, operation);
+}
+
+// The library uses it only for locks.
+int __wrap_fcntl(int fd, int command, struct flock* lock) {
+  return Fails(Ask("fcntl")) ? -1 : __real_fcntl(fd, command, lock);
 }
 
 int __wrap_fstat(int fd, struct stat* status) {

@@ -1,6 +1,7 @@
 // `tester -w --disk`, on image files.
 
 #include <gmock/gmock.h>
+#include <sys/file.h>
 
 #include "tests/run_command.h"
 #include "tests/shared_data.h"
@@ -90,6 +91,14 @@ TEST_F(Disks, ARequestMayBeOfAnyLength) {
   dir_.Write("b.img", std::string(3000000, 'b'));
   EXPECT_EQ(ReplayText("MOUNT\nWRITE_PERMIT\nWRITE 1 3000003 120\n", {"--force"}).status, 0);
   EXPECT_TRUE(Contents() == "a" + std::string(3000003, 'x') + "b");
+}
+
+TEST_F(Disks, ALockedDiskIsRefusedUnlessLocksAreOff) {
+  const int fd = open(first_.c_str(), O_RDONLY | O_CLOEXEC);
+  ASSERT_EQ(flock(fd, LOCK_EX), 0);
+  EXPECT_THAT(ReplayText("MOUNT\n", {}).err, HasSubstr("is in use"));
+  EXPECT_EQ(ReplayText("MOUNT\n", {"--no-lock"}).status, 0);
+  close(fd);
 }
 
 TEST_F(Disks, RefusesBadDisksAndFlagsThatDoNotApply) {

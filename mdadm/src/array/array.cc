@@ -41,7 +41,9 @@ Array::Array(const mdadm_array_options& options)
       policy_(options.policy ? std::optional<std::string>(options.policy) : std::nullopt),
       shards_(options.shards),
       members_({options.members, options.member_count},
-               {.read_only = read_only_, .direct = (options.flags & MDADM_ARRAY_DIRECT) != 0}),
+               {.read_only = read_only_,
+                .direct = (options.flags & MDADM_ARRAY_DIRECT) != 0,
+                .lock = (options.flags & MDADM_ARRAY_NO_LOCK) == 0}),
       size_(members_.size()) {
   if (RoundUp(size_, block_size_) / block_size_ > BLKCACHE_MAX_BLOCK + 1) {
     throw ArrayError(MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,

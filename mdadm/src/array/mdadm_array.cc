@@ -35,7 +35,7 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   if (given == nullptr) Refuse("the options are NULL");
   const auto options = blk::ReadSized(given);
   if (!options) Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
-  RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT);
+  RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT | MDADM_ARRAY_NO_LOCK);
   if (options->members == nullptr || options->member_count == 0) Refuse("there are no members");
   for (const char* path : std::span(options->members, options->member_count)) {
     if (path == nullptr || *path == '\0') Refuse("a member's path is NULL or empty");
