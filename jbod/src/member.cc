@@ -53,7 +53,9 @@ class Member::Change {
 };
 
 Member::Member(MemberName name, const Identity& identity, Access access)
-    : name_(std::move(name)), file_(OpenMemberFile(name_, identity, access)) {}
+    : name_(std::move(name)),
+      file_(OpenMemberFile(name_, identity, access)),
+      unsynced_(!access.read_only) {}
 
 Extent Member::Footprint(Extent extent) const {
   if (extent.begin < file_.direct_size) extent.begin = RoundDown(extent.begin, file_.sector);

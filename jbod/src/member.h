@@ -51,7 +51,8 @@ class Member {
   void Write(uint64_t offset, std::span<const std::byte> data);
   void Zero(Extent extent, Zeroing how);
 
-  // Makes durable every change that has returned. Once it has failed, it always fails.
+  // Makes durable every change that has returned and, unless the member is read-only, whatever it
+  // held when it was opened. Once it has failed, it always fails.
   void Sync();
 
   const Traffic& reads() const { return reads_; }
@@ -78,7 +79,7 @@ class Member {
   const MemberName name_;
   const MemberFile file_;
 
-  std::atomic<bool> unsynced_{false};
+  std::atomic<bool> unsynced_;  // true at first: an earlier writer may have died before its sync
   std::mutex sync_mutex_;
   int sync_error_ = 0;  // guarded by sync_mutex_
 

@@ -119,8 +119,9 @@ mdadm_array_status mdadm_array_write_zeroes(mdadm_array* array, uint64_t offset,
 mdadm_array_status mdadm_array_discard(mdadm_array* array, uint64_t offset, uint64_t length,
                                        uint32_t flags, mdadm_array_error* error);
 
-/* Makes durable every change that returned before this call, whichever thread made it. It tries
- * every member that was changed, and reports the first failure. */
+/* Makes durable every change that returned before this call, whichever thread made it. The first
+ * flush of a writable array also covers what earlier writers left unsynced. It tries every member
+ * that needs a sync, and reports the first failure. */
 mdadm_array_status mdadm_array_flush(mdadm_array* array, mdadm_array_error* error);
 
 /* Sets the options' cache_size anew; 0 turns the cache off. Growing keeps every block. Shrinking
