@@ -15,6 +15,15 @@
  *   6. A read that the cache can serve makes no system call and takes no lock of the array's,
  *      unless a write is running nearby.
  *   7. However long a request is, its buffers take no more than about 2 MiB and one block.
+ *   8. No call is a cancellation point. A thread that pthread_cancel() reaches in one finishes it,
+ *      and ends at its next cancellation point. Asynchronous cancellation is not supported.
+ *
+ * After fork(), an array belongs to one of the two processes. The other must not use it, even to
+ * close it, for each has its own cache and would miss the other's writes. The child may be the one
+ * only if no call was running at the fork, or else it can wait for ever on a lock. The members stay
+ * locked until both have closed the array, called exec or ended. With MDADM_ARRAY_DIRECT, do not
+ * fork at all while a call is running: open(2) warns that this can corrupt data in both processes.
+ * posix_spawn() copies no memory, and is safe.
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */
@@ -101,7 +110,9 @@ mdadm_array_status mdadm_array_close(mdadm_array* array, mdadm_array_error* erro
 /* In bytes: the sum of the members' sizes when they were opened. 0 for NULL. */
 uint64_t mdadm_array_size(const mdadm_array* array);
 
-/* Reads all `length` bytes, or fails and leaves `out` unspecified. */
+/* Reads all `length` bytes, or fails and leaves `out` unspecified. `out` must be private to the
+ * call while it runs, even if its bytes are not wanted: the cache is filled from it, so whatever
+ * another thread wrote there would be served to later reads. */
 mdadm_array_status mdadm_array_read(mdadm_array* array, uint64_t offset, size_t length, void* out,
                                     mdadm_array_error* error);
 

@@ -1,5 +1,7 @@
 // Requests from several threads: those that overlap are ordered, and the rest are not held up.
 
+#include <pthread.h>
+
 #include <atomic>
 #include <future>
 #include <thread>
@@ -165,6 +167,55 @@ TEST(ArrayOrder, AFlushWaitsForTheSyncThatCarriesItsWrite) {
   const uint64_t syncs = Counters(array).member_syncs;
   flush();
   EXPECT_EQ(Counters(array).member_syncs, syncs + 1);
+}
+
+// Runs `calls` on a thread that has been cancelled, which must end after them and not before.
+void ExpectCancellationAfter(const std::function<void()>& calls) {
+  bool returned = false;
+  bool survived = false;
+  std::thread([&] {
+    pthread_cancel(pthread_self());
+    calls();
+    returned = true;
+    pthread_testcancel();
+    survived = true;
+  }).join();
+  EXPECT_TRUE(returned);
+  EXPECT_FALSE(survived);
+}
+
+TEST_P(ArrayThreads, NoCallIsACancellationPoint) {
+  Images images({65536, 1000});
+  images.options.flags = GetParam();
+  ExpectCancellationAfter([&] {
+    const ArrayPtr array = images.Open();
+    ArrayPtr refused;
+    EXPECT_EQ(images.TryOpen(refused, nullptr), MDADM_ARRAY_ERROR_BUSY);
+    ReadAll(array);
+    Write(array, 65530, "straddles", MDADM_ARRAY_SYNC);
+    EXPECT_THAT((std::vector{mdadm_array_write_zeroes(array.get(), 1, 9000, 0, nullptr),
+                             mdadm_array_discard(array.get(), 1, 9000, 0, nullptr),
+                             mdadm_array_flush(array.get(), nullptr),
+                             mdadm_array_resize_cache(array.get(), 8192, nullptr)}),
+                testing::Each(MDADM_ARRAY_OK));
+    Write(array, 0, "left for closing to sync");
+    EXPECT_EQ(Counters(array).writes, 2U);
+  });
+}
+
+TEST(ArrayOrder, ACancelledThreadWaitsForItsTurn) {
+  Images images({65536});
+  const ArrayPtr array = images.Open();
+  const std::function<void()> requests[] = {
+      [&] { EXPECT_EQ(Read(array, 0, 3), "new"); },
+      [&] { Write(array, 1, "e"); },
+      [&] { EXPECT_EQ(mdadm_array_resize_cache(array.get(), 0, nullptr), MDADM_ARRAY_OK); },
+  };
+  for (const auto& request : requests) {
+    Paused write("pwrite", [&] { Write(array, 0, "new"); });
+    ExpectToWaitFor(write, [&] { ExpectCancellationAfter(request); });
+  }
+  EXPECT_EQ(Read(array, 0, 3), "new");
 }
 
 }  // namespace

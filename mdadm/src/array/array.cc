@@ -6,6 +6,7 @@
 
 #include "jbod/src/aligned_buffer.h"
 #include "mdadm/src/array/array_error.h"
+#include "mdadm/src/array/defer_cancellation.h"
 
 namespace blk::mdadm {
 namespace {
@@ -75,6 +76,7 @@ void Array::Read(uint64_t offset, std::span<std::byte> out) {
 // Goes on from an attempt with no claim, which began at `stamp` and copied `done` bytes.
 void Array::ReadClaimed(uint64_t offset, std::span<std::byte> out, std::optional<uint64_t> stamp,
                         size_t done) {
+  const DeferCancellation deferred;
   const Extent extent{offset, offset + out.size()};
   const RangeLock::Claim claim(lock_, WholeBlocks(extent), RangeLock::Mode::kShared);
   try {
@@ -142,6 +144,7 @@ void Array::LoadThroughBuffer(BlockCache& cache, uint64_t offset, std::span<std:
 template <typename Apply>
 void Array::ApplyChange(Extent extent, bool sync, Apply apply) {
   if (extent.size() == 0) return;
+  const DeferCancellation deferred;
   {
     const Extent blocks = WholeBlocks(members_.Footprint(extent));
     const Change change(*this, blocks);
@@ -180,6 +183,7 @@ void Array::Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync)
 }
 
 void Array::Flush() {
+  const DeferCancellation deferred;
   SyncMembers(0, members_.count() - 1);
   tally_.Mine().Add(Tally::kFlushes);
 }
@@ -207,6 +211,7 @@ void Array::DropIfLost(const MemberError& error) {
 }
 
 void Array::ResizeCache(size_t cache_size) {
+  const DeferCancellation deferred;
   const size_t capacity = CapacityFor(cache_size);
   const std::lock_guard lock(resize_mutex_);
   if (kept_cache_) {

@@ -26,6 +26,9 @@ namespace blk::mdadm {
 //   3. A read with no claim uses only the cache, and counts only if the watch saw no change.
 //   4. Dropping a block is always safe, and needs no claim.
 //   5. Turning the cache on or off is a change to the whole array.
+//
+// Whatever may wait for a claim or call a member defers cancellation. A read that hits does
+// neither.
 class Array {
  public:
   explicit Array(const mdadm_array_options& options);

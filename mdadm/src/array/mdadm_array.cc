@@ -7,6 +7,7 @@
 
 #include "mdadm/src/array/array.h"
 #include "mdadm/src/array/array_error.h"
+#include "mdadm/src/array/defer_cancellation.h"
 #include "mdadm/src/array/first_sizes.h"
 
 struct mdadm_array : blk::mdadm::Array {
@@ -18,6 +19,7 @@ namespace {
 using blk::jbod::MemberError;
 using blk::jbod::Zeroing;
 using blk::mdadm::ArrayError;
+using blk::mdadm::DeferCancellation;
 
 [[noreturn]] void Refuse(const char* cause) {
   throw ArrayError(MDADM_ARRAY_ERROR_ARGUMENT, EINVAL, cause);
@@ -140,6 +142,7 @@ mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_ar
   if (!IsUsable(error)) return MDADM_ARRAY_ERROR_ARGUMENT;
   try {
     if (array == nullptr) Refuse("the pointer for the array is NULL");
+    const DeferCancellation deferred;
     *array = new mdadm_array(ReadOptions(options));
     return MDADM_ARRAY_OK;
   } catch (const std::exception&) {
@@ -149,6 +152,7 @@ mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_ar
 
 mdadm_array_status mdadm_array_close(mdadm_array* array, mdadm_array_error* error) {
   if (array == nullptr) return MDADM_ARRAY_OK;
+  const DeferCancellation deferred;
   const std::unique_ptr<mdadm_array> owner(array);
   // There is no second chance to flush, so a wrong `error` is ignored and not refused.
   return mdadm_array_flush(array, IsUsable(error) ? error : nullptr);
