@@ -1,12 +1,14 @@
 // Serves one array to every NBD connection. See nbdkit-plugin(3) for the callbacks.
 
 #include <blkcache.h>
+#include <dlfcn.h>
 #include <mdadm_array.h>
 #include <nbdkit-plugin.h>
 
 #include <algorithm>
 #include <bit>
 #include <cerrno>
+#include <cstring>
 #include <memory>
 #include <new>
 #include <string_view>
@@ -27,6 +29,7 @@ constexpr char kHelp[] =
     "shards=N         Independently locked parts of the cache. The default suits the machine.\n"
     "direct=true      Bypass the kernel's page cache with O_DIRECT.\n"
     "readonly=true    Open the disks read-only, and share them with other readers.\n"
+    "nolock=true      Take no lock on the disks, for a file system that has none.\n"
     "stats=FILE       Write the counters there as JSON, at each disconnection and at exit.";
 
 // Set before serving starts, and constant from then on. nbdkit keeps the strings alive.
@@ -61,6 +64,7 @@ int Config(const char* key, const char* value) noexcept {
   if (name == "shards") return nbdkit_parse_uint32_t(key, value, &options.shards);
   if (name == "direct") return ParseFlag(value, MDADM_ARRAY_DIRECT);
   if (name == "readonly") return ParseFlag(value, MDADM_ARRAY_READ_ONLY);
+  if (name == "nolock") return ParseFlag(value, MDADM_ARRAY_NO_LOCK);
   if (name == "disk") {
     disks.push_back(value);
   } else if (name == "policy") {
@@ -93,13 +97,32 @@ void DumpPlugin() {
   fputs("\n", stdout);
 }
 
+// NBD has few errors, and nbdkit sends any other as EINVAL, which blames the request for a disk's
+// failure. A disk's ESHUTDOWN would pass for the server's, and its ENOTSUP would start an
+// emulation.
+int ErrorForClient(mdadm_array_status status, int error) {
+  if (status != MDADM_ARRAY_ERROR_IO) return error;
+  switch (error) {
+    case ENOSPC:
+    case EDQUOT:
+    case EFBIG:
+    case EPERM:
+    case EROFS:
+    case ENOMEM:
+      return error;
+    default:
+      return EIO;
+  }
+}
+
 // Runs `call` with somewhere to put its error, and passes a failure on to nbdkit.
 template <typename Call>
 int Forward(Call call) {
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
-  if (call(&error) == MDADM_ARRAY_OK) return 0;
+  const mdadm_array_status status = call(&error);
+  if (status == MDADM_ARRAY_OK) return 0;
   nbdkit_error("%s", error.message);
-  nbdkit_set_error(error.system_error);
+  nbdkit_set_error(ErrorForClient(status, error.system_error));
   return -1;
 }
 
@@ -120,15 +143,9 @@ int GetReady() noexcept {
     nbdkit_error("%s", error.message);
     return -1;
   }
-  if (stats_path != nullptr && !stats.Open(stats_path)) return -1;
+  if (stats_path != nullptr && !stats.Open(stats_path, disks)) return -1;
   stats.Refresh(array);
   return 0;
-}
-
-void Unload() {
-  if (array == nullptr) return;
-  stats.Close(array);
-  Forward([](auto* error) { return mdadm_array_close(array, error); });
 }
 
 uint32_t ArrayFlags(uint32_t flags) {
@@ -136,23 +153,43 @@ uint32_t ArrayFlags(uint32_t flags) {
          ((flags & NBDKIT_FLAG_MAY_TRIM) != 0 ? MDADM_ARRAY_MAY_DISCARD : 0);
 }
 
-int Read(void*, void* out, uint32_t count, uint64_t offset, uint32_t) {
+int ReadArray(void* out, uint32_t count, uint64_t offset) {
   return Forward([&](auto* error) { return mdadm_array_read(array, offset, count, out, error); });
 }
 
-// nbdkit's emulation of this reads into one buffer for all threads, and the array would cache
-// whatever another request had put there.
+// Null, with the failure passed on to nbdkit, for want of memory.
+std::unique_ptr<char[]> PrivateBuffer(size_t size) {
+  std::unique_ptr<char[]> buffer(new (std::nothrow) char[size]);
+  if (buffer == nullptr) {
+    nbdkit_error("not enough memory for a buffer of %zu bytes", size);
+    nbdkit_set_error(ENOMEM);
+  }
+  return buffer;
+}
+
+bool IsInStaticStorage(const void* address) {
+  Dl_info owner;
+  return dladdr(address, &owner) != 0;
+}
+
+// The array fills its cache from the buffer that it is given. When a filter has nbdkit emulate a
+// prefetch, `out` is one static buffer, which other threads are reading other blocks into.
+int Read(void*, void* out, uint32_t count, uint64_t offset, uint32_t) {
+  if (!IsInStaticStorage(out)) return ReadArray(out, count, offset);
+  const auto buffer = PrivateBuffer(count);
+  if (buffer == nullptr || ReadArray(buffer.get(), count, offset) < 0) return -1;
+  std::memcpy(out, buffer.get(), count);
+  return 0;
+}
+
 int Prefetch(void*, uint32_t count, uint64_t offset, uint32_t) {
   constexpr uint32_t kLongestRead = 1 << 20;
-  const std::unique_ptr<char[]> buffer(new (std::nothrow) char[std::min(count, kLongestRead)]);
-  if (buffer == nullptr) {
-    nbdkit_error("not enough memory to prefetch");
-    nbdkit_set_error(ENOMEM);
-    return -1;
-  }
+  const auto buffer = PrivateBuffer(std::min(count, kLongestRead));
+  if (buffer == nullptr) return -1;
   while (count > 0) {
     const uint32_t length = std::min(count, kLongestRead);
-    if (Read(nullptr, buffer.get(), length, offset, 0) < 0) return -1;
+    if (ReadArray(buffer.get(), length, offset) < 0) return -1;
+    stats.DiscountRead(length);
     offset += length;
     count -= length;
   }
@@ -179,6 +216,14 @@ int Trim(void*, uint32_t count, uint64_t offset, uint32_t flags) {
 
 int Flush(void*, uint32_t) {
   return Forward([](auto* error) { return mdadm_array_flush(array, error); });
+}
+
+// Closing would flush too, but too late for the stats to show a failure.
+void Unload() {
+  if (array == nullptr) return;
+  if (Flush(nullptr, 0) == 0) stats.DiscountFlush();
+  stats.Close(array);
+  mdadm_array_close(array, nullptr);
 }
 
 [[maybe_unused]] int BlockSizes(void*, uint32_t* minimum, uint32_t* preferred, uint32_t* maximum) {

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <new>
 #include <utility>
 
@@ -37,18 +38,26 @@ constexpr std::pair<const char*, uint64_t Counters::*> kFields[] = {
 };
 static_assert(sizeof(Counters) == sizeof(uint64_t) * (1 + std::size(kFields)), "list each counter");
 
-std::string AsJson(mdadm_array* array) {
-  Counters counters = MDADM_ARRAY_COUNTERS_INIT;
-  mdadm_array_get_counters(array, &counters);
-  std::string json = fmt::format("{{\n  \"size\": {}", mdadm_array_size(array));
+std::string AsJson(uint64_t size, const Counters& counters) {
+  std::string json = fmt::format("{{\n  \"size\": {}", size);
   for (const auto& [name, field] : kFields) {
     json += fmt::format(",\n  \"{}\": {}", name, counters.*field);
   }
   return json + "\n}\n";
 }
 
-// Every array, this one included, holds a lock on each of its members.
-bool IsMember(int fd) {
+bool IsOneOf(const struct stat& file, std::span<const char* const> paths) {
+  return std::any_of(paths.begin(), paths.end(), [&](const char* path) {
+    struct stat other {};
+    return stat(path, &other) == 0 && other.st_dev == file.st_dev && other.st_ino == file.st_ino;
+  });
+}
+
+// As another array's member is, or an image of QEMU's.
+bool IsLocked(int fd) {
+  struct flock whole {};
+  whole.l_type = F_WRLCK;
+  if (fcntl(fd, F_OFD_GETLK, &whole) == 0 && whole.l_type != F_UNLCK) return true;
   if (flock(fd, LOCK_EX | LOCK_NB) < 0) return errno == EWOULDBLOCK;
   flock(fd, LOCK_UN);
   return false;
@@ -56,13 +65,13 @@ bool IsMember(int fd) {
 
 }  // namespace
 
-bool StatsFile::Open(const std::string& path) {
+bool StatsFile::Open(const std::string& path, std::span<const char* const> disks) {
   path_ = path;
   const int fd = open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY, 0666);
   struct stat status {};
   if (fd < 0 || fstat(fd, &status) < 0) {
     nbdkit_error("stats=%s: %m", path.c_str());
-  } else if (S_ISBLK(status.st_mode) || IsMember(fd)) {
+  } else if (S_ISBLK(status.st_mode) || IsOneOf(status, disks) || IsLocked(fd)) {
     nbdkit_error("stats=%s: is a disk, and will not be overwritten", path.c_str());
   } else {
     fd_ = fd;
@@ -83,9 +92,22 @@ void StatsFile::Close(mdadm_array* array) {
   close(std::exchange(fd_, -1));
 }
 
+Counters StatsFile::ClientCounters(mdadm_array* array) const {
+  // These are read first, so that the array has counted every call that they hold.
+  const uint64_t reads = own_reads_;
+  const uint64_t bytes_read = own_bytes_read_;
+  const uint64_t flushes = own_flushes_;
+  Counters counters = MDADM_ARRAY_COUNTERS_INIT;
+  mdadm_array_get_counters(array, &counters);
+  counters.reads -= reads;
+  counters.bytes_read -= bytes_read;
+  counters.flushes -= flushes;
+  return counters;
+}
+
 void StatsFile::Write(mdadm_array* array) try {
   const std::lock_guard lock(mutex_);
-  const std::string json = AsJson(array);
+  const std::string json = AsJson(mdadm_array_size(array), ClientCounters(array));
   const auto size = static_cast<ssize_t>(json.size());
   errno = ENOSPC;  // what a short write means
   const bool written =

@@ -26,10 +26,12 @@ if(BLKCACHE_SANITIZE MATCHES address AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   endforeach()
 endif()
 if(TARGET blkcache_nbdkit_plugin AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SANITIZE))
-  blkcache_add_test(nbd_test SOURCES nbd_test.cc LINKS blkcache::mdadm ${NBD_LIBRARY})
-  add_dependencies(nbd_test blkcache_nbdkit_plugin)
-  set_source_files_properties(nbd_test.cc PROPERTIES COMPILE_DEFINITIONS
-    "SANITIZER_RUNTIME=\"${preload}\"")
+  add_library(failing_disk MODULE failing_disk.cc)
+  blkcache_add_test(nbd_test SOURCES nbd_test.cc nbd_lock_test.cc nbd_model_test.cc
+                    LINKS blkcache::mdadm ${NBD_LIBRARY})
+  add_dependencies(nbd_test blkcache_nbdkit_plugin failing_disk)
+  target_compile_definitions(nbd_test PRIVATE
+    "SANITIZER_RUNTIME=\"${preload}\"" "FAILING_DISK=\"$<TARGET_FILE:failing_disk>\"")
 else()
   message(STATUS "No NBD tests: they need the plugin, libnbd-dev, and no sanitizer but g++'s ASan.")
 endif()

@@ -1,98 +1,10 @@
 // The nbdkit plugin, in a real nbdkit on a Unix socket, under real clients.
 
-#include <libnbd.h>
-
-#include <thread>
-
-#include "tests/mdadm/array_fixture.h"
-#include "tests/run_command.h"
+#include "tests/mdadm/nbd_fixture.h"
 
 namespace {
 
 using testing::HasSubstr;
-using Words = std::vector<std::string>;
-
-#define SKIP_WITHOUT(...)                   \
-  for (const char* program : {__VA_ARGS__}) \
-    if (!IsInstalled(program)) GTEST_SKIP() << program << " is not installed"
-
-// nbdkit is not built with our sanitizers, so their runtime has to be loaded before it.
-Words Nbdkit(const Words& options, const Images& images, const Words& parameters) {
-  Words words = {"env", "LD_PRELOAD=" SANITIZER_RUNTIME, "ASAN_OPTIONS=detect_leaks=0", "nbdkit"};
-  words.insert(words.end(), options.begin(), options.end());
-  words.emplace_back(BLKCACHE_BINARY_DIR "/lib/nbdkit-blkcache-plugin.so");
-  for (const std::string& path : images.paths) words.push_back("disk=" + path);
-  words.insert(words.end(), parameters.begin(), parameters.end());
-  return words;
-}
-
-using Client = std::unique_ptr<nbd_handle, decltype(&nbd_close)>;
-
-class Server {
- public:
-  // `launcher` is a command that runs the words after it.
-  Server(const Images& images, const Words& parameters, const Words& launcher = {})
-      : process_(Command(images, parameters, launcher)) {
-    // nbdkit writes its pid once it is listening.
-    while (!std::filesystem::exists(dir_.Path("pid"))) {
-      siginfo_t ended{};
-      waitid(P_PID, static_cast<id_t>(process_.pid()), &ended, WEXITED | WNOHANG | WNOWAIT);
-      if (ended.si_pid != 0) throw std::runtime_error("nbdkit failed: " + process_.Wait().err);
-      std::this_thread::sleep_for(std::chrono::milliseconds(2));
-    }
-  }
-
-  pid_t pid() const { return process_.pid(); }
-  std::string uri() const { return "nbd+unix:///?socket=" + dir_.Path("socket"); }
-
-  Client Connect() const {
-    Client client(nbd_create(), nbd_close);
-    if (nbd_connect_unix(client.get(), dir_.Path("socket").c_str()) < 0) {
-      throw std::runtime_error(nbd_get_error());
-    }
-    return client;
-  }
-
-  // Returns what it logged. Every client must have gone.
-  std::string Stop() {
-    kill(pid(), SIGTERM);
-    const CommandResult result = process_.Wait();
-    EXPECT_EQ(result.status, 0) << result.err;
-    return result.err;
-  }
-
- private:
-  Words Command(const Images& images, const Words& parameters, Words words) const {
-    const Words server =
-        Nbdkit({"--exit-with-parent", "-U", dir_.Path("socket"), "-P", dir_.Path("pid")}, images,
-               parameters);
-    words.insert(words.end(), server.begin(), server.end());
-    return words;
-  }
-
-  TempDir dir_;
-  Process process_;
-};
-
-std::string Succeed(const Words& command) {
-  const CommandResult result = RunCommand(command);
-  EXPECT_EQ(result.status, 0) << command[0] << ": " << result.out << result.err;
-  return result.out;
-}
-
-std::string NbdRead(const Client& client, uint64_t offset, size_t length) {
-  std::string bytes(length, '?');
-  EXPECT_EQ(nbd_pread(client.get(), bytes.data(), length, offset, 0), 0) << nbd_get_error();
-  return bytes;
-}
-
-int NbdWrite(const Client& client, uint64_t offset, const std::string& bytes, uint32_t flags = 0) {
-  return nbd_pwrite(client.get(), bytes.data(), bytes.size(), offset, flags);
-}
-
-class Nbd : public testing::Test {
-  void SetUp() override { SKIP_WITHOUT("nbdkit"); }
-};
 
 class NbdIo : public EitherIoMode {
  protected:
@@ -108,9 +20,9 @@ TEST_F(Nbd, AdvertisesWhatItCanDo) {
   SKIP_WITHOUT("nbdinfo");
   const Images images({1000, 24});
   const std::string stats = images.dir.Path("stats.json");
-  const std::string info = Succeed(Nbdkit(
-      {"-U", "-"}, images,
-      {"cache=256M", "policy=lru", "stats=" + stats, "--run", "LD_PRELOAD= nbdinfo \"$uri\""}));
+  const std::string info =
+      Succeed(Nbdkit(Words{"-U", "-", "--run", "LD_PRELOAD= nbdinfo \"$uri\""} +
+                     Plugin(images, {"cache=256M", "policy=lru", "stats=" + stats})));
   for (const char* line :
        {"export-size: 1024", "is_read_only: false", "can_flush: true", "can_fua: true",
         "can_zero: true", "can_trim: true", "can_multi_conn: true"}) {
@@ -135,8 +47,7 @@ TEST_F(Nbd, RefusesToStartAndSaysWhy) {
       {"stats=" + images.dir.Path("no/such"), "no/such: No such file"},
   };
   for (const auto& [parameter, words] : rows) {
-    const CommandResult result =
-        RunCommand(Nbdkit({"-U", "-"}, images, {parameter, "--run", "true"}));
+    const CommandResult result = TryToServe(Plugin(images, {parameter}));
     EXPECT_EQ(result.status, 1) << parameter;
     EXPECT_THAT(result.err, HasSubstr(words));
   }
@@ -145,12 +56,11 @@ TEST_F(Nbd, RefusesToStartAndSaysWhy) {
 
 TEST_F(Nbd, ReadOnlyServersShareTheirDisksWithNoWriter) {
   const Images images({1000});
-  const Server first(images, {"readonly=true"});
-  const Server second(images, {"readonly=true"});
+  const Server first(Plugin(images, {"readonly=true"}));
+  const Server second(Plugin(images, {"readonly=true"}));
   EXPECT_EQ(nbd_is_read_only(first.Connect().get()), 1);
   EXPECT_TRUE(SameBytes(NbdRead(second.Connect(), 0, 1000), images.Concatenated()));
-  EXPECT_THAT(RunCommand(Nbdkit({"-U", "-"}, images, {"--run", "true"})).err,
-              HasSubstr(images.paths[0] + ": is in use"));
+  EXPECT_THAT(TryToServe(Plugin(images)).err, HasSubstr(images.paths[0] + ": is in use"));
 }
 
 TEST_F(Nbd, ServesReadOnlyADiskThatItMayNotWrite) {
@@ -159,10 +69,9 @@ TEST_F(Nbd, ServesReadOnlyADiskThatItMayNotWrite) {
   std::filesystem::permissions(images.paths[0], std::filesystem::perms::owner_read);
   const Words unprivileged =
       geteuid() == 0 ? Words{"setpriv", "--bounding-set=-dac_override"} : Words{};
-  Words probe = unprivileged;
-  probe.insert(probe.end(), {"test", "!", "-w", images.paths[0]});
+  const Words probe = unprivileged + Words{"test", "!", "-w", images.paths[0]};
   if (RunCommand(probe).status != 0) GTEST_SKIP() << "this user can write to any file";
-  const Server server(images, {}, unprivileged);
+  const Server server(Plugin(images), unprivileged);
   EXPECT_EQ(nbd_is_read_only(server.Connect().get()), 1);
 }
 
@@ -175,7 +84,7 @@ TEST_P(NbdIo, AnExt4ImageComesBackWholeAndSound) {
   const std::string out = images.dir.Path("out.ext4");
   Succeed({"/sbin/mkfs.ext4", "-q", "-d", files.path(), in, "16M"});
 
-  Server server(images, {"cache=1M", Direct()});
+  Server server(Plugin(images, {"cache=1M", Direct()}));
   Succeed({"nbdcopy", "--flush", in, server.uri()});
   Succeed({"nbdcopy", server.uri(), out});
   server.Stop();
@@ -187,7 +96,7 @@ TEST_P(NbdIo, AnExt4ImageComesBackWholeAndSound) {
 TEST_P(NbdIo, FioVerifiesMixedUnalignedRequests) {
   SKIP_WITHOUT("fio");
   const Images images({(3 << 20) + 1001, (5 << 20) + 13});
-  Server server(images, {"cache=128K", Direct()});
+  Server server(Plugin(images, {"cache=128K", Direct()}));
   const std::string report = Succeed(
       {"fio", "--name=mixed", "--ioengine=nbd", "--uri=" + server.uri(), "--rw=randrw",
        "--offset=333", "--size=8M", "--bsrange=700-30000", "--bs_unaligned", "--iodepth=16",
@@ -200,7 +109,7 @@ TEST_F(Nbd, QemuWritesZeroesDiscardsAndCompares) {
   SKIP_WITHOUT("qemu-io", "qemu-img");
   const Images images({100001, 948575});
   std::string model = images.Concatenated();
-  Server server(images, {"cache=256K"});
+  Server server(Plugin(images, {"cache=256K"}));
   Succeed({"qemu-io", "-f", "raw", "-d", "unmap", "-c", "write -f -P 97 99990 70001", "-c",
            "write -z 100003 5000", "-c", "discard 512K 64K", "-c", "flush", "-c",
            "read -P 97 105003 64988", server.uri()});
@@ -215,7 +124,7 @@ TEST_F(Nbd, QemuWritesZeroesDiscardsAndCompares) {
 TEST_F(Nbd, ConnectionsShareOneCacheAndOneSetOfCounters) {
   const Images images({8192, 8192});
   const std::string stats = images.dir.Write("stats.json", std::string(5000, 'x'));
-  Server server(images, {"stats=" + stats});
+  Server server(Plugin(images, {"stats=" + stats}));
   {
     const Client one = server.Connect();
     const Client two = server.Connect();
@@ -254,7 +163,7 @@ TEST_F(Nbd, ConnectionsShareOneCacheAndOneSetOfCounters) {
 TEST_P(NbdIo, PrefetchesInParallelCacheTheRightBytes) {
   constexpr size_t kMiB = 1 << 20;
   const Images images({32 * kMiB});
-  const Server server(images, {Direct()});
+  const Server server(Plugin(images, {Direct()}));
   const Client clients[] = {server.Connect(), server.Connect()};
   for (size_t i = 0; i < 32; ++i) {
     ASSERT_GT(nbd_aio_cache(clients[i % 2].get(), kMiB, i * kMiB, {}, 0), 0) << nbd_get_error();
@@ -265,11 +174,47 @@ TEST_P(NbdIo, PrefetchesInParallelCacheTheRightBytes) {
   EXPECT_TRUE(SameBytes(NbdRead(clients[0], 0, 32 * kMiB), images.Concatenated()));
 }
 
+TEST_F(Nbd, APrefetchFillsTheCacheAndIsNoRead) {
+  const Images images({3 << 20});
+  const std::string stats = images.dir.Path("stats.json");
+  Server server(Plugin(images, {"stats=" + stats}));
+  EXPECT_EQ(nbd_cache(server.Connect().get(), (3 << 20) - 2, 1, 0), 0);
+  NbdRead(server.Connect(), 0, 100);
+  server.Stop();
+  EXPECT_EQ(Stat(stats, "cache_used"), 3 << 20);
+  EXPECT_EQ(Stat(stats, "reads"), 1);
+  EXPECT_EQ(Stat(stats, "bytes_read"), 100);
+}
+
+TEST_F(Nbd, TheReadaheadFilterCachesWhatFollowsARead) {
+  const Images images({1 << 20});
+  const std::string stats = images.dir.Path("stats.json");
+  Server server(Plugin(images, {"--filter=readahead", "stats=" + stats}));
+  NbdRead(server.Connect(), 0, 4096);
+  EXPECT_EQ(server.Stop(), "");
+  EXPECT_GT(Stat(stats, "cache_used"), 4096);
+}
+
+TEST_F(Nbd, TheScanFilterCachesTheWholeDevice) {
+  const Images images({1 << 20});
+  const std::string stats = images.dir.Path("stats.json");
+  Server server(Plugin(images, {"--filter=scan", "stats=" + stats}));
+  {
+    const Client idle = server.Connect();
+    // Each disconnection rewrites the file.
+    for (int tries = 0; tries < 5000 && Stat(stats, "cache_used") < (1 << 20); ++tries) {
+      nbd_shutdown(server.Connect().get(), 0);
+    }
+  }
+  EXPECT_EQ(server.Stop(), "");
+  EXPECT_EQ(Stat(stats, "cache_used"), 1 << 20);
+}
+
 TEST_P(NbdIo, Takes64MiBAtAnOddOffset) {
   constexpr size_t kLongest = 64 << 20;
   const Images images({0, 0});
   for (const std::string& path : images.paths) std::filesystem::resize_file(path, kLongest / 2 + 9);
-  const Server server(images, {"cache=4M", Direct()});
+  const Server server(Plugin(images, {"cache=4M", Direct()}));
   const Client client = server.Connect();
   const std::string bytes = RandomBytes(kLongest, 3);
   ASSERT_EQ(NbdWrite(client, 7, bytes), 0) << nbd_get_error();
@@ -279,7 +224,7 @@ TEST_P(NbdIo, Takes64MiBAtAnOddOffset) {
 TEST_F(Nbd, PassesErrorsOnAndKeepsServing) {
   const Images images({1 << 20, 8192});
   // Writes past the limit, which is 128 KiB or more, fail with EFBIG. NBD calls that ENOSPC.
-  Server server(images, {}, {"sh", "-c", "trap '' XFSZ; ulimit -f 256; exec \"$@\"", "sh"});
+  Server server(Plugin(images), {"sh", "-c", "trap '' XFSZ; ulimit -f 256; exec \"$@\"", "sh"});
   {
     const Client client = server.Connect();
     EXPECT_EQ(NbdWrite(client, 900000, "x"), -1);
@@ -293,6 +238,62 @@ TEST_F(Nbd, PassesErrorsOnAndKeepsServing) {
   EXPECT_THAT(server.Stop(), HasSubstr(images.paths[1] + ": has shrunk"));
 }
 
+Server ServeFailingDisk(const Words& arguments, int error) {
+  return Server(arguments, {"env", "DISK_ERRNO=" + std::to_string(error)}, FAILING_DISK);
+}
+
+TEST_F(Nbd, NoFailureOfADiskIsBlamedOnTheRequest) {
+  const Images images({8192});
+  const std::pair<int, int> rows[] = {
+      {ENODATA, EIO},   {EILSEQ, EIO},    {ETIMEDOUT, EIO}, {ESTALE, EIO},
+      {ESHUTDOWN, EIO}, {EDQUOT, ENOSPC}, {EROFS, EPERM},   {ENOMEM, ENOMEM},
+  };
+  for (const auto& [cause, reported] : rows) {
+    const Server server = ServeFailingDisk(Plugin(images), cause);
+    const Client client = server.Connect();
+    const auto error_of = [](int result) { return result < 0 ? nbd_get_errno() : 0; };
+    char byte = 0;
+    EXPECT_THAT((std::vector{error_of(nbd_pread(client.get(), &byte, 1, 0, 0)),
+                             error_of(nbd_cache(client.get(), 1, 0, 0)),
+                             error_of(nbd_zero(client.get(), 4096, 0, 0)),
+                             error_of(nbd_trim(client.get(), 4096, 0, 0)),
+                             error_of(NbdWrite(client, 0, "x", LIBNBD_CMD_FLAG_FUA)),
+                             error_of(nbd_flush(client.get(), 0))}),
+                testing::Each(reported))
+        << std::strerror(cause);
+  }
+}
+
+TEST_F(Nbd, TheStatsShowAFailureOfTheLastFlush) {
+  const Images images({8192});
+  const std::string stats = images.dir.Path("stats.json");
+  Server server = ServeFailingDisk(Plugin(images, {"stats=" + stats}), EIO);
+  EXPECT_EQ(NbdWrite(server.Connect(), 0, "x"), 0);
+  EXPECT_THAT(server.Stop(), HasSubstr("cannot sync"));
+  EXPECT_EQ(Stat(stats, "io_errors"), 1);
+}
+
+TEST_F(Nbd, SigtermFlushesOnceTheLastClientHasGone) {
+  const Images images({8192});
+  const std::string stats = images.dir.Path("stats.json");
+  Server server(Plugin(images, {"stats=" + stats}));
+  {
+    const Client client = server.Connect();
+    EXPECT_EQ(NbdWrite(client, 0, "x"), 0);
+    kill(server.pid(), SIGTERM);
+  }
+  server.Stop();
+  EXPECT_EQ(Stat(stats, "member_syncs"), 1);
+  EXPECT_EQ(Stat(stats, "flushes"), 0);
+}
+
+TEST_F(Nbd, AFlushAfterARestartSyncsWhatTheKilledServerWrote) {
+  const Images images({8192});
+  EXPECT_EQ(NbdWrite(Server(Plugin(images)).Connect(), 0, "x"), 0);
+  // Only a flush that reaches the disk can meet its failure.
+  EXPECT_EQ(nbd_flush(ServeFailingDisk(Plugin(images), EIO).Connect().get(), 0), -1);
+}
+
 TEST_F(Nbd, KeepsEveryAcknowledgedWriteWhenKilled) {
   const Images images({300001, 200000});
   std::mt19937_64 random(1);
@@ -300,7 +301,7 @@ TEST_F(Nbd, KeepsEveryAcknowledgedWriteWhenKilled) {
   for (int round = 0; round < KillCount(); ++round) {
     std::string model = images.Concatenated();
     {
-      const Server server(images, {"cache=64K"});
+      const Server server(Plugin(images, {"cache=64K"}));
       const Client client = server.Connect();
       const std::jthread killer([&] {
         std::this_thread::sleep_for(std::chrono::microseconds(2000 + random() % 20000));
