@@ -63,6 +63,11 @@ TEST_F(QemuLock, ReadersShareAnImage) {
   EXPECT_EQ(TryToServe(Plugin(images_, {"readonly=true"})).status, 0);
 }
 
+TEST_F(QemuLock, AReaderThatAllowsWritersKeepsNoneOut) {
+  const auto qemu = StartQemuNbd({"--read-only"});
+  EXPECT_EQ(TryToServe(Plugin(images_)).status, 0);
+}
+
 // A qcow2 reader, unlike a raw one, objects to writers.
 TEST_F(QemuLock, AReaderThatAllowsNoWriterMeetsNone) {
   Succeed({"qemu-img", "create", "-f", "qcow2", image_, "1M"});
