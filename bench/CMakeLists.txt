@@ -11,6 +11,7 @@ endfunction()
 blkcache_add_bench(array_bench blkcache::mdadm)
 blkcache_add_bench(classic_bench blkcache::mdadm_static)
 blkcache_add_bench(sim_bench tester_lib)
+blkcache_add_bench(stall_bench blkcache::cache)
 
 find_library(ROCKSDB_LIBRARY rocksdb)
 find_library(LEVELDB_LIBRARY leveldb)

@@ -4,6 +4,7 @@ blkcache_add_library(cache
   SOURCES
     src/blkcache.cc
     src/cache.cc
+    src/mapping.cc
     src/options.cc
     src/engine/any_policy.cc
     src/engine/engine.cc
@@ -11,7 +12,8 @@ blkcache_add_library(cache
     src/engine/engine_write.cc
     src/engine/level.cc
     src/engine/level_resize.cc
-    src/engine/mapping.cc
+    src/engine/lock.cc
+    src/engine/pending_loads.cc
     src/engine/slab.cc
     src/engine/slot_pool.cc
     src/engine/thread_counters.cc

@@ -10,10 +10,20 @@
  *   4. Blocks never take more memory than the capacity, pins included, except during a resize or
  *      while a pin outlasts a shrink. Shrinking returns memory to the system.
  *   5. A resize runs beside other calls. A failed call leaves the cache valid, and no stale bytes.
- *   6. Only blkcache_create() and blkcache_resize() allocate.
+ *   6. Only blkcache_create() and blkcache_resize() allocate. (In a plugin that links the static
+ *      library, the C library may set up thread-local storage at a thread's first call.)
  *   7. Under the default policy, clock, clock-cold, fifo, sieve and s3fifo, a hit takes no lock. It
  *      can be delayed only by a write to that very block.
  *   8. Sequential, strided and single-disk keys spread as well as random ones.
+ *
+ * A buffer is the call's alone while it runs. Nothing else may write to one that a call reads, nor
+ * touch one that it fills: a loader's `out` is what gets cached.
+ *
+ * Threads may be cancelled, if not asynchronously. The only cancellation points are those in a
+ * loader, and the wait for another thread's load.
+ *
+ * After fork(), the child has a copy of the cache, which it may use only if no other thread was in
+ * a call. Otherwise a lock or a load in the copy never ends, and the child must leave it alone.
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */
@@ -62,8 +72,8 @@ const char* blkcache_policy_name(size_t index);
 /* An eviction policy of your own. It orders slot numbers, and never sees blocks or pins.
  *
  * Each shard of each level has a state of its own, whose callbacks never overlap. They must not
- * call the cache. A slot is in the policy from admit() until evict() or erase(). A victim that
- * turns out to be pinned is admitted again when its last pin goes. */
+ * call the cache, throw or longjmp(). A slot is in the policy from admit() until evict() or
+ * erase(). A victim that turns out to be pinned is admitted again when its last pin goes. */
 typedef struct blkcache_policy {
   size_t struct_size;
   void* context; /* must outlive the cache */
@@ -128,7 +138,9 @@ blkcache_status blkcache_lookup_batch(blkcache* cache, const uint32_t* disks,
                                       blkcache_status* results);
 
 /* Fills `out` with the block and returns 0, or returns nonzero. It runs with no lock held and may
- * call the cache, but must not wait for a load of its own key. */
+ * call the cache, but must not wait for a load of its own key. It must not leave by longjmp(), as
+ * the cache would go on using the abandoned stack. A C++ exception or a cancellation may pass
+ * through, and fails the load. */
 typedef int (*blkcache_loader)(void* context, uint32_t disk, uint64_t block, void* out);
 
 /* A lookup that on a miss calls `loader` and caches the result, if there is room. Threads that miss
@@ -144,7 +156,8 @@ blkcache_status blkcache_contains(blkcache* cache, uint32_t disk, uint64_t block
  * to the largest power of two, up to 4096, that divides the block size. */
 blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block, const void** data);
 
-/* Gives back one pin, from any thread. `data` is what blkcache_pin() gave. Ignores NULL. */
+/* Gives back one pin, from any thread. `data` is what blkcache_pin() gave. Ignores NULL, and bytes
+ * that have no pin. But an unpin too many takes another caller's pin, if there is one. */
 void blkcache_unpin(blkcache* cache, const void* data);
 
 /* Adds a block, evicting if the cache is full. BLKCACHE_EXISTS leaves the present bytes alone. */

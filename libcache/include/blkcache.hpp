@@ -95,6 +95,7 @@ class Cache {
         load(out);
       } catch (...) {
         failure = std::current_exception();
+        if (!failure) throw;  // the thread's cancellation, which must go on
       }
       return failure ? 1 : 0;
     };

@@ -131,6 +131,29 @@ class Index {
     for (uint32_t at = 0; at < count_; ++at) ForEachIn(at, visit);
   }
 
+  // A ForEach() in short steps, between which the index may change, or give way to one of another
+  // size. It visits every entry that stays throughout, some more than once.
+  class Sweep {
+   public:
+    // Whether there is more.
+    bool Step(const Index& index, auto&& visit) {
+      // Buckets are in the order of their hashes, so the same share of any index is done.
+      size_t home = size_t{done_} * index.count_ / of_;
+      for (bool spills = true; spills; ++home) {
+        const auto at = static_cast<uint32_t>(home % index.count_);
+        spills = PassesOn(index.buckets_[at]) && home < size_t{2} * index.count_;
+        index.ForEachIn(at, visit);
+      }
+      done_ = static_cast<uint32_t>(home);
+      of_ = index.count_;
+      return done_ < of_;
+    }
+
+   private:
+    uint32_t done_ = 0;
+    uint32_t of_ = 1;
+  };
+
  private:
   static constexpr uint32_t kAllLanes = (1U << kLanes) - 1;
   static constexpr uint64_t kOnePassedOn = uint64_t{1} << 32;

@@ -85,7 +85,7 @@ class OnlineCache final : public SimulatedCache {
     for (size_t i = 0; i < count; ++i) {
       __builtin_prefetch(chains[i + kPrefetchDistance]);
       if (is_far) [[unlikely]] {
-        const Slot likely = std::min(*chains[i + kPrefetchDistance / 2], capacity_ - 1);
+        const Slot likely = std::min(chains[i + kPrefetchDistance / 2]->slot(), capacity_ - 1);
         __builtin_prefetch(&slots_[likely]);
         __builtin_prefetch(&nodes_[likely]);
       }

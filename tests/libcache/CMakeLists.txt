@@ -1,10 +1,12 @@
 blkcache_add_test(cache_test
   SOURCES classic_cache_test.cc engine_model_test.cc handle_api_test.cc index_test.cc
-          live_hit_counts_test.cc
+          live_hit_counts_test.cc sharding_test.cc
   LINKS blkcache::cache tester_readers)
-blkcache_add_test(cache_threads_test SOURCES threads_test.cc LINKS blkcache::cache THREADED)
-blkcache_add_test(cache_memory_test SOURCES memory_test.cc LINKS blkcache::cache_static)
-target_link_options(cache_memory_test PRIVATE LINKER:--wrap=mmap,--wrap=munmap)
+blkcache_add_test(cache_threads_test SOURCES cancel_test.cc threads_test.cc waiting_test.cc
+                  LINKS blkcache::cache THREADED)
+blkcache_add_test(cache_memory_test SOURCES memory_test.cc resident_memory_test.cc
+                  LINKS blkcache::cache_static)
+target_link_options(cache_memory_test PRIVATE LINKER:--wrap=mmap,--wrap=munmap,--wrap=mprotect,--wrap=madvise)
 
 add_executable(custom_policy ${PROJECT_SOURCE_DIR}/examples/custom_policy.c)
 target_link_libraries(custom_policy PRIVATE blkcache::cache_static)

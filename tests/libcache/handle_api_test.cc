@@ -288,4 +288,21 @@ TEST(Wrapper, RefusesABufferOfTheWrongSize) {
   EXPECT_TRUE(cache.Pin(0, 0).bytes().empty());
 }
 
+TEST(Pins, AnUnpinTooManyChangesNothing) {
+  for (const char* policy : {"adaptive", "lru"}) {
+    TestCache cache(Options(2, policy));
+    cache.Fill(0, 2);
+    const void* kept = cache.Pin(0, 0).bytes().data();
+    const void* erased = cache.Pin(0, 1).bytes().data();
+    cache.Erase(0, 1);
+    blkcache_unpin(cache.handle(), kept);
+    blkcache_unpin(cache.handle(), erased);
+    EXPECT_EQ(cache.Version(0), 0U);
+    const blk::PinnedBlock pin = cache.Pin(0, 0);
+    EXPECT_EQ(cache.Counters().pinned, 1U);
+    cache.Fill(2, 10);
+    EXPECT_EQ(cache.KeysBelow(10), (std::vector<uint64_t>{0, 9}));
+  }
+}
+
 }  // namespace

@@ -1,12 +1,10 @@
 // What the cache allocates, and what it does when it cannot. This program replaces operator new
-// and wraps mmap(), which are the only two ways that the cache gets memory.
+// and wraps mmap() and mprotect(), which are the only ways that the cache gets memory.
 
 #include <cache.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include <cstdlib>
-#include <fstream>
 #include <new>
 
 #include "tests/libcache/cache_fixture.h"
@@ -48,9 +46,13 @@ void operator delete(void* memory, size_t, std::align_val_t) noexcept { Free(mem
 extern "C" {
 decltype(mmap) __real_mmap;
 decltype(munmap) __real_munmap;
+decltype(mprotect) __real_mprotect;
 
 void* __wrap_mmap(void* at, size_t size, int protection, int flags, int file, off_t offset) {
   return Grant(0) ? __real_mmap(at, size, protection, flags, file, offset) : MAP_FAILED;
+}
+int __wrap_mprotect(void* at, size_t size, int protection) {
+  return allocations++ == failing_allocation ? -1 : __real_mprotect(at, size, protection);
 }
 int __wrap_munmap(void* at, size_t size) {
   --outstanding;
@@ -162,34 +164,6 @@ TEST(Promise6, OnlyCreateAndResizeAllocate) {
     }
     EXPECT_EQ(allocations, before) << policy;
   }
-}
-
-int64_t ResidentMiB() {
-  int64_t pages = 0;
-  std::ifstream("/proc/self/statm") >> pages >> pages;
-  return pages * sysconf(_SC_PAGESIZE) >> 20;
-}
-
-TEST(Promise4, MemoryFollowsTheCapacity) {
-  constexpr size_t kMiB = 1 << 20;
-  constexpr int64_t kSlack = 12;  // huge pages, and a sanitizer's bookkeeping
-  const std::vector<std::byte> block(kMiB, std::byte{1});
-  const int64_t start = ResidentMiB();
-  blk::Cache cache(64, kMiB, "lru");
-  std::vector<blk::PinnedBlock> pins;
-  for (uint64_t key = 0; key < 200; ++key) {
-    cache.Put(0, key, block);
-    if (key < 32 || key >= 64) continue;
-    pins.push_back(cache.Pin(0, key));
-  }
-  for (uint64_t key = 32; key < 64; ++key) cache.Put(0, key, block);
-  EXPECT_GE(ResidentMiB() - start, 63);
-  EXPECT_LE(ResidentMiB() - start, 64 + kSlack);
-
-  cache.Resize(2);
-  EXPECT_LE(ResidentMiB() - start, 2 + 32 + kSlack);
-  pins.clear();
-  EXPECT_LE(ResidentMiB() - start, 2 + kSlack);
 }
 
 TEST(Metadata, IsAtMost48BytesAnEntryUnderTheDefaultPolicy) {

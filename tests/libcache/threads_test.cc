@@ -1,10 +1,6 @@
 // The promises that only a race can break. There are more threads than cores.
 
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <atomic>
-#include <csignal>
 #include <future>
 #include <latch>
 #include <mutex>
@@ -12,6 +8,7 @@
 #include <thread>
 
 #include "tests/libcache/cache_fixture.h"
+#include "tests/libcache/trap.h"
 
 namespace {
 
@@ -158,33 +155,6 @@ TEST(Promise5, ABlockThatStaysIsFoundThroughoutResizesAndUpdates) {
   });
   EXPECT_EQ(cache.Counters().hits, lookups);
 }
-
-// A page whose first reader stops in a signal handler, until it is let go.
-class Trap {
- public:
-  Trap() {
-    sprung = open = false;
-    page = mmap(nullptr, 4096, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    struct sigaction action = {};
-    action.sa_handler = [](int) {
-      sprung = true;
-      while (!open) usleep(100);
-      mprotect(page, 4096, PROT_READ);
-    };
-    sigaction(SIGSEGV, &action, &before_);
-  }
-  ~Trap() {
-    sigaction(SIGSEGV, &before_, nullptr);
-    munmap(page, 4096);
-  }
-
-  static inline void* page;
-  static inline std::atomic<bool> sprung;
-  static inline std::atomic<bool> open;
-
- private:
-  struct sigaction before_ = {};
-};
 
 // Stops an insertion in the middle of its copy, where it holds the only shard's lock.
 bool HitsWhileLocked(const char* policy, std::chrono::milliseconds patience) {

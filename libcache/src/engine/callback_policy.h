@@ -2,6 +2,8 @@
 
 #pragma once
 
+#include <pthread.h>
+
 #include <new>
 #include <utility>
 
@@ -43,17 +45,34 @@ class CallbackPolicy : public policy::Policy {
 
   void Admit(Slot slot, auto& slots) {
     const Key key = slots.KeyOf(slot);
-    callbacks_->admit(state_, slot, DiskOf(key), BlockOf(key));
+    Call(callbacks_->admit, state_, slot, DiskOf(key), BlockOf(key));
   }
-  void Hit(Slot slot) { callbacks_->hit(state_, slot); }
+  void Hit(Slot slot) { Call(callbacks_->hit, state_, slot); }
   void Updated(Slot slot, auto& /*slots*/) { Hit(slot); }
-  Slot Evict(auto& /*slots*/) { return callbacks_->evict(state_); }
-  void Erase(Slot slot) { callbacks_->erase(state_, slot); }
-  void Move(Slot from, Slot to) { callbacks_->move(state_, from, to); }
+  Slot Evict(auto& /*slots*/) { return Call(callbacks_->evict, state_); }
+  void Erase(Slot slot) { Call(callbacks_->erase, state_, slot); }
+  void Move(Slot from, Slot to) { Call(callbacks_->move, state_, from, to); }
 
  private:
+  // A thread that was cancelled in a callback would leave its shard half changed.
+  class Uncancellable {
+   public:
+    Uncancellable() { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
+    Uncancellable(const Uncancellable&) = delete;
+    ~Uncancellable() { pthread_setcancelstate(before_, nullptr); }
+
+   private:
+    int before_ = PTHREAD_CANCEL_ENABLE;
+  };
+
+  template <class Result, class... Parameters>
+  static Result Call(Result (*callback)(Parameters...), auto... arguments) {
+    const Uncancellable guard;
+    return callback(arguments...);
+  }
+
   bool Resize(size_t slots) {
-    if (callbacks_->resize(callbacks_->context, &state_, slots) != 0) return false;
+    if (Call(callbacks_->resize, callbacks_->context, &state_, slots) != 0) return false;
     slots_ = slots;
     if (slots == 0) state_ = nullptr;
     return true;

@@ -11,7 +11,6 @@
 namespace blk::engine {
 namespace {
 
-constexpr size_t kMaxShards = 1024;
 constexpr size_t kShardsPerCore = 32;
 // Smaller shards would cost hit ratio, as each runs its policy on its own part of the keys.
 constexpr size_t kMinBlocksPerShard = 4096;

@@ -84,6 +84,7 @@ class Engine {
                               Reach reach);
   blkcache_status InsertLocked(const Address& address, const void* data, Reach reach);
   blkcache_status UpdateLocked(const Address& address, const void* data, Reach reach);
+  bool EraseLocked(const Address& address);
   const std::byte* FindLocked(const Address& address) const;
 
   // Runs `write(reach)` under the shard's lock, and if it found no room, again under every lock.

@@ -123,11 +123,11 @@ blkcache_status Engine::Access(Key key, Use use) {
   for (const Tier& tier : tiers_) {
     const SlotRef ref = tier.level->slab().Holding(data);
     if (ref.header == nullptr) continue;
-    const SlotState left = ref.header->DropPin();
-    counters_.Add(kPinned, left.pins() == 0 ? -1 : 0);
-    if (left.phase() != Phase::kLive) [[unlikely]] {
-      if (left.pins() == 0) tier.level->AfterLastUnpin(ref.slot, left);
-    }
+    const std::optional<SlotState> left = ref.header->DropPin();
+    if (!left || left->pins() != 0) return;
+    counters_.Add(kPinned, -1);
+    if (left->phase() != Phase::kLive) [[unlikely]]
+      tier.level->AfterLastUnpin(ref.slot, *left);
     return;
   }
 }

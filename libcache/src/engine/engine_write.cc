@@ -77,22 +77,35 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, R
 blkcache_status Engine::Erase(Key key) {
   const Address address = locks_.AddressOf(key);
   const std::lock_guard guard(locks_[address.shard]);
-  pending_loads_[address.shard].Overtake(key, key);
+  return EraseLocked(address) ? BLKCACHE_OK : BLKCACHE_MISS;
+}
+
+bool Engine::EraseLocked(const Address& address) {
+  pending_loads_[address.shard].Overtake(address.key, address.key);
   bool erased = false;
   for (const Tier& tier : tiers_) erased |= tier.level->Erase(address);
-  return erased ? BLKCACHE_OK : BLKCACHE_MISS;
+  return erased;
 }
 
 void Engine::EraseBetween(Key first, Key last) {
+  Turns turns;
   // Looking a key up costs about as much as scanning past two blocks.
   if (last - first < capacity_ / 2) {
-    for (Key offset = 0; offset <= last - first; ++offset) Erase(first + offset);
+    for (Key offset = 0; offset <= last - first; ++offset) {
+      const Address address = locks_.AddressOf(first + offset);
+      const std::lock_guard guard(locks_[address.shard]);
+      if (offset != 0) turns.MayPause(locks_[address.shard]);
+      EraseLocked(address);
+    }
     return;
   }
   for (size_t shard = 0; shard < locks_.count(); ++shard) {
     const std::lock_guard guard(locks_[shard]);
     pending_loads_[shard].Overtake(first, last);
-    for (const Tier& tier : tiers_) tier.level->EraseBetween(shard, first, last);
+    // From the base up, or a hit between two turns could copy a block to a level that is done.
+    for (auto tier = tiers_.rbegin(); tier != tiers_.rend(); ++tier) {
+      tier->level->EraseBetween(shard, first, last, turns);
+    }
   }
 }
 
@@ -106,8 +119,7 @@ blkcache_status Engine::LookupOrLoad(Key key, void* out, blkcache_loader loader,
     return BLKCACHE_OK;
   }
   if (PendingLoad* running = pending_loads_[address.shard].Find(key)) {
-    LoadWaiter waiter(out);
-    running->Join(waiter);
+    LoadWaiter waiter(*running, locks_[address.shard], out);
     guard.unlock();
     return waiter.Wait() ? BLKCACHE_OK : BLKCACHE_ERROR_LOAD;
   }
@@ -128,6 +140,7 @@ blkcache_status Engine::LookupOrLoad(Key key, void* out, blkcache_loader loader,
 
 void Engine::FinishLoad(const Address& address, PendingLoad& load, const void* bytes) {
   WithRoom(address, [&](Reach reach) {
+    load.End();
     if (load.overtaken()) return BLKCACHE_OK;
     const auto status = bytes == nullptr ? BLKCACHE_OK : InsertLocked(address, bytes, reach);
     if (status == BLKCACHE_OK || reach == Reach::kAllShards) {

@@ -4,19 +4,21 @@
 
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <bit>
 #include <forward_list>
 
-#include "libcache/src/engine/mapping.h"
 #include "libcache/src/index.h"
+#include "libcache/src/mapping.h"
 
 namespace blk::engine {
 
 // The indexes of all shards, side by side.
 class IndexTable {
  public:
-  IndexTable(size_t shards, size_t bytes) : shard_bits_(std::countr_zero(shards)), memory_(bytes) {}
+  IndexTable(size_t shards, size_t bytes)
+      : shard_bits_(std::countr_zero(shards)), memory_(Mapping::Closed(bytes)) {}
 
   Index Of(size_t shard) const {
     const uint32_t count = bucket_count_.load(std::memory_order_relaxed) >> shard_bits_;
@@ -30,6 +32,13 @@ class IndexTable {
   friend class IndexTables;
 
   Index::Bucket* buckets() const { return reinterpret_cast<Index::Bucket*>(memory_.data()); }
+
+  void Clear() {
+    const size_t used = Mapping::RoundUpToPage(bucket_count_ * sizeof(Index::Bucket));
+    if (!Mapping::Release(memory_.data(), memory_.data() + memory_.size())) {
+      std::fill_n(memory_.data(), used, std::byte{0});
+    }
+  }
 
   std::atomic<uint32_t> bucket_count_ = 0;
   const int shard_bits_;
@@ -51,13 +60,14 @@ class IndexTables {
     }
     // Powers of two bound the addresses held, whatever the sequence of sizes.
     if (next_ == nullptr) next_ = &tables_.emplace_front(shards, std::bit_ceil(bytes));
+    Mapping::Open(next_->memory_.data(), next_->memory_.data() + bytes);
     next_->bucket_count_.store(static_cast<uint32_t>(shards * buckets_per_shard),
                                std::memory_order_relaxed);
     return *next_;
   }
 
   void RetireCurrent() {
-    current_->memory_.Clear();
+    current_->Clear();
     current_ = next_;
   }
 

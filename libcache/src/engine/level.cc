@@ -13,6 +13,7 @@ Level::Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size)
       views_(locks.count()),
       policy_kind_(policy),
       locks_(locks),
+      borrowers_(locks.count()),
       pool_(slab_) {
   shards_.reserve(locks.count());
   for (View& view : views_) {
@@ -71,12 +72,15 @@ void Level::Remove(const Address& address, SlotRef present) {
   Retire(present);
 }
 
-void Level::EraseBetween(size_t shard, Key first, Key last) {
-  if (shards_[shard].blocks == 0) return;
-  IndexOf(shard).ForEach([&](Slot slot) {
+void Level::EraseBetween(size_t shard, Key first, Key last, Turns& turns) {
+  const auto erase_if_in_range = [&](Slot slot) {
     const Key key = slab_.KeyOf(slot);
     if (first <= key && key <= last) Remove(locks_.AddressOf(key), slab_.At(slot));
-  });
+  };
+  Index::Sweep sweep;
+  while (shards_[shard].blocks != 0 && sweep.Step(IndexOf(shard), erase_if_in_range)) {
+    turns.MayPause(locks_[shard]);
+  }
 }
 
 [[gnu::noinline]] void Level::AfterLastUnpin(Slot slot, SlotState left) {
@@ -110,17 +114,39 @@ LevelTotals Level::Totals() {
 Slot Level::MakeRoom(size_t shard, Reach reach) {
   const Shard& own = shards_[shard];
   for (;;) {
-    Slot slot = own.blocks < own.grow_until ? pool_.Take() : kNoSlot;
+    Slot slot = own.blocks < own.grow_until ? TakeFree(shard) : kNoSlot;
+    if (slot == kNoSlot && own.blocks < own.fair_share) slot = Reclaim();
     if (slot == kNoSlot) slot = Evict(shard);
-    if (slot == kNoSlot && own.blocks < own.max_blocks) slot = pool_.Take();
+    if (slot == kNoSlot && own.blocks < own.max_blocks) slot = TakeFree(shard);
     while (slot == kNoSlot && own.blocks < own.max_blocks && reach == Reach::kAllShards) {
       const size_t other = MostEvictableShard();
       if (shards_[other].blocks == shards_[other].parked) break;
       slot = Evict(other);
+      borrowers_.Add(shard);
     }
     if (slot == kNoSlot || slot < own.slot_bound) return slot;
     pool_.Give(slot);
   }
+}
+
+Slot Level::TakeFree(size_t shard) {
+  const Slot slot = pool_.Take();
+  if (slot != kNoSlot && shards_[shard].blocks >= shards_[shard].fair_share) borrowers_.Add(shard);
+  return slot;
+}
+
+// It only tries the other shard's lock, which is out of order. A later miss will try again.
+[[gnu::noinline]] Slot Level::Reclaim() {
+  Slot slot = kNoSlot;
+  borrowers_.Find([&](size_t other) {
+    const std::unique_lock guard(locks_[other], std::try_to_lock);
+    if (!guard) return false;
+    const Shard& borrower = shards_[other];
+    if (borrower.blocks > borrower.fair_share) slot = Evict(other);
+    if (borrower.blocks <= borrower.fair_share) borrowers_.Remove(other);
+    return slot != kNoSlot;
+  });
+  return slot;
 }
 
 Slot Level::Evict(size_t shard) {

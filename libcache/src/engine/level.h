@@ -1,7 +1,7 @@
 // One level of a cache: a slab of slots, and for each shard an index and a policy over its share.
 //
-// A shard takes free slots while there are any, and then evicts its own blocks. Only a shard that
-// has nothing to evict takes a block from another.
+// A shard takes free slots while there are any, whoever freed them. After that, a shard that is
+// below its fair share evicts from one that is above it, and any other evicts its own blocks.
 
 #pragma once
 
@@ -12,6 +12,7 @@
 #include "libcache/src/engine/index_tables.h"
 #include "libcache/src/engine/prefetch.h"
 #include "libcache/src/engine/shard_locks.h"
+#include "libcache/src/engine/shard_set.h"
 #include "libcache/src/engine/slab.h"
 #include "libcache/src/engine/slot_pool.h"
 
@@ -108,7 +109,9 @@ class Level {
 
   // Whether the key was present.
   bool Erase(const Address& address);
-  void EraseBetween(size_t shard, Key first, Key last);
+
+  // Lets others have the lock now and then, so it may leave a block that they add meanwhile.
+  void EraseBetween(size_t shard, Key first, Key last, Turns& turns);
 
  private:
   friend class LevelResize;
@@ -128,13 +131,16 @@ class Level {
     uint32_t parked = 0;      // of those, out of the policy
     uint32_t max_blocks = 0;  // that the index and the policy fit
     uint32_t grow_until = 0;  // below `max_blocks` only during a shrink
+    uint32_t fair_share = 0;  // 0 during a shrink
     Slot slot_bound = 0;      // new blocks go below it
     uint64_t evictions = 0;
     AnyPolicy policy;
   };
 
-  // These two give a hidden slot for the caller to fill or free, or kNoSlot.
+  // These four give a hidden slot for the caller to fill or free, or kNoSlot.
   Slot MakeRoom(size_t shard, Reach reach);
+  Slot TakeFree(size_t shard);
+  Slot Reclaim();
   Slot Evict(size_t shard);
   size_t MostEvictableShard() const;
 
@@ -161,6 +167,7 @@ class Level {
   Mapping nodes_;
   std::atomic<size_t> index_and_policy_bytes_ = 0;
 
+  ShardSet borrowers_;  // includes every shard that is above its fair share
   alignas(64) SlotPool pool_;
 };
 

@@ -2,25 +2,14 @@
 
 #include <algorithm>
 #include <mutex>
-#include <thread>
 
 namespace blk::engine {
 namespace {
-
-constexpr uint32_t kEvictionsPerTurn = 128;
-constexpr uint32_t kMovesPerTurn = 32;
 
 // Hashing gives a shard more than `max_blocks` of a full cache's keys less than once in 10^7.
 policy::Sizing ShardSizing(size_t capacity, size_t shards) {
   const size_t share = std::max<size_t>((capacity + shards - 1) / shards, 1);
   return {share, std::clamp<size_t>(capacity, 1, share + share / 4 + 32)};
-}
-
-// A waiting thread spins, and needs a gap between turns to get the lock.
-void EndTurn(std::unique_lock<SpinLock>& guard) {
-  guard.unlock();
-  std::this_thread::yield();
-  guard.lock();
 }
 
 }  // namespace
@@ -51,6 +40,7 @@ void LevelResize::Run() {
   const size_t shards = level_.shards_.size();
   const bool shrinking = capacity_ < level_.capacity_;
   if (extent_) level_.slab_.Add(std::move(extent_));
+  level_.slab_.KeepHugePagesBelow(capacity_);
   if (shrinking) {
     level_.pool_.SetLimit(capacity_);
     ChooseQuotas();
@@ -79,6 +69,8 @@ void LevelResize::ChooseQuotas() {
   size_t total = 0;
   for (size_t shard = 0; shard < quotas_.size(); ++shard) {
     const std::lock_guard guard(level_.locks_[shard]);
+    level_.shards_[shard].fair_share = 0;
+    level_.borrowers_.Remove(shard);
     quotas_[shard] = std::min<size_t>(level_.shards_[shard].blocks, sizing_.max_blocks);
     total += quotas_[shard];
   }
@@ -93,12 +85,12 @@ void LevelResize::ChooseQuotas() {
 
 void LevelResize::EvictDownToQuota(size_t shard) {
   Level::Shard& own = level_.shards_[shard];
-  std::unique_lock guard(level_.locks_[shard]);
+  const std::lock_guard guard(level_.locks_[shard]);
   own.grow_until = static_cast<uint32_t>(quotas_[shard]);
   own.max_blocks = static_cast<uint32_t>(sizing_.max_blocks);
-  for (uint32_t evicted = 1; own.blocks > quotas_[shard]; ++evicted) {
+  while (own.blocks > quotas_[shard]) {
     EvictOne(shard);
-    if (evicted % kEvictionsPerTurn == 0) EndTurn(guard);
+    turns_.MayPause(level_.locks_[shard]);
   }
 }
 
@@ -118,10 +110,9 @@ void LevelResize::EvictOne(size_t shard) {
 
 void LevelResize::VacateHighSlots(size_t shard) {
   Level::Shard& own = level_.shards_[shard];
-  std::unique_lock guard(level_.locks_[shard]);
+  const std::lock_guard guard(level_.locks_[shard]);
   own.slot_bound = static_cast<Slot>(capacity_);
   const Index index = level_.IndexOf(shard);
-  uint32_t moved = 0;
   for (uint32_t bucket = 0; bucket < index.bucket_count(); ++bucket) {
     index.ForEachIn(bucket, [&](Slot slot) {
       if (slot < capacity_) return;
@@ -133,12 +124,8 @@ void LevelResize::VacateHighSlots(size_t shard) {
         level_.Remove(address, from);
         ++own.evictions;
       }
-      ++moved;
     });
-    if (moved >= kMovesPerTurn) {
-      moved = 0;
-      EndTurn(guard);
-    }
+    turns_.MayPause(level_.locks_[shard]);
   }
 }
 
@@ -155,6 +142,8 @@ void LevelResize::Rebuild(size_t shard) {
   });
   own.policy.ChangeInto(policies_[shard]);
   own.max_blocks = own.grow_until = static_cast<uint32_t>(sizing_.max_blocks);
+  own.fair_share = static_cast<uint32_t>(capacity_ / level_.shards_.size());
+  if (own.blocks > own.fair_share) level_.borrowers_.Add(shard);
   own.slot_bound = static_cast<Slot>(capacity_);
   level_.views_[shard].table.store(table_, std::memory_order_release);
   level_.NoteMove(shard);

@@ -35,6 +35,7 @@ class LevelResize {
   std::vector<AnyPolicy> policies_;
   std::vector<size_t> quotas_;  // the blocks that each shard may hold during a shrink
   size_t bytes_ = 0;
+  Turns turns_;
 };
 
 }  // namespace blk::engine

@@ -4,35 +4,14 @@
 #pragma once
 
 #include <condition_variable>
-#include <cstring>
 #include <mutex>
 
+#include "libcache/src/engine/lock.h"
 #include "libcache/src/key.h"
 
 namespace blk::engine {
 
-// A thread that wants the result of another's load.
-class LoadWaiter {
- public:
-  explicit LoadWaiter(void* out) : out_(out) {}
-
-  // Whether the load succeeded. Requires that no lock is held.
-  bool Wait() {
-    std::unique_lock guard(mutex_);
-    woken_.wait(guard, [this] { return done_; });
-    return loaded_;
-  }
-
- private:
-  friend class PendingLoad;
-
-  void* out_;
-  LoadWaiter* next_ = nullptr;
-  std::mutex mutex_;  // guards the next two
-  bool done_ = false;
-  bool loaded_ = false;
-  std::condition_variable woken_;
-};
+class LoadWaiter;
 
 class PendingLoad {
  public:
@@ -41,30 +20,45 @@ class PendingLoad {
   // A write or an erase of the key came after the load began, so its bytes may be out of date.
   bool overtaken() const { return overtaken_; }
 
-  void Join(LoadWaiter& waiter) {
-    waiter.next_ = waiters_;
-    waiters_ = &waiter;
-  }
+  // From now on no waiter can leave.
+  void End();
 
-  // Requires that the load is off its list, and needs no lock. `bytes` is null if it failed.
-  void WakeWaiters(const void* bytes, size_t size) {
-    while (LoadWaiter* waiter = waiters_) {
-      waiters_ = waiter->next_;
-      if (bytes != nullptr) std::memcpy(waiter->out_, bytes, size);
-      const std::lock_guard guard(waiter->mutex_);  // it is gone as soon as this is released
-      waiter->done_ = true;
-      waiter->loaded_ = bytes != nullptr;
-      waiter->woken_.notify_one();
-    }
-  }
+  // Requires that the load has ended and is off its list. It needs no lock. `bytes` is null if the
+  // load failed.
+  void WakeWaiters(const void* bytes, size_t size);
 
  private:
+  friend class LoadWaiter;
   friend class PendingLoads;
 
   const Key key_;
   bool overtaken_ = false;
   LoadWaiter* waiters_ = nullptr;
   PendingLoad* next_ = nullptr;
+};
+
+// A thread that wants the result of another's load.
+class LoadWaiter {
+ public:
+  LoadWaiter(PendingLoad& load, Lock& shard_lock, void* out);
+
+  // Whether the load succeeded. Requires that no lock is held. It is a cancellation point.
+  bool Wait();
+
+ private:
+  friend class PendingLoad;
+
+  void SleepUntilDone();
+  bool TryToLeave();
+
+  Lock& shard_lock_;
+  void* const out_;
+  PendingLoad* load_;  // null once it has ended
+  LoadWaiter* next_;
+  std::mutex mutex_;  // guards the next two
+  bool done_ = false;
+  bool loaded_ = false;
+  std::condition_variable woken_;
 };
 
 class alignas(64) PendingLoads {

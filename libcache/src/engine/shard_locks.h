@@ -5,10 +5,12 @@
 #include <cstdint>
 #include <vector>
 
-#include "libcache/src/engine/spin_lock.h"
+#include "libcache/src/engine/lock.h"
 #include "libcache/src/index.h"
 
 namespace blk::engine {
+
+inline constexpr size_t kMaxShards = 1024;
 
 // A key, with what is derived from it once a call.
 struct Address {
@@ -33,7 +35,7 @@ class ShardLocks {
     return {key, hash, MultiplyHigh(hash, count_)};
   }
 
-  SpinLock& operator[](size_t shard) { return locks_[shard].lock; }
+  Lock& operator[](size_t shard) { return locks_[shard].lock; }
 
   // All of them, in order. Requires that the caller holds none.
   void lock() {
@@ -45,7 +47,7 @@ class ShardLocks {
 
  private:
   struct alignas(64) Padded {
-    SpinLock lock;
+    Lock lock;
   };
 
   const size_t count_;

@@ -23,6 +23,7 @@ Slab::Slab(size_t block_size)
 
 std::unique_ptr<Slab::Extent> Slab::AllocateUpTo(size_t slots) const {
   const Slot first = extents_ ? extents_->first + extents_->count : 0;
+  if (extents_) OpenUpTo(*extents_, slots);
   if (slots <= first) return nullptr;
 
   auto extent = std::make_unique<Extent>();
@@ -30,10 +31,17 @@ std::unique_ptr<Slab::Extent> Slab::AllocateUpTo(size_t slots) const {
   // The spare slots are only addresses, and keep many small steps from making a long chain.
   extent->count = std::max(static_cast<Slot>(slots - first), first / 2);
   const size_t header_bytes = Mapping::RoundUpToPage(extent->count * sizeof(SlotHeader));
-  extent->memory = Mapping(header_bytes + extent->count * block_size_);
+  extent->memory = Mapping::Closed(header_bytes + extent->count * block_size_);
   extent->headers = reinterpret_cast<SlotHeader*>(extent->memory.data());
   extent->blocks = extent->memory.data() + header_bytes;
+  OpenUpTo(*extent, slots);
   return extent;
+}
+
+void Slab::OpenUpTo(const Extent& extent, size_t slots) const {
+  const size_t count = extent.CountBelow(slots);
+  Mapping::Open(extent.memory.data(), extent.memory.data() + count * sizeof(SlotHeader));
+  Mapping::Open(extent.blocks, extent.blocks + count * block_size_);
 }
 
 void Slab::Add(std::unique_ptr<Extent> extent) {
@@ -42,14 +50,19 @@ void Slab::Add(std::unique_ptr<Extent> extent) {
   newest_.store(extents_.get(), std::memory_order_release);
 }
 
+void Slab::KeepHugePagesBelow(size_t limit) const {
+  for (const Extent* extent = extents_.get(); extent != nullptr; extent = extent->older.get()) {
+    std::byte* const border = extent->blocks + extent->CountBelow(limit) * block_size_;
+    Mapping::AllowHugePages(extent->blocks, border, true);
+    Mapping::AllowHugePages(border, extent->blocks + extent->count * block_size_, false);
+  }
+}
+
 void Slab::ReleaseFree(size_t first, size_t last) const {
   const Extent* extent = newest_.load(std::memory_order_acquire);
   for (; extent != nullptr; extent = extent->older.get()) {
-    const auto offset_of = [extent](size_t slot) {
-      return std::clamp<size_t>(slot, extent->first, extent->first + extent->count) - extent->first;
-    };
-    const size_t end = offset_of(last);
-    for (size_t run = offset_of(first), at = run; run < end; run = ++at) {
+    const size_t end = extent->CountBelow(last);
+    for (size_t run = extent->CountBelow(first), at = run; run < end; run = ++at) {
       while (at < end && extent->headers[at].state().phase() == Phase::kFree) ++at;
       Mapping::Release(extent->blocks + run * block_size_, extent->blocks + at * block_size_);
     }

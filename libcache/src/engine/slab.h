@@ -10,8 +10,8 @@
 #include <cstddef>
 #include <memory>
 
-#include "libcache/src/engine/mapping.h"
 #include "libcache/src/engine/slot_header.h"
+#include "libcache/src/mapping.h"
 
 namespace blk::engine {
 
@@ -30,6 +30,11 @@ class Slab {
     std::byte* blocks;
     std::unique_ptr<Extent> older;
     Mapping memory;
+
+    // How many of its slots lie below `slot`.
+    size_t CountBelow(size_t slot) const {
+      return std::clamp<size_t>(slot, first, first + count) - first;
+    }
   };
 
   explicit Slab(size_t block_size);
@@ -37,9 +42,10 @@ class Slab {
   size_t block_size() const { return block_size_; }
 
   // What must be added to have `slots` slots, or null. Throws std::bad_alloc. One thread at a time
-  // may call these two.
+  // may call these three.
   std::unique_ptr<Extent> AllocateUpTo(size_t slots) const;
   void Add(std::unique_ptr<Extent> extent);
+  void KeepHugePagesBelow(size_t limit) const;
 
   SlotRef At(Slot slot) const {
     const Extent* extent = newest_.load(std::memory_order_acquire);
@@ -84,6 +90,8 @@ class Slab {
   }
 
  private:
+  void OpenUpTo(const Extent& extent, size_t slots) const;
+
   std::atomic<const Extent*> newest_ = nullptr;
   const size_t block_size_;
   // A multiple of the block size is divided by a shift and a multiplication.

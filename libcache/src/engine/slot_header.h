@@ -18,6 +18,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <optional>
 
 #include "libcache/src/key.h"
 
@@ -28,8 +29,6 @@ enum class Phase : uint64_t { kFree = 0, kLive = 1, kHidden = 2, kParked = 3 };
 // From the low bit up: mark (8), pins (20), phase (2), version (34).
 class SlotState {
  public:
-  static constexpr uint64_t kOnePin = uint64_t{1} << 8;
-
   explicit constexpr SlotState(uint64_t bits) : bits_(bits) {}
 
   uint64_t bits() const { return bits_; }
@@ -42,6 +41,7 @@ class SlotState {
   SlotState WithMark(uint8_t mark) const { return SlotState((bits_ & ~uint64_t{0xff}) | mark); }
   SlotState WithMarkRaised(bool raise = true) const { return SlotState(bits_ + raise); }
   SlotState WithOneMorePin() const { return SlotState(bits_ + kOnePin); }
+  SlotState WithOneLessPin() const { return SlotState(bits_ - kOnePin); }
   SlotState In(Phase phase) const {
     const uint64_t rest = bits_ & ~(uint64_t{3} << kPhaseShift);
     const uint64_t bump = phase == Phase::kHidden ? kOneVersion : 0;
@@ -49,6 +49,7 @@ class SlotState {
   }
 
  private:
+  static constexpr uint64_t kOnePin = uint64_t{1} << 8;
   static constexpr int kPhaseShift = 28;
   static constexpr uint64_t kOneVersion = uint64_t{1} << 30;
 
@@ -83,10 +84,12 @@ class SlotHeader {
     return change(seen);
   }
 
-  // Returns the state that is left.
-  SlotState DropPin() {
-    return SlotState(state_.fetch_sub(SlotState::kOnePin, std::memory_order_acq_rel) -
-                     SlotState::kOnePin);
+  // Returns the state that is left, or nothing if there was no pin.
+  std::optional<SlotState> DropPin() {
+    for (SlotState seen = state(); seen.pins() != 0;) {
+      if (const SlotState left = seen.WithOneLessPin(); TryChange(seen, left)) return left;
+    }
+    return std::nullopt;
   }
 
  private:

@@ -29,7 +29,8 @@ namespace blk::engine {
   } else if (!shrinking_) {
     // Its pin outlasted a shrink, and kept the pages that it shares with its neighbours too.
     const size_t reach = Mapping::PageSize() / slab_.block_size() + 1;
-    slab_.ReleaseFree(std::max(size_t{slot}, limit_ + reach) - reach, slot + 1 + reach);
+    slab_.ReleaseFree(std::max(size_t{slot}, limit_ + reach) - reach,
+                      std::min<size_t>(slot + 1 + reach, highest_limit_));
   }
 }
 

@@ -6,8 +6,8 @@
 #include <atomic>
 #include <cstddef>
 
+#include "libcache/src/engine/lock.h"
 #include "libcache/src/engine/slab.h"
-#include "libcache/src/engine/spin_lock.h"
 
 namespace blk::engine {
 
@@ -38,7 +38,7 @@ class SlotPool {
   Slab& slab_;
   std::atomic<bool> exhausted_ = true;
 
-  SpinLock lock_;  // guards the rest
+  Lock lock_;  // guards the rest
   Slot limit_ = 0;
   Slot highest_limit_ = 0;
   Slot unlisted_ = 0;         // free slots from here up are not on the list

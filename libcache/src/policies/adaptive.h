@@ -87,7 +87,9 @@ class Adaptive : public Policy {
   }
 
   void Admit(Slot slot, auto& slots) {
-    if (earned_hot_ || WindowSize() >= WindowTarget(Size() + 1)) {
+    // Room beyond the capacity is borrowed from another shard, and soon goes back.
+    const bool hot_has_room = WindowSize() >= WindowTarget(Size() + 1) && Real(Size()) < capacity_;
+    if (earned_hot_ || hot_has_room) {
       Join(kHot, slot, earned_hot_ ? 1 : 0);
     } else {
       ++time_;

@@ -6,9 +6,9 @@
 
 #include <algorithm>
 #include <array>
-#include <vector>
 
 #include "libcache/src/key.h"
+#include "libcache/src/policies/zeroed_array.h"
 
 namespace blk::policy {
 
@@ -17,7 +17,7 @@ class FrequencySketch {
   explicit FrequencySketch(size_t entries)
       : lines_(entries * kWordsPerEntry / kWords + 1), period_(entries * kUsesPerEntry) {}
 
-  size_t HeapBytes() const { return lines_.size() * sizeof(Line); }
+  size_t HeapBytes() const { return lines_.bytes(); }
 
   unsigned Estimate(uint64_t hash) const {
     const Line& line = lines_[LineOf(hash)];
@@ -67,7 +67,7 @@ class FrequencySketch {
     uses_ /= 2;
   }
 
-  std::vector<Line> lines_;
+  ZeroedArray<Line> lines_;
   size_t period_;
   size_t uses_ = 0;
 };

@@ -7,7 +7,6 @@
 #include <array>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "libcache/src/policies/key_chains.h"
 #include "libcache/src/policies/slot_list.h"
@@ -24,17 +23,16 @@ class GhostLists {
 
   // Holds `limit` ghosts in all, which must be at least 1.
   explicit GhostLists(size_t limit)
-      : entries_(limit, kChainsPerGhost), lists_(MakeLists(std::make_index_sequence<kLists>())) {
-    for (auto entry = static_cast<Slot>(limit); entry-- > 0;) Release(entry);
-  }
+      : entries_(limit, kChainsPerGhost),
+        never_used_(static_cast<Slot>(limit)),
+        lists_(MakeLists(std::make_index_sequence<kLists>())) {}
 
   size_t HeapBytes() const { return entries_.HeapBytes(); }
 
   size_t size(size_t list) const { return lists_[list].size(); }
 
-  // At the limit, the longest queue makes room.
   void Add(Key key, Ghost ghost) {
-    if (unused_ == kNoSlot) Forget(*std::ranges::max_element(lists_, {}, &List::size));
+    if (unused_ == kNoSlot) MakeRoom();
     const Slot entry = std::exchange(unused_, entries_[unused_].links.next);
     entries_[entry].value_and_list = ghost.value << kListBits | ghost.list;
     lists_[ghost.list].PushBack(entry);
@@ -71,6 +69,12 @@ class GhostLists {
     return {(static_cast<void>(kEach), List(entries_.entries()))...};
   }
 
+  // At the limit, the longest queue gives way.
+  void MakeRoom() {
+    if (never_used_ != 0) return Release(--never_used_);
+    Forget(*std::ranges::max_element(lists_, {}, &List::size));
+  }
+
   void Forget(List& list) {
     const Slot entry = list.PopFront();
     entries_.Erase(entry);
@@ -80,6 +84,7 @@ class GhostLists {
   void Release(Slot entry) { entries_[entry].links.next = std::exchange(unused_, entry); }
 
   KeyChains<Entry> entries_;
+  Slot never_used_;        // the entries below it
   Slot unused_ = kNoSlot;  // the top of a stack, linked through `next`
   std::array<List, kLists> lists_;
 };

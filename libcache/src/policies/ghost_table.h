@@ -10,9 +10,9 @@
 #include <array>
 #include <bit>
 #include <optional>
-#include <vector>
 
 #include "libcache/src/key.h"
+#include "libcache/src/policies/zeroed_array.h"
 #include "libcache/src/tag_match.h"
 
 namespace blk::policy {
@@ -22,7 +22,7 @@ class GhostTable {
   explicit GhostTable(size_t ghosts)
       : count_(static_cast<uint32_t>(ghosts / kWays + 1)), buckets_(count_) {}
 
-  size_t HeapBytes() const { return buckets_.size() * sizeof(Bucket); }
+  size_t HeapBytes() const { return buckets_.bytes(); }
 
   void Prefetch(Key key) { __builtin_prefetch(&PlaceOf(key).bucket); }
 
@@ -76,7 +76,7 @@ class GhostTable {
   }
 
   uint32_t count_;
-  std::vector<Bucket> buckets_;
+  ZeroedArray<Bucket> buckets_;
 };
 
 }  // namespace blk::policy

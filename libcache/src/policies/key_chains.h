@@ -10,40 +10,46 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
-#include <vector>
 
 #include "libcache/src/key.h"
+#include "libcache/src/policies/zeroed_array.h"
 
 namespace blk::policy {
 
+// A slot number, or in zeroed memory kNoSlot.
+class ChainLink {
+ public:
+  Slot slot() const { return successor_ - 1; }
+  void set_slot(Slot slot) { successor_ = slot + 1; }
+
+ private:
+  Slot successor_;
+};
+
 struct ChainedKey {
   Key key;
-  Slot* link;  // what leads here
-  Slot next = kNoSlot;
+  ChainLink* link;  // what leads here
+  ChainLink next;
 };
 
 // `Entry` derives from ChainedKey, to keep more of a slot's data in the key's cache line.
 template <class Entry>
 class KeyChains {
  public:
-  using Chain = Slot*;
+  using Chain = ChainLink*;
 
   KeyChains(size_t slots, size_t chains_per_slot)
       : spread_(static_cast<uint32_t>(std::min<size_t>(slots * chains_per_slot, UINT32_MAX))),
         entries_(slots),
-        firsts_(size_t{spread_} + kNeighbours, kNoSlot) {}
-  KeyChains(KeyChains&&) noexcept = default;
-  KeyChains& operator=(KeyChains&&) noexcept = default;
+        firsts_(size_t{spread_} + kNeighbours) {}
 
-  size_t HeapBytes() const {
-    return entries_.size() * sizeof(Entry) + firsts_.size() * sizeof(Slot);
-  }
+  size_t HeapBytes() const { return entries_.bytes() + firsts_.bytes(); }
 
   Entry* entries() { return entries_.data(); }
   Entry& operator[](Slot slot) { return entries_[slot]; }
   const Entry& operator[](Slot slot) const { return entries_[slot]; }
 
-  // It points to the likeliest slot for the key, or to kNoSlot.
+  // It starts at the likeliest slot for the key, if any.
   Chain ChainOf(Key key) {
     // Only the top half is used, so this can be shorter than HashKey().
     const uint64_t hash =
@@ -52,34 +58,34 @@ class KeyChains {
   }
 
   Slot Find(Chain chain, Key key) const {
-    Slot slot = *chain;
-    while (slot != kNoSlot && entries_[slot].key != key) slot = entries_[slot].next;
+    Slot slot = chain->slot();
+    while (slot != kNoSlot && entries_[slot].key != key) slot = entries_[slot].next.slot();
     return slot;
   }
 
   void Insert(Chain chain, Key key, Slot slot) {
     Entry& entry = entries_[slot];
-    const Slot next = *chain;
-    if (next != kNoSlot) entries_[next].link = &entry.next;
+    const ChainLink next = *chain;
+    if (next.slot() != kNoSlot) entries_[next.slot()].link = &entry.next;
     entry.key = key;
     entry.link = chain;
     entry.next = next;
-    *chain = slot;
+    chain->set_slot(slot);
   }
 
   void Erase(Slot slot) {
-    Slot* const link = entries_[slot].link;
-    const Slot next = entries_[slot].next;
+    ChainLink* const link = entries_[slot].link;
+    const ChainLink next = entries_[slot].next;
     *link = next;
-    if (next != kNoSlot) entries_[next].link = link;
+    if (next.slot() != kNoSlot) entries_[next.slot()].link = link;
   }
 
  private:
   static constexpr uint64_t kNeighbours = 64;
 
   uint32_t spread_;
-  std::vector<Entry> entries_;
-  std::vector<Slot> firsts_;
+  ZeroedArray<Entry> entries_;
+  ZeroedArray<ChainLink> firsts_;
 };
 
 }  // namespace blk::policy

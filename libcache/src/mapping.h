@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <memory>
 
-namespace blk::engine {
+namespace blk {
 
 class Mapping {
  public:
@@ -14,15 +14,23 @@ class Mapping {
   // Aligned to a page, and backed by huge pages where offered. Throws std::bad_alloc.
   explicit Mapping(size_t size);
 
+  // The same, but only addresses, until parts are opened. Room for growth must be like that, since
+  // under mlockall() the system fills all that can be written.
+  static Mapping Closed(size_t size);
+
   std::byte* data() const { return data_; }
   size_t size() const { return size_; }
 
+  // Makes usable, for good, the pages that hold a byte of [begin, end). Throws std::bad_alloc.
+  static void Open(std::byte* begin, std::byte* end);
+
   // Returns the pages that lie wholly in [begin, end) to the system. They stay readable, since a
-  // lookup that takes no lock may still be on its way there.
+  // lookup that takes no lock may still be on its way there. False if they kept their bytes.
   static bool Release(std::byte* begin, std::byte* end);
 
-  // Zeroes everything, by releasing it if the system allows.
-  void Clear();
+  // Wherever huge pages are allowed and one small page is in use, the system will in time fill in
+  // its 511 neighbours.
+  static void AllowHugePages(std::byte* begin, std::byte* end, bool allow);
 
   static size_t PageSize();
   static size_t RoundUpToPage(size_t size) { return (size + PageSize() - 1) & ~(PageSize() - 1); }
@@ -38,4 +46,4 @@ class Mapping {
   size_t size_ = 0;
 };
 
-}  // namespace blk::engine
+}  // namespace blk

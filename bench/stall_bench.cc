@@ -1,0 +1,98 @@
+// How long calls take, or wait, when the machine is busy or an erase is long. Exits with 1 if a
+// figure is over its bound.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <atomic>
+#include <blkcache.hpp>
+#include <chrono>
+#include <thread>
+#include <vector>
+
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr int kRounds = 5;
+
+double MillisecondsOf(auto call) {
+  const Clock::time_point start = Clock::now();
+  call();
+  return std::chrono::duration<double, std::milli>(Clock::now() - start).count();
+}
+
+double Median(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return values[values.size() / 2];
+}
+
+void Fill(blk::Cache& cache, uint64_t blocks) {
+  const std::vector<std::byte> block(cache.block_size());
+  for (uint64_t key = 0; key < blocks; ++key) cache.Put(0, key, block);
+}
+
+double HalvingBeside(int busy_threads) {
+  constexpr size_t kBlocks = 1 << 18;
+  blk::Cache cache(kBlocks, 4096);
+  Fill(cache, kBlocks);
+  std::vector<std::jthread> busy(static_cast<size_t>(busy_threads));
+  for (std::jthread& thread : busy) {
+    thread = std::jthread([](const std::stop_token& stop) {
+      while (!stop.stop_requested()) {
+      }
+    });
+  }
+  return MillisecondsOf([&] { cache.Resize(kBlocks / 2); });
+}
+
+bool ReportShrink() {
+  std::vector<double> quiet;
+  std::vector<double> busy;
+  for (int round = 0; round < kRounds; ++round) {
+    quiet.push_back(HalvingBeside(0));
+    busy.push_back(HalvingBeside(4));
+  }
+  const double ratio = Median(busy) / Median(quiet);
+  fmt::print("Halving 262,144 blocks of 4 KiB: {:.0f} ms alone, {:.0f} ms beside 4 busy threads\n",
+             Median(quiet), Median(busy));
+  fmt::print("  {:.1f} times as long; the bound is 8\n", ratio);
+  return ratio <= 8;
+}
+
+// The cache is created small, so that it has one shard and every put meets the erase.
+bool ReportErase(const char* name, uint64_t count) {
+  constexpr size_t kBlocks = 1 << 22;
+  blk::Cache cache(1024, 64);
+  cache.Resize(kBlocks);
+  const std::vector<std::byte> block(cache.block_size());
+  std::vector<double> erases;
+  double slowest_put = 0;
+  for (int round = 0; round < kRounds; ++round) {
+    Fill(cache, kBlocks);
+    std::atomic<bool> erased = false;
+    const std::jthread eraser([&] {
+      erases.push_back(MillisecondsOf([&] { cache.EraseRange(0, 0, count); }));
+      erased = true;
+    });
+    for (uint64_t key = 0; !erased; ++key) {
+      const double put = MillisecondsOf([&] { cache.Put(1, key % 1024, block); });
+      slowest_put = std::max(slowest_put, put);
+    }
+  }
+  fmt::print("Erasing {} in a shard of 4,194,304 blocks, beside puts: {:.0f} ms\n", name,
+             Median(erases));
+  fmt::print("  the slowest put took {:.2f} ms; the bound is 10\n", slowest_put);
+  return slowest_put < 10;
+}
+
+}  // namespace
+
+int main() try {
+  const bool within_bounds[] = {ReportShrink(), ReportErase("a disk", UINT64_MAX),
+                                ReportErase("a million blocks", 1'000'000)};
+  return std::ranges::count(within_bounds, false) == 0 ? 0 : 1;
+} catch (const std::exception& error) {
+  std::fputs(error.what(), stderr);
+  return 1;
+}

@@ -1,0 +1,84 @@
+#include "libcache/src/mapping.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdint>
+#include <new>
+
+namespace blk {
+namespace {
+
+constexpr size_t kHugePageSize = size_t{2} << 20;
+constexpr int kDontNeedLocked = 24;  // MADV_DONTNEED_LOCKED, which older headers lack
+
+size_t Misalignment(const std::byte* address, size_t alignment) {
+  return reinterpret_cast<uintptr_t>(address) & (alignment - 1);
+}
+
+std::byte* AlignUp(std::byte* address, size_t alignment) {
+  return address + ((alignment - Misalignment(address, alignment)) & (alignment - 1));
+}
+
+std::byte* AlignDown(std::byte* address, size_t alignment) {
+  return address - Misalignment(address, alignment);
+}
+
+// Locked pages need advice that came with Linux 5.18, or else to be unlocked for a moment.
+bool Discard(std::byte* pages, size_t size) {
+  if (madvise(pages, size, MADV_DONTNEED) == 0) return true;
+  if (errno != EINVAL) return false;
+  if (madvise(pages, size, kDontNeedLocked) == 0) return true;
+  const bool discarded = munlock(pages, size) == 0 && madvise(pages, size, MADV_DONTNEED) == 0;
+  mlock2(pages, size, MLOCK_ONFAULT);
+  return discarded;
+}
+
+}  // namespace
+
+Mapping::Mapping(size_t size) : Mapping(Closed(size)) { Open(data_, data_ + size_); }
+
+Mapping Mapping::Closed(size_t size) {
+  Mapping mapping;
+  if (size == 0) return mapping;
+  mapping.size_ = RoundUpToPage(size);
+  const bool huge = mapping.size_ >= kHugePageSize;
+  const size_t padded = mapping.size_ + (huge ? kHugePageSize : 0);
+  void* start = mmap(nullptr, padded, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) throw std::bad_alloc();
+  mapping.region_ = {start, Unmapper{padded}};
+  mapping.data_ = AlignUp(static_cast<std::byte*>(start), huge ? kHugePageSize : PageSize());
+  if (huge) AllowHugePages(mapping.data_, mapping.data_ + mapping.size_, true);
+  return mapping;
+}
+
+void Mapping::Open(std::byte* begin, std::byte* end) {
+  if (begin >= end) return;
+  begin = AlignDown(begin, PageSize());
+  if (mprotect(begin, static_cast<size_t>(end - begin), PROT_READ | PROT_WRITE) != 0) {
+    throw std::bad_alloc();
+  }
+}
+
+bool Mapping::Release(std::byte* begin, std::byte* end) {
+  begin = AlignUp(begin, PageSize());
+  end = AlignDown(end, PageSize());
+  if (begin >= end) return true;
+  // Part of a huge page would leave the process but stay allocated. This advice splits the page.
+  if (Misalignment(begin, kHugePageSize) != 0) madvise(begin, PageSize(), MADV_FREE);
+  if (Misalignment(end, kHugePageSize) != 0) madvise(end - PageSize(), PageSize(), MADV_FREE);
+  return Discard(begin, static_cast<size_t>(end - begin));
+}
+
+void Mapping::AllowHugePages(std::byte* begin, std::byte* end, bool allow) {
+  if (begin >= end) return;
+  begin = AlignDown(begin, PageSize());
+  madvise(begin, static_cast<size_t>(end - begin), allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+size_t Mapping::PageSize() { return static_cast<size_t>(sysconf(_SC_PAGESIZE)); }
+
+void Mapping::Unmapper::operator()(void* start) const { munmap(start, size); }
+
+}  // namespace blk

@@ -1,0 +1,142 @@
+// Shards must not cost hits, whatever the cache has been through.
+
+#include <cmath>
+#include <functional>
+#include <random>
+
+#include "tests/libcache/cache_fixture.h"
+
+namespace {
+
+// A cache of one-word blocks, since only its hits matter.
+class HitCounter : public blk::Cache {
+ public:
+  HitCounter(size_t capacity, uint32_t shards, const char* policy = nullptr)
+      : Cache(WordOptions(capacity, shards, policy)) {}
+
+  bool Read(uint64_t key) {
+    uint64_t word = 0;
+    if (blkcache_lookup(handle(), 0, key, &word) == BLKCACHE_OK) return true;
+    blkcache_insert(handle(), 0, key, &word);
+    return false;
+  }
+
+  void Reload(uint64_t key) {
+    Erase(0, key);
+    Read(key);
+  }
+
+  void UpdateWhilePinned(uint64_t key) {
+    const blk::PinnedBlock pin = Pin(0, key);
+    blkcache_put(handle(), 0, key, &key);
+  }
+
+  void ReadNewBlock() { Read(next_new_block_++); }
+
+ private:
+  static blkcache_options WordOptions(size_t capacity, uint32_t shards, const char* policy) {
+    blkcache_options options = Options(capacity, policy, shards);
+    options.block_size = sizeof(uint64_t);
+    return options;
+  }
+
+  uint64_t next_new_block_ = uint64_t{1} << 40;
+};
+
+TEST(Sharding, InvalidationLeavesEveryShardItsShare) {
+  constexpr uint64_t kCapacity = 1 << 16;
+  for (const auto invalidate : {&HitCounter::Reload, &HitCounter::UpdateWhilePinned}) {
+    HitCounter cache(kCapacity, 0, "lru");
+    for (uint64_t i = 0; i < kCapacity; ++i) cache.ReadNewBlock();
+    for (uint64_t i = 0; i < kCapacity; ++i) {
+      (cache.*invalidate)(i % 3);
+      cache.ReadNewBlock();
+    }
+    constexpr uint64_t kSet = kCapacity * 9 / 10;
+    for (uint64_t key = 0; key < kSet; ++key) cache.Read(key);
+    EXPECT_EQ(cache.Counters().resident, kCapacity);
+    uint64_t hits = 0;
+    for (uint64_t key = 0; key < kSet; ++key) hits += cache.Read(key);
+    EXPECT_EQ(hits, kSet);
+  }
+}
+
+// One cache's way through a seeded history.
+class History {
+ public:
+  static constexpr size_t kCapacity = 1 << 16;
+
+  explicit History(uint32_t shards) : cache(kCapacity, shards) {}
+
+  // Rank r is drawn in proportion to 1/r.
+  uint64_t PopularKey() {
+    const double share = static_cast<double>(random() >> 11) * 0x1p-53;
+    return static_cast<uint64_t>(std::exp(share * std::log(8.0 * kCapacity)));
+  }
+
+  double HitPercent() {
+    constexpr size_t kReads = 4 * kCapacity;
+    double hits = 0;
+    for (size_t i = 0; i < kReads; ++i) hits += cache.Read(PopularKey());
+    return 100 * hits / kReads;
+  }
+
+  HitCounter cache;
+  std::mt19937_64 random{1};
+};
+
+struct Phase {
+  const char* name;
+  std::function<void(History&, uint64_t step)> step;  // between two reads
+};
+
+const Phase kPhases[] = {
+    {"lookups", [](History&, uint64_t) {}},
+    {"erases",
+     [](History& history, uint64_t step) {
+       if (step % 4 == 0) history.cache.Erase(0, history.PopularKey());
+     }},
+    {"a few blocks reloaded",
+     [](History& history, uint64_t step) { history.cache.Reload(step % 5); }},
+    {"shrink",
+     [](History& history, uint64_t step) {
+       if (step == 0) history.cache.Resize(History::kCapacity / 3);
+     }},
+    {"pinned updates",
+     [](History& history, uint64_t step) {
+       history.cache.UpdateWhilePinned(step % 2 == 0 ? step % 7 : history.PopularKey());
+     }},
+    {"growth",
+     [](History& history, uint64_t step) {
+       if (step == 0) history.cache.Resize(History::kCapacity);
+     }},
+    {"range erases",
+     [](History& history, uint64_t step) {
+       if (step % 64 == 0) history.cache.EraseRange(0, history.PopularKey(), 16);
+       if (step == 0) history.cache.EraseRange(0, History::kCapacity, History::kCapacity);
+     }},
+    {"resizes among erases",
+     [](History& history, uint64_t step) {
+       history.cache.Reload(step % 3);
+       if (step % 30000 != 0) return;
+       history.cache.Resize(History::kCapacity / 2 + history.random() % History::kCapacity);
+     }},
+};
+
+TEST(Sharding, StaysWithinHalfAPointOfOneShardThroughALongHistory) {
+  History sharded(0);
+  History whole(1);
+  for (int round = 0; round < 2; ++round) {
+    for (const Phase& phase : kPhases) {
+      for (History* history : {&sharded, &whole}) {
+        for (uint64_t step = 0; step < 3 * History::kCapacity; ++step) {
+          phase.step(*history, step);
+          history->cache.Read(history->PopularKey());
+        }
+      }
+      EXPECT_NEAR(sharded.HitPercent(), whole.HitPercent(), 0.5) << "after " << phase.name;
+    }
+  }
+}
+
+}  // namespace
