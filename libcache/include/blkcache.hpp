@@ -89,22 +89,12 @@ class Cache {
   // threads that waited for it get BLKCACHE_ERROR_LOAD.
   template <class Loader>
   void LookupOrLoad(uint32_t disk, uint64_t block, std::span<std::byte> out, Loader load) {
-    std::exception_ptr failure;
-    auto attempt = [&] {
-      try {
-        load(out);
-      } catch (...) {
-        failure = std::current_exception();
-        if (!failure) throw;  // the thread's cancellation, which must go on
-      }
-      return failure ? 1 : 0;
-    };
+    auto fill = [&] { load(out); };
     const blkcache_loader call = [](void* context, uint32_t, uint64_t, void*) {
-      return (*static_cast<decltype(attempt)*>(context))();
+      (*static_cast<decltype(fill)*>(context))();
+      return 0;
     };
-    const auto status = blkcache_lookup_or_load(handle(), disk, block, Blocks(out), call, &attempt);
-    if (failure) std::rethrow_exception(failure);
-    Check(status);
+    Check(blkcache_lookup_or_load(handle(), disk, block, Blocks(out), call, &fill));
   }
 
   bool Contains(uint32_t disk, uint64_t block) const {

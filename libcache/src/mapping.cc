@@ -35,6 +35,14 @@ bool Discard(std::byte* pages, size_t size) {
   return discarded;
 }
 
+// Part of a huge page would leave the process but stay allocated. This advice splits the one that
+// `page` is in, unless that is locked.
+void SplitHugePageAt(std::byte* page) {
+  const size_t size = Mapping::PageSize();
+  if (madvise(page, size, MADV_FREE) == 0 || errno != EINVAL || munlock(page, size) != 0) return;
+  if (madvise(page, size, MADV_FREE) == 0) mlock2(page, size, MLOCK_ONFAULT);
+}
+
 }  // namespace
 
 Mapping::Mapping(size_t size) : Mapping(Closed(size)) { Open(data_, data_ + size_); }
@@ -65,9 +73,8 @@ bool Mapping::Release(std::byte* begin, std::byte* end) {
   begin = AlignUp(begin, PageSize());
   end = AlignDown(end, PageSize());
   if (begin >= end) return true;
-  // Part of a huge page would leave the process but stay allocated. This advice splits the page.
-  if (Misalignment(begin, kHugePageSize) != 0) madvise(begin, PageSize(), MADV_FREE);
-  if (Misalignment(end, kHugePageSize) != 0) madvise(end - PageSize(), PageSize(), MADV_FREE);
+  if (Misalignment(begin, kHugePageSize) != 0) SplitHugePageAt(begin);
+  if (Misalignment(end, kHugePageSize) != 0) SplitHugePageAt(end - PageSize());
   return Discard(begin, static_cast<size_t>(end - begin));
 }
 

@@ -21,9 +21,9 @@
  * After fork(), an array belongs to one of the two processes. The other must not use it, even to
  * close it, for each has its own cache and would miss the other's writes. The child may be the one
  * only if no call was running at the fork, or else it can wait for ever on a lock. The members stay
- * locked until both have closed the array, called exec or ended. With MDADM_ARRAY_DIRECT, do not
- * fork at all while a call is running: open(2) warns that this can corrupt data in both processes.
- * posix_spawn() copies no memory, and is safe.
+ * locked until the owner has closed the array and the other has called exec or ended. With
+ * MDADM_ARRAY_DIRECT, do not fork at all while a call is running: open(2) warns that this can
+ * corrupt data in both processes. posix_spawn() copies no memory, and is safe.
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */

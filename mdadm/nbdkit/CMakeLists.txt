@@ -10,7 +10,8 @@ target_include_directories(blkcache_nbdkit_plugin PRIVATE ${PROJECT_SOURCE_DIR})
 target_include_directories(blkcache_nbdkit_plugin SYSTEM PRIVATE ${NBDKIT_INCLUDE_DIR})
 target_compile_definitions(blkcache_nbdkit_plugin PRIVATE NBDKIT_API_VERSION=2)
 target_link_libraries(blkcache_nbdkit_plugin PRIVATE blkcache::mdadm_static fmt::fmt ${CMAKE_DL_LIBS})
-target_link_options(blkcache_nbdkit_plugin PRIVATE
+# A filter's thread may still be inside it when nbdkit unloads it.
+target_link_options(blkcache_nbdkit_plugin PRIVATE LINKER:-z,nodelete
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/plugin.map)
 set_target_properties(blkcache_nbdkit_plugin PROPERTIES
   PREFIX "" OUTPUT_NAME nbdkit-blkcache-plugin)

@@ -10,8 +10,11 @@
 #include <cerrno>
 #include <cstring>
 #include <memory>
+#include <mutex>
 #include <new>
+#include <shared_mutex>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "mdadm/nbdkit/stats_file.h"
@@ -39,6 +42,9 @@ mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;
 mdadm_array* array = nullptr;
 
 StatsFile stats;
+
+// When nbdkit is stopped it closes no connection, so a filter's thread may go on reading.
+std::shared_mutex unloading;
 
 int ParseSize(const char* key, const char* value, size_t& size) {
   const int64_t parsed = nbdkit_parse_size(value);
@@ -154,6 +160,7 @@ uint32_t ArrayFlags(uint32_t flags) {
 }
 
 int ReadArray(void* out, uint32_t count, uint64_t offset) {
+  const std::shared_lock guard(unloading);
   return Forward([&](auto* error) { return mdadm_array_read(array, offset, count, out, error); });
 }
 
@@ -220,10 +227,11 @@ int Flush(void*, uint32_t) {
 
 // Closing would flush too, but too late for the stats to show a failure.
 void Unload() {
+  const std::lock_guard guard(unloading);
   if (array == nullptr) return;
   if (Flush(nullptr, 0) == 0) stats.DiscountFlush();
   stats.Close(array);
-  mdadm_array_close(array, nullptr);
+  mdadm_array_close(std::exchange(array, nullptr), nullptr);
 }
 
 [[maybe_unused]] int BlockSizes(void*, uint32_t* minimum, uint32_t* preferred, uint32_t* maximum) {

@@ -84,6 +84,28 @@ TEST(Cancel, UnwindsThroughTheWrappersLoader) {
   EXPECT_EQ(out[0], std::byte{7});
 }
 
+TEST(Cancel, ReachesALoaderAndAWaiterThatAreHandlingAnException) {
+  TestCache cache(Options(8));
+  std::atomic<bool> loading = false;
+  const auto load_in_a_handler = [&] {
+    std::array<std::byte, sizeof(CheckedBlock)> out{};
+    try {
+      throw 1;
+    } catch (int) {
+      cache.LookupOrLoad(0, 5, out, [&](std::span<std::byte>) {
+        for (loading = true;; pthread_testcancel()) std::this_thread::yield();
+      });
+    }
+  };
+  CancellableThread loader(load_in_a_handler);
+  while (!loading) std::this_thread::yield();
+  CancellableThread waiter(load_in_a_handler);
+  for (const CancellableThread* thread : {&waiter, &loader}) {
+    thread->Cancel();
+    EXPECT_TRUE(thread->JoinCancelled());
+  }
+}
+
 TEST(Cancel, DoesNotActInsideACustomPolicy) {
   blkcache_policy policy = BLKCACHE_POLICY_INIT;
   policy.resize = [](void*, void**, size_t) { return 0; };

@@ -15,6 +15,7 @@ int64_t allocations = 0;
 int64_t failing_allocation = -1;
 int64_t outstanding = 0;
 size_t bytes_requested = 0;
+size_t largest_mapping = SIZE_MAX;
 
 bool Grant(size_t size) {
   if (allocations++ == failing_allocation) return false;
@@ -49,7 +50,8 @@ decltype(munmap) __real_munmap;
 decltype(mprotect) __real_mprotect;
 
 void* __wrap_mmap(void* at, size_t size, int protection, int flags, int file, off_t offset) {
-  return Grant(0) ? __real_mmap(at, size, protection, flags, file, offset) : MAP_FAILED;
+  if (size > largest_mapping || !Grant(0)) return MAP_FAILED;
+  return __real_mmap(at, size, protection, flags, file, offset);
 }
 int __wrap_mprotect(void* at, size_t size, int protection) {
   return allocations++ == failing_allocation ? -1 : __real_mprotect(at, size, protection);
@@ -131,6 +133,13 @@ TEST(Promise5, AFailedResizeChangesNothingAndLeaksNothing) {
       }
     }
   }
+}
+
+TEST(FailedAllocation, GrowingDoesWithoutSpareAddresses) {
+  blk::Cache cache(1024, 65536);
+  largest_mapping = 8 << 20;
+  EXPECT_EQ(blkcache_resize(cache.handle(), 1025), BLKCACHE_OK);
+  largest_mapping = SIZE_MAX;
 }
 
 TEST(FailedAllocation, TheClassicCallsFail) {

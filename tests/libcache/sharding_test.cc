@@ -61,6 +61,23 @@ TEST(Sharding, InvalidationLeavesEveryShardItsShare) {
   }
 }
 
+TEST(Sharding, PinsOnOldVersionsOfOneBlockDrainNoShard) {
+  constexpr uint64_t kCapacity = 1 << 16;
+  HitCounter cache(kCapacity, 0, "lru");
+  for (uint64_t i = 0; i < kCapacity; ++i) cache.ReadNewBlock();
+  std::vector<blk::PinnedBlock> pins;
+  for (uint64_t version = 0; version < kCapacity / 8; ++version) {
+    cache.Read(0);
+    pins.push_back(cache.Pin(0, 0));
+    blkcache_put(cache.handle(), 0, 0, &version);
+  }
+  constexpr uint64_t kSet = kCapacity * 3 / 4;
+  for (uint64_t key = 0; key < kSet; ++key) cache.Read(key);
+  uint64_t hits = 0;
+  for (uint64_t key = 0; key < kSet; ++key) hits += cache.Read(key);
+  EXPECT_EQ(hits, kSet);
+}
+
 // One cache's way through a seeded history.
 class History {
  public:

@@ -2,12 +2,11 @@
 
 #pragma once
 
-#include <pthread.h>
-
 #include <new>
 #include <utility>
 
 #include "libcache/include/blkcache.h"
+#include "libcache/src/defer_cancellation.h"
 #include "libcache/src/policies/policy.h"
 
 namespace blk::engine {
@@ -54,20 +53,9 @@ class CallbackPolicy : public policy::Policy {
   void Move(Slot from, Slot to) { Call(callbacks_->move, state_, from, to); }
 
  private:
-  // A thread that was cancelled in a callback would leave its shard half changed.
-  class Uncancellable {
-   public:
-    Uncancellable() { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
-    Uncancellable(const Uncancellable&) = delete;
-    ~Uncancellable() { pthread_setcancelstate(before_, nullptr); }
-
-   private:
-    int before_ = PTHREAD_CANCEL_ENABLE;
-  };
-
   template <class Result, class... Parameters>
   static Result Call(Result (*callback)(Parameters...), auto... arguments) {
-    const Uncancellable guard;
+    const DeferCancellation deferred;
     return callback(arguments...);
   }
 

@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "libcache/src/cleanup.h"
 #include "libcache/src/engine/engine.h"
 
 namespace blk::engine {
@@ -128,13 +129,8 @@ blkcache_status Engine::LookupOrLoad(Key key, void* out, blkcache_loader loader,
   guard.unlock();
 
   bool loaded = false;
-  try {
-    loaded = loader(context, DiskOf(key), BlockOf(key), out) == 0;
-  } catch (...) {  // which includes the thread's cancellation
-    FinishLoad(address, load, nullptr);
-    throw;
-  }
-  FinishLoad(address, load, loaded ? out : nullptr);
+  const Cleanup finish([&] { FinishLoad(address, load, loaded ? out : nullptr); });
+  loaded = loader(context, DiskOf(key), BlockOf(key), out) == 0;
   return loaded ? BLKCACHE_OK : BLKCACHE_ERROR_LOAD;
 }
 

@@ -115,7 +115,7 @@ Slot Level::MakeRoom(size_t shard, Reach reach) {
   const Shard& own = shards_[shard];
   for (;;) {
     Slot slot = own.blocks < own.grow_until ? TakeFree(shard) : kNoSlot;
-    if (slot == kNoSlot && own.blocks < own.fair_share) slot = Reclaim();
+    if (slot == kNoSlot && own.blocks < own.fair_share) slot = Reclaim(shard);
     if (slot == kNoSlot) slot = Evict(shard);
     if (slot == kNoSlot && own.blocks < own.max_blocks) slot = TakeFree(shard);
     while (slot == kNoSlot && own.blocks < own.max_blocks && reach == Reach::kAllShards) {
@@ -136,7 +136,7 @@ Slot Level::TakeFree(size_t shard) {
 }
 
 // It only tries the other shard's lock, which is out of order. A later miss will try again.
-[[gnu::noinline]] Slot Level::Reclaim() {
+[[gnu::noinline]] Slot Level::Reclaim(size_t shard) {
   Slot slot = kNoSlot;
   borrowers_.Find([&](size_t other) {
     const std::unique_lock guard(locks_[other], std::try_to_lock);
@@ -146,7 +146,12 @@ Slot Level::TakeFree(size_t shard) {
     if (borrower.blocks <= borrower.fair_share) borrowers_.Remove(other);
     return slot != kNoSlot;
   });
-  return slot;
+  // Pins on old versions leave too few slots for all the shares. The shards then share the lack.
+  Shard& own = shards_[shard];
+  if (slot != kNoSlot || own.blocks >= own.fair_share - own.fair_share / 64) return slot;
+  const size_t other = ++own.last_asked % shards_.size();
+  const std::unique_lock guard(locks_[other], std::try_to_lock);
+  return guard && shards_[other].blocks > own.blocks + 1 ? Evict(other) : kNoSlot;
 }
 
 Slot Level::Evict(size_t shard) {

@@ -133,6 +133,7 @@ class Level {
     uint32_t grow_until = 0;  // below `max_blocks` only during a shrink
     uint32_t fair_share = 0;  // 0 during a shrink
     Slot slot_bound = 0;      // new blocks go below it
+    uint32_t last_asked = 0;  // for a slot, of the other shards
     uint64_t evictions = 0;
     AnyPolicy policy;
   };
@@ -140,7 +141,7 @@ class Level {
   // These four give a hidden slot for the caller to fill or free, or kNoSlot.
   Slot MakeRoom(size_t shard, Reach reach);
   Slot TakeFree(size_t shard);
-  Slot Reclaim();
+  Slot Reclaim(size_t shard);
   Slot Evict(size_t shard);
   size_t MostEvictableShard() const;
 

@@ -3,6 +3,8 @@
 #include <cstring>
 #include <utility>
 
+#include "libcache/src/cleanup.h"
+
 namespace blk::engine {
 
 void PendingLoad::End() {
@@ -18,7 +20,7 @@ void PendingLoad::WakeWaiters(const void* bytes, size_t size) {
     const std::lock_guard guard(waiter->mutex_);  // it is gone as soon as this is released
     waiter->done_ = true;
     waiter->loaded_ = bytes != nullptr;
-    waiter->woken_.notify_one();
+    pthread_cond_signal(&waiter->woken_);
   }
 }
 
@@ -26,18 +28,17 @@ LoadWaiter::LoadWaiter(PendingLoad& load, Lock& shard_lock, void* out)
     : shard_lock_(shard_lock), out_(out), load_(&load), next_(std::exchange(load.waiters_, this)) {}
 
 bool LoadWaiter::Wait() {
-  try {
-    SleepUntilDone();
-  } catch (...) {                         // the thread's cancellation
+  Cleanup if_cancelled([this] {
     if (!TryToLeave()) SleepUntilDone();  // as the bytes are on their way into its buffer
-    throw;
-  }
+  });
+  SleepUntilDone();
+  if_cancelled.Dismiss();
   return loaded_;
 }
 
 void LoadWaiter::SleepUntilDone() {
-  std::unique_lock guard(mutex_);
-  woken_.wait(guard, [this] { return done_; });
+  const std::lock_guard guard(mutex_);
+  while (!done_) pthread_cond_wait(&woken_, mutex_.native_handle());
 }
 
 bool LoadWaiter::TryToLeave() {

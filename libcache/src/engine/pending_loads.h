@@ -3,7 +3,8 @@
 
 #pragma once
 
-#include <condition_variable>
+#include <pthread.h>
+
 #include <mutex>
 
 #include "libcache/src/engine/lock.h"
@@ -58,7 +59,8 @@ class LoadWaiter {
   std::mutex mutex_;  // guards the next two
   bool done_ = false;
   bool loaded_ = false;
-  std::condition_variable woken_;
+  // Some libraries make std::condition_variable::wait() noexcept, so that cancelling it aborts.
+  pthread_cond_t woken_ = PTHREAD_COND_INITIALIZER;
 };
 
 class alignas(64) PendingLoads {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <new>
 
 namespace blk::engine {
 namespace {
@@ -26,10 +27,20 @@ std::unique_ptr<Slab::Extent> Slab::AllocateUpTo(size_t slots) const {
   if (extents_) OpenUpTo(*extents_, slots);
   if (slots <= first) return nullptr;
 
+  // The spare slots are only addresses, and keep many small steps from making a long chain.
+  if (const Slot with_spare = first + first / 2; with_spare > slots) {
+    try {
+      return MakeExtent(first, with_spare, slots);
+    } catch (const std::bad_alloc&) {  // addresses count against ulimit -v and -l too
+    }
+  }
+  return MakeExtent(first, static_cast<Slot>(slots), slots);
+}
+
+std::unique_ptr<Slab::Extent> Slab::MakeExtent(Slot first, Slot end, size_t slots) const {
   auto extent = std::make_unique<Extent>();
   extent->first = first;
-  // The spare slots are only addresses, and keep many small steps from making a long chain.
-  extent->count = std::max(static_cast<Slot>(slots - first), first / 2);
+  extent->count = end - first;
   const size_t header_bytes = Mapping::RoundUpToPage(extent->count * sizeof(SlotHeader));
   extent->memory = Mapping::Closed(header_bytes + extent->count * block_size_);
   extent->headers = reinterpret_cast<SlotHeader*>(extent->memory.data());

@@ -90,6 +90,7 @@ class Slab {
   }
 
  private:
+  std::unique_ptr<Extent> MakeExtent(Slot first, Slot end, size_t slots) const;
   void OpenUpTo(const Extent& extent, size_t slots) const;
 
   std::atomic<const Extent*> newest_ = nullptr;

@@ -5,8 +5,8 @@
 #include <exception>
 
 #include "jbod/src/aligned_buffer.h"
+#include "libcache/src/defer_cancellation.h"
 #include "mdadm/src/array/array_error.h"
-#include "mdadm/src/array/defer_cancellation.h"
 
 namespace blk::mdadm {
 namespace {

@@ -5,9 +5,9 @@
 #include <memory>
 #include <string_view>
 
+#include "libcache/src/defer_cancellation.h"
 #include "mdadm/src/array/array.h"
 #include "mdadm/src/array/array_error.h"
-#include "mdadm/src/array/defer_cancellation.h"
 #include "mdadm/src/array/first_sizes.h"
 
 struct mdadm_array : blk::mdadm::Array {
@@ -16,10 +16,10 @@ struct mdadm_array : blk::mdadm::Array {
 
 namespace {
 
+using blk::DeferCancellation;
 using blk::jbod::MemberError;
 using blk::jbod::Zeroing;
 using blk::mdadm::ArrayError;
-using blk::mdadm::DeferCancellation;
 
 [[noreturn]] void Refuse(const char* cause) {
   throw ArrayError(MDADM_ARRAY_ERROR_ARGUMENT, EINVAL, cause);

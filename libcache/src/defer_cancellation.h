@@ -2,10 +2,10 @@
 
 #include <pthread.h>
 
-namespace blk::mdadm {
+namespace blk {
 
 // Keeps pthread_cancel() from ending the thread for as long as it lives. A thread that ended in a
-// wait would leave its claim queued, and one that ended in a sync would lose the sync or its error.
+// callback, a wait or a sync would leave a shard half changed, a claim queued or an error lost.
 class DeferCancellation {
  public:
   DeferCancellation() { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
@@ -16,4 +16,4 @@ class DeferCancellation {
   int before_ = PTHREAD_CANCEL_ENABLE;
 };
 
-}  // namespace blk::mdadm
+}  // namespace blk
