@@ -60,16 +60,12 @@ bool ReportShrink() {
   return ratio <= 8;
 }
 
-// The cache is created small, so that it has one shard and every put meets the erase.
-bool ReportErase(const char* name, uint64_t count) {
-  constexpr size_t kBlocks = 1 << 22;
-  blk::Cache cache(1024, 64);
-  cache.Resize(kBlocks);
+bool ReportErase(blk::Cache& cache, const char* name, uint64_t count) {
   const std::vector<std::byte> block(cache.block_size());
   std::vector<double> erases;
   double slowest_put = 0;
   for (int round = 0; round < kRounds; ++round) {
-    Fill(cache, kBlocks);
+    Fill(cache, cache.Counters().capacity);
     std::atomic<bool> erased = false;
     const std::jthread eraser([&] {
       erases.push_back(MillisecondsOf([&] { cache.EraseRange(0, 0, count); }));
@@ -89,8 +85,12 @@ bool ReportErase(const char* name, uint64_t count) {
 }  // namespace
 
 int main() try {
-  const bool within_bounds[] = {ReportShrink(), ReportErase("a disk", UINT64_MAX),
-                                ReportErase("a million blocks", 1'000'000)};
+  // It is created small, so that it has one shard and every put meets the erase.
+  blk::Cache grown(1024, 64);
+  grown.Resize(1 << 22);
+  // The shrinks come last: a virtual machine may stop for 30 ms to give freed memory to its host.
+  const bool within_bounds[] = {ReportErase(grown, "a disk", UINT64_MAX),
+                                ReportErase(grown, "a million blocks", 1'000'000), ReportShrink()};
   return std::ranges::count(within_bounds, false) == 0 ? 0 : 1;
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);
