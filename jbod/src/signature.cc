@@ -7,7 +7,7 @@
 
 namespace blk::jbod {
 
-bool PrintSignature(uint64_t disk, uint64_t block, std::span<const uint8_t> bytes) noexcept {
+bool PrintSignature(uint64_t disk, uint64_t block, std::span<const uint8_t> bytes) {
   constexpr size_t kBytesShown = 15;
   unsigned char digest[SHA_DIGEST_LENGTH];
   if (SHA1(bytes.data(), bytes.size(), digest) == nullptr) return false;
