@@ -81,7 +81,7 @@ class Arena {
   }
 
  private:
-  static constexpr size_t kBatch = 64;
+  static constexpr size_t kBatch = 32;
 
   static size_t Copy(Cache& cache, std::span<const uint32_t> keys, char* out) {
     size_t hits = 0;
@@ -106,7 +106,7 @@ class Arena {
       }
       return hits;
     }
-    return Copy(cache, keys, out);
+    return Copy(cache, keys, out);  // no peer has such a call
   }
 
   static size_t Pin(Cache& cache, std::span<const uint32_t> keys, char* out) {

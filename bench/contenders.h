@@ -5,12 +5,13 @@
 #include <blkcache.h>
 #include <leveldb/cache.h>
 #include <rocksdb/cache.h>
+#include <sys/mman.h>
 
 #include <array>
+#include <cstdlib>
 #include <cstring>
 #include <memory>
 #include <stdexcept>
-#include <vector>
 
 namespace bench {
 
@@ -130,13 +131,19 @@ inline std::unique_ptr<LevelDb> MakeLevelDb(Geometry geometry) {
   return std::make_unique<LevelDb>(std::move(cache), geometry);
 }
 
-// The floor: no index, no lock and no miss. The capacity is a power of two.
+// The floor: no index, no lock and no miss, in huge pages. The capacity is a power of two.
 class BareArray {
  public:
   using Handle = const void*;
 
-  explicit BareArray(Geometry geometry)
-      : geometry_(geometry), blocks_(geometry.capacity * geometry.block_size) {}
+  explicit BareArray(Geometry geometry) : geometry_(geometry) {
+    constexpr size_t kHugePageSize = size_t{2} << 20;
+    const size_t size = geometry.capacity * geometry.block_size;
+    blocks_.reset(static_cast<char*>(std::aligned_alloc(kHugePageSize, size)));
+    if (!blocks_) throw std::bad_alloc();
+    madvise(blocks_.get(), size, MADV_HUGEPAGE);
+    std::memset(blocks_.get(), 0, size);
+  }
 
   bool Copy(uint64_t key, void* out) {
     std::memcpy(out, At(key), geometry_.block_size);
@@ -153,7 +160,7 @@ class BareArray {
   }
 
   Geometry geometry_;
-  std::vector<char> blocks_;
+  std::unique_ptr<char[], decltype(&std::free)> blocks_{nullptr, std::free};
 };
 
 }  // namespace bench

@@ -18,6 +18,7 @@ constexpr Geometry kPages = {kEntries, 4096};
 
 constexpr Workload kWorkloads[] = {
     {"hit-copy-256", Operation::kCopy, kSmall, kEntries / 2, 0.9, 1 << 18},
+    {"hit-batch-256", Operation::kCopyBatch, kSmall, kEntries / 2, 0.9, 1 << 18},
     {"hit-pin-4k", Operation::kPin, kPages, kEntries / 2, 0.9, 1 << 18},
     {"miss-256", Operation::kCopyOrInsert, kSmall, kEntries * 16, 0.9, 1 << 17},
     {"miss-4k", Operation::kCopyOrInsert, kPages, kEntries * 16, 0.9, 1 << 15},
@@ -83,7 +84,8 @@ void Race(Medians& medians, const Workload& workload) {
     if (workload.geometry.capacity == kLargeEntries) medians.RunRegistered();
   };
   enter("blkcache", [](Geometry shape) { return std::make_unique<Blkcache>(shape); });
-  if (workload.operation == Operation::kCopyBatch) return;  // no peer has such a call
+  // The peers' figures would be those of the row above, and take a minute.
+  if (workload.operation == Operation::kCopyBatch && workload.universe == kLargeEntries) return;
   enter("hyperclock-1", [](Geometry shape) { return MakeHyperClock(shape, 0); });
   if (workload.pinned == 0) {  // there it is its slower setting tenfold, and would take minutes
     enter("hyperclock-16", [](Geometry shape) { return MakeHyperClock(shape, 4); });

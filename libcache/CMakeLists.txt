@@ -8,15 +8,17 @@ blkcache_add_library(cache
     src/options.cc
     src/engine/any_policy.cc
     src/engine/engine.cc
+    src/engine/engine_fill.cc
+    src/engine/engine_hit.cc
     src/engine/engine_read.cc
     src/engine/engine_write.cc
     src/engine/level.cc
     src/engine/level_resize.cc
     src/engine/lock.cc
-    src/engine/pending_loads.cc
     src/engine/slab.cc
     src/engine/slot_pool.cc
-    src/engine/thread_counters.cc
+    src/engine/thread_rows.cc
+    src/engine/wait_list.cc
   LINKS Threads::Threads
   SHARED_DEFINITIONS BLKCACHE_SHARED_LIBRARY)
 target_compile_definitions(blkcache_cache_objects PRIVATE BLKCACHE_VERSION="${PROJECT_VERSION}")

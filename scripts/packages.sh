@@ -8,13 +8,14 @@ BUILD_PACKAGES=(
   nbdkit-plugin-dev
 )
 TEST_PACKAGES=(
-  libgtest-dev libgmock-dev librapidcheck-dev
+  libgtest-dev libgmock-dev librapidcheck-dev liburing-dev
   git file dpkg-dev
   nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs
   parallel chromium
 )
 CLANG_PACKAGES=(clang)
 FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils)
+PROCESSOR_PACKAGES=(g++ g++-aarch64-linux-gnu make cmake googletest qemu-user)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck)
 BENCH_PACKAGES=(libbenchmark-dev librocksdb-dev libleveldb-dev)
 

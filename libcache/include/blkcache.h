@@ -20,7 +20,7 @@
  * touch one that it fills: a loader's `out` is what gets cached.
  *
  * Threads may be cancelled, if not asynchronously. The only cancellation points are those in a
- * loader, and the wait for another thread's load.
+ * loader, and the wait for another thread's load or fill.
  *
  * After fork(), the child has a copy of the cache, which it may use only if no other thread was in
  * a call. Otherwise a lock or a load in the copy never ends, and the child must leave it alone.
@@ -51,7 +51,8 @@ typedef enum blkcache_status {
   BLKCACHE_OK = 0,
   BLKCACHE_MISS = 1,
   BLKCACHE_EXISTS = 2,
-  BLKCACHE_ERROR_ARGUMENT = -1,   /* a NULL pointer, or a struct with a wrong size */
+  BLKCACHE_FILLING = 3,           /* only from blkcache_reserve() */
+  BLKCACHE_ERROR_ARGUMENT = -1,   /* a NULL pointer, an unknown flag, or a struct's wrong size */
   BLKCACHE_ERROR_NO_MEMORY = -2,  /* the system refused an allocation */
   BLKCACHE_ERROR_ALL_PINNED = -3, /* no block can be evicted to make room */
   BLKCACHE_ERROR_LOAD = -4,       /* the loader failed */
@@ -171,6 +172,56 @@ blkcache_status blkcache_update(blkcache* cache, uint32_t disk, uint64_t block, 
 /* Updates the block if it is present, and inserts it otherwise. */
 blkcache_status blkcache_put(blkcache* cache, uint32_t disk, uint64_t block, const void* data);
 
+/* For scans and read-ahead. A block that is added cold is unknown to the policy and goes before any
+ * other, oldest first, until an ordinary lookup, pin or write warms it. In a full cache, cold
+ * blocks displace about 1/32 of the others. These calls never change the rank of a present block.
+ */
+blkcache_status blkcache_lookup_cold(blkcache* cache, uint32_t disk, uint64_t block, void* out);
+blkcache_status blkcache_pin_cold(blkcache* cache, uint32_t disk, uint64_t block,
+                                  const void** data);
+blkcache_status blkcache_insert_cold(blkcache* cache, uint32_t disk, uint64_t block,
+                                     const void* data);
+blkcache_status blkcache_put_cold(blkcache* cache, uint32_t disk, uint64_t block, const void* data);
+
+/* Flags. Each call names those that it takes. */
+#define BLKCACHE_COLD UINT32_C(1)     /* behave as the calls above do */
+#define BLKCACHE_KEEP_PIN UINT32_C(2) /* leave the caller with a pin on the bytes */
+
+/* blkcache_lookup_or_load() with no copy: `loader` writes into the cache's memory, and *data is a
+ * pin, or NULL on failure. With no room it is BLKCACHE_ERROR_ALL_PINNED, and nothing is loaded.
+ * Takes BLKCACHE_COLD. */
+blkcache_status blkcache_pin_or_load(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
+                                     const void** data, blkcache_loader loader, void* context);
+
+/* Filling in place, for callers who do their own I/O: reserve, start the read, and when it has
+ * ended, commit or abandon from any thread. Until then the block is absent, and its slot counts
+ * against the capacity. A write or erase of the block overtakes the fill, as a shrink may; the
+ * memory stays the caller's, but is not cached.
+ *
+ * To rule out deadlock: never wait for a block while you hold a reservation that will end only once
+ * you go on. blkcache_wait() and the two _or_load calls wait. So fill or abandon what you have
+ * reserved, and only then wait for the blocks that others are filling. */
+
+/* Points *data at a block's worth of memory for the caller to write, with unspecified contents and
+ * the alignment of a pin, which suits O_DIRECT. Otherwise sets it to NULL, and returns
+ * BLKCACHE_EXISTS, or BLKCACHE_FILLING if another fill or a load is running, or an error. It never
+ * waits for a fill, and counts as neither hit nor miss. Takes BLKCACHE_COLD. */
+blkcache_status blkcache_reserve(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
+                                 void** data);
+
+/* Caches the bytes, or returns BLKCACHE_MISS if the fill was overtaken. Either way the reservation
+ * is over, and BLKCACHE_KEEP_PIN turns it into a pin. BLKCACHE_ERROR_ARGUMENT if `data` is not
+ * reserved. */
+blkcache_status blkcache_commit(blkcache* cache, void* data, uint32_t flags);
+
+/* Ends a reservation and caches nothing. A waiting _or_load call then loads the block itself.
+ * Ignores NULL, and bytes that are not reserved. */
+void blkcache_abandon(blkcache* cache, void* data);
+
+/* Waits until the block's present fill or load, if it has one, is over. Then it is
+ * blkcache_contains(). */
+blkcache_status blkcache_wait(blkcache* cache, uint32_t disk, uint64_t block);
+
 /* Removes a block, or returns BLKCACHE_MISS. */
 blkcache_status blkcache_erase(blkcache* cache, uint32_t disk, uint64_t block);
 
@@ -192,12 +243,13 @@ typedef struct blkcache_counters {
   uint64_t capacity;       /* blocks */
   uint64_t resident;       /* blocks that a lookup can find */
   uint64_t pinned;         /* blocks with at least one pin */
-  uint64_t block_bytes;    /* of resident blocks, and of old versions that pins hold */
+  uint64_t block_bytes;    /* of resident and reserved blocks, and old versions that pins hold */
   uint64_t metadata_bytes; /* everything else, once the cache is full */
+  uint64_t reserved;       /* reservations that have not ended */
 } blkcache_counters;
 
 #define BLKCACHE_COUNTERS_INIT \
-  { sizeof(blkcache_counters), 0, {0, 0, 0}, 0, 0, 0, 0, 0, 0, 0, 0 }
+  { sizeof(blkcache_counters), 0, {0, 0, 0}, 0, 0, 0, 0, 0, 0, 0, 0, 0 }
 
 blkcache_status blkcache_get_counters(blkcache* cache, blkcache_counters* counters);
 

@@ -43,6 +43,7 @@ class PinnedBlock {
 
  private:
   friend class Cache;
+  friend class Reservation;
 
   struct Unpinner {
     blkcache* cache;
@@ -53,6 +54,57 @@ class PinnedBlock {
       : data_(static_cast<const std::byte*>(data), Unpinner{cache}) {}
 
   std::unique_ptr<const std::byte, Unpinner> data_;
+};
+
+// Cache memory to be filled with a block. It is abandoned unless it is committed, so keep it until
+// the I/O has ended. It must not outlive its cache.
+class Reservation {
+ public:
+  Reservation() = default;
+
+  // False if nothing was reserved, and after a move, a commit or Abandon().
+  explicit operator bool() const noexcept { return data_ != nullptr; }
+
+  // What blkcache_reserve() said: BLKCACHE_OK, BLKCACHE_EXISTS or BLKCACHE_FILLING.
+  blkcache_status status() const noexcept { return status_; }
+
+  std::span<std::byte> bytes() const noexcept {
+    return {data_.get(), data_ ? blkcache_block_size(cache()) : 0};
+  }
+
+  // False if the fill was overtaken.
+  bool Commit() { return End(0); }
+
+  // The pin has the filled bytes, even if they were overtaken.
+  [[nodiscard]] PinnedBlock CommitAndPin() {
+    const void* data = data_.get();
+    End(BLKCACHE_KEEP_PIN);
+    return {cache(), data};
+  }
+
+  void Abandon() noexcept { data_.reset(); }
+
+ private:
+  friend class Cache;
+
+  struct Abandoner {
+    blkcache* cache;
+    void operator()(std::byte* data) const noexcept { blkcache_abandon(cache, data); }
+  };
+
+  Reservation(blkcache* cache, void* data, blkcache_status status)
+      : data_(static_cast<std::byte*>(data), Abandoner{cache}), status_(status) {}
+
+  blkcache* cache() const noexcept { return data_.get_deleter().cache; }
+
+  bool End(uint32_t flags) {
+    const blkcache_status status = blkcache_commit(cache(), data_.release(), flags);
+    if (status < 0) throw Error(status);
+    return status == BLKCACHE_OK;
+  }
+
+  std::unique_ptr<std::byte, Abandoner> data_;
+  blkcache_status status_ = BLKCACHE_MISS;
 };
 
 // A call that returns bool gives false for BLKCACHE_MISS and BLKCACHE_EXISTS.
@@ -89,12 +141,29 @@ class Cache {
   // threads that waited for it get BLKCACHE_ERROR_LOAD.
   template <class Loader>
   void LookupOrLoad(uint32_t disk, uint64_t block, std::span<std::byte> out, Loader load) {
-    auto fill = [&] { load(out); };
-    const blkcache_loader call = [](void* context, uint32_t, uint64_t, void*) {
-      (*static_cast<decltype(fill)*>(context))();
-      return 0;
-    };
-    Check(blkcache_lookup_or_load(handle(), disk, block, Blocks(out), call, &fill));
+    auto fill = [&](void*) { load(out); };
+    Check(blkcache_lookup_or_load(handle(), disk, block, Blocks(out), Call<decltype(fill)>, &fill));
+  }
+
+  // The same, but `load(bytes)` fills the cache's own memory.
+  template <class Loader>
+  [[nodiscard]] PinnedBlock PinOrLoad(uint32_t disk, uint64_t block, Loader load,
+                                      uint32_t flags = 0) {
+    auto fill = [&](void* out) { load(std::span(static_cast<std::byte*>(out), block_size_)); };
+    const void* data = nullptr;
+    Check(blkcache_pin_or_load(handle(), disk, block, flags, &data, Call<decltype(fill)>, &fill));
+    return {handle(), data};
+  }
+
+  [[nodiscard]] Reservation Reserve(uint32_t disk, uint64_t block, uint32_t flags = 0) {
+    void* data = nullptr;
+    const blkcache_status status = blkcache_reserve(handle(), disk, block, flags, &data);
+    Check(status);
+    return {handle(), data, status};
+  }
+
+  bool Wait(uint32_t disk, uint64_t block) const {
+    return Check(blkcache_wait(handle(), disk, block));
   }
 
   bool Contains(uint32_t disk, uint64_t block) const {
@@ -115,6 +184,21 @@ class Cache {
   }
   void Put(uint32_t disk, uint64_t block, std::span<const std::byte> data) {
     Check(blkcache_put(handle(), disk, block, Blocks(data)));
+  }
+
+  bool LookupCold(uint32_t disk, uint64_t block, std::span<std::byte> out) {
+    return Check(blkcache_lookup_cold(handle(), disk, block, Blocks(out)));
+  }
+  [[nodiscard]] PinnedBlock PinCold(uint32_t disk, uint64_t block) {
+    const void* data = nullptr;
+    Check(blkcache_pin_cold(handle(), disk, block, &data));
+    return {handle(), data};
+  }
+  bool InsertCold(uint32_t disk, uint64_t block, std::span<const std::byte> data) {
+    return Check(blkcache_insert_cold(handle(), disk, block, Blocks(data)));
+  }
+  void PutCold(uint32_t disk, uint64_t block, std::span<const std::byte> data) {
+    Check(blkcache_put_cold(handle(), disk, block, Blocks(data)));
   }
 
   bool Erase(uint32_t disk, uint64_t block) { return Check(blkcache_erase(handle(), disk, block)); }
@@ -142,6 +226,12 @@ class Cache {
     options.block_size = block_size;
     options.policy = policy;
     return options;
+  }
+
+  template <class Fill>
+  static int Call(void* fill, uint32_t /*disk*/, uint64_t /*block*/, void* out) {
+    (*static_cast<Fill*>(fill))(out);
+    return 0;
   }
 
   static bool Check(blkcache_status status) {

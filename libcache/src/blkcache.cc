@@ -3,6 +3,7 @@
 #include "blkcache.h"
 
 #include <algorithm>
+#include <array>
 #include <new>
 
 #include "libcache/src/engine/engine.h"
@@ -17,18 +18,15 @@ namespace {
 
 using blk::Key;
 using blk::MakeKey;
-
-// Enough memory accesses to keep the processor busy, and few enough to stay in its first cache.
-constexpr size_t kPrefetchDistance = 8;
+using blk::engine::Warmth;
 
 constexpr bool IsValidKey(uint32_t disk, uint64_t block) {
   return (disk / (BLKCACHE_MAX_DISK + 1) | block / (BLKCACHE_MAX_BLOCK + 1)) == 0;
 }
 
-// `has_buffers` says that the call's other pointers are set.
-blkcache_status WithKey(blkcache* cache, uint32_t disk, uint64_t block, bool has_buffers,
+blkcache_status WithKey(blkcache* cache, uint32_t disk, uint64_t block, bool rest_is_valid,
                         auto call) {
-  if (cache == nullptr || !has_buffers) [[unlikely]]
+  if (cache == nullptr || !rest_is_valid) [[unlikely]]
     return BLKCACHE_ERROR_ARGUMENT;
   if (!IsValidKey(disk, block)) [[unlikely]]
     return BLKCACHE_ERROR_KEY;
@@ -36,9 +34,14 @@ blkcache_status WithKey(blkcache* cache, uint32_t disk, uint64_t block, bool has
 }
 
 blkcache_status Write(blkcache* cache, uint32_t disk, uint64_t block, const void* data,
-                      blkcache::WriteMode mode) {
+                      blkcache::WriteMode mode, Warmth warmth = Warmth::kWarm) {
   return WithKey(cache, disk, block, data != nullptr,
-                 [&](Key key) { return cache->Write(key, data, mode); });
+                 [&](Key key) { return cache->Write(key, data, mode, warmth); });
+}
+
+bool HasOnly(uint32_t flags, uint32_t allowed) { return (flags & ~allowed) == 0; }
+Warmth WarmthOf(uint32_t flags) {
+  return (flags & BLKCACHE_COLD) != 0 ? Warmth::kCold : Warmth::kWarm;
 }
 
 blkcache_status Allocating(auto call) {
@@ -60,8 +63,11 @@ const char* blkcache_status_message(blkcache_status status) {
       return "the block is not in the cache";
     case BLKCACHE_EXISTS:
       return "the block is already in the cache";
+    case BLKCACHE_FILLING:
+      return "the block is being filled";
     case BLKCACHE_ERROR_ARGUMENT:
-      return "a pointer is NULL, or a struct was not started from its _INIT macro";
+      return "a pointer is NULL or not the cache's, a flag is unknown, or a struct was not started "
+             "from its _INIT macro";
     case BLKCACHE_ERROR_NO_MEMORY:
       return "out of memory";
     case BLKCACHE_ERROR_ALL_PINNED:
@@ -124,18 +130,20 @@ blkcache_status blkcache_lookup_batch(blkcache* cache, const uint32_t* disks,
       disks != nullptr && blocks != nullptr && out != nullptr && results != nullptr;
   if (cache == nullptr || (count != 0 && !has_buffers)) return BLKCACHE_ERROR_ARGUMENT;
 
-  // Each key passes three stages, kPrefetchDistance steps apart. An `i` below 0 wraps past `count`.
   blkcache_status overall = BLKCACHE_OK;
-  for (size_t step = 0; step < count + 2 * kPrefetchDistance; ++step) {
-    size_t i = step;
-    if (i < count) cache->PrefetchIndex(MakeKey(disks[i], blocks[i]));
-    i -= kPrefetchDistance;
-    if (i < count) cache->PrefetchBlock(MakeKey(disks[i], blocks[i]));
-    i -= kPrefetchDistance;
-    if (i >= count) continue;
-    void* block = static_cast<std::byte*>(out) + i * cache->block_size();
-    results[i] = blkcache_lookup(cache, disks[i], blocks[i], block);
-    if (overall >= 0 && results[i] != BLKCACHE_OK) overall = results[i];
+  std::array<Key, blkcache::kMaxBatch> keys;
+  for (size_t at = 0; at < count;) {
+    const size_t most = std::min(count - at, keys.size());
+    size_t valid = 0;
+    for (; valid < most && IsValidKey(disks[at + valid], blocks[at + valid]); ++valid) {
+      keys[valid] = MakeKey(disks[at + valid], blocks[at + valid]);
+    }
+    std::byte* const first = static_cast<std::byte*>(out) + at * cache->block_size();
+    if (!cache->LookupMany({keys.data(), valid}, first, results + at) && overall == BLKCACHE_OK) {
+      overall = BLKCACHE_MISS;
+    }
+    at += valid;
+    if (valid < most) overall = results[at++] = BLKCACHE_ERROR_KEY;
   }
   return overall;
 }
@@ -172,6 +180,59 @@ blkcache_status blkcache_update(blkcache* cache, uint32_t disk, uint64_t block, 
 
 blkcache_status blkcache_put(blkcache* cache, uint32_t disk, uint64_t block, const void* data) {
   return Write(cache, disk, block, data, blkcache::kInsertOrUpdate);
+}
+
+blkcache_status blkcache_lookup_cold(blkcache* cache, uint32_t disk, uint64_t block, void* out) {
+  return WithKey(cache, disk, block, out != nullptr,
+                 [&](Key key) { return cache->LookupSlowly(key, out, Warmth::kCold); });
+}
+
+blkcache_status blkcache_pin_cold(blkcache* cache, uint32_t disk, uint64_t block,
+                                  const void** data) {
+  if (data != nullptr) *data = nullptr;
+  return WithKey(cache, disk, block, data != nullptr,
+                 [&](Key key) { return cache->PinSlowly(key, data, Warmth::kCold); });
+}
+
+blkcache_status blkcache_insert_cold(blkcache* cache, uint32_t disk, uint64_t block,
+                                     const void* data) {
+  return Write(cache, disk, block, data, blkcache::kInsert, Warmth::kCold);
+}
+
+blkcache_status blkcache_put_cold(blkcache* cache, uint32_t disk, uint64_t block,
+                                  const void* data) {
+  return Write(cache, disk, block, data, blkcache::kInsertOrUpdate, Warmth::kCold);
+}
+
+blkcache_status blkcache_pin_or_load(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
+                                     const void** data, blkcache_loader loader, void* context) {
+  if (data != nullptr) *data = nullptr;
+  const bool valid = data != nullptr && loader != nullptr && HasOnly(flags, BLKCACHE_COLD);
+  return WithKey(cache, disk, block, valid, [&](Key key) {
+    return cache->PinOrLoad(key, WarmthOf(flags), loader, context, data);
+  });
+}
+
+blkcache_status blkcache_reserve(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
+                                 void** data) {
+  if (data != nullptr) *data = nullptr;
+  return WithKey(cache, disk, block, data != nullptr && HasOnly(flags, BLKCACHE_COLD),
+                 [&](Key key) { return cache->Reserve(key, WarmthOf(flags), data); });
+}
+
+blkcache_status blkcache_commit(blkcache* cache, void* data, uint32_t flags) {
+  if (cache == nullptr || !HasOnly(flags, BLKCACHE_KEEP_PIN)) return BLKCACHE_ERROR_ARGUMENT;
+  const blkcache_status status = cache->Commit(data);
+  if (status >= 0 && (flags & BLKCACHE_KEEP_PIN) == 0) cache->Unpin(data);
+  return status;
+}
+
+void blkcache_abandon(blkcache* cache, void* data) {
+  if (cache != nullptr) cache->Abandon(data);
+}
+
+blkcache_status blkcache_wait(blkcache* cache, uint32_t disk, uint64_t block) {
+  return WithKey(cache, disk, block, true, [&](Key key) { return cache->Wait(key); });
 }
 
 blkcache_status blkcache_erase(blkcache* cache, uint32_t disk, uint64_t block) {

@@ -168,8 +168,7 @@ class Index {
   static unsigned FirstOf(uint32_t lanes) { return static_cast<unsigned>(std::countr_zero(lanes)); }
 
   static uint32_t LanesTagged(const Bucket& bucket, uint8_t tag) {
-    return kAllLanes & MatchTags(bucket.control[0].load(std::memory_order_acquire),
-                                 bucket.control[1].load(std::memory_order_acquire), tag);
+    return kAllLanes & MatchTags(bucket.control, tag);
   }
 
   static bool PassesOn(const Bucket& bucket) {

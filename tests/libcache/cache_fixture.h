@@ -8,6 +8,7 @@
 #include <array>
 #include <blkcache.hpp>
 #include <cstring>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -63,6 +64,28 @@ class TestCache : public blk::Cache {
   }
   blkcache_status Set(uint64_t key, uint64_t version) { return Write(blkcache_put, key, version); }
 
+  blkcache_status AddCold(uint64_t key, uint64_t version = 0) {
+    return Write(blkcache_insert_cold, key, version);
+  }
+  blkcache_status SetCold(uint64_t key, uint64_t version) {
+    return Write(blkcache_put_cold, key, version);
+  }
+
+  blk::Reservation ReserveFilled(uint64_t key, uint64_t version, uint32_t flags = 0) {
+    blk::Reservation reservation = Reserve(0, key, flags);
+    if (reservation) Loader{key, version}(reservation.bytes());
+    return reservation;
+  }
+  blk::PinnedBlock LoadPinned(uint64_t key, uint64_t version, uint32_t flags = 0) {
+    return PinOrLoad(0, key, Loader{key, version}, flags);
+  }
+  // The version that it found or loaded.
+  uint64_t LoadCopy(uint64_t key, uint64_t version) {
+    CheckedBlock block;
+    LookupOrLoad(0, key, std::as_writable_bytes(std::span(&block, 1)), Loader{key, version});
+    return block.version;
+  }
+
   // Adds the keys in [first, last).
   void Fill(uint64_t first, uint64_t last) {
     for (uint64_t key = first; key < last; ++key) ASSERT_EQ(Add(key), BLKCACHE_OK) << key;
@@ -88,6 +111,15 @@ class TestCache : public blk::Cache {
   }
 
  private:
+  struct Loader {
+    void operator()(std::span<std::byte> out) const {
+      *reinterpret_cast<CheckedBlock*>(out.data()) = {key, version};
+    }
+
+    uint64_t key;
+    uint64_t version;
+  };
+
   blkcache_status Write(decltype(blkcache_put) call, uint64_t key, uint64_t version) {
     const CheckedBlock block(key, version);
     return call(handle(), 0, key, &block);

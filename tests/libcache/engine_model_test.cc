@@ -178,22 +178,45 @@ void RunRandomCalls(const blkcache_options& options, uint64_t seed) {
   TestCache cache(options);
   std::map<uint64_t, uint64_t> latest;
   std::vector<std::pair<blk::PinnedBlock, CheckedBlock>> pins;
-  for (uint64_t step = 1; step <= 3000; ++step) {
+  // A fill holds the version that is in `fill_of` until something overtakes it.
+  std::vector<std::tuple<blk::Reservation, uint64_t, uint64_t>> fills;
+  std::map<uint64_t, uint64_t> fill_of;
+  for (uint64_t step = 1; step <= 4000; ++step) {
     const uint64_t key = random() % kKeys * (random() % kKeys) / kKeys;
-    const uint64_t choice = random() % 100;
-    if (choice < 30) {
+    const uint64_t choice = random() % 120;
+    const bool cold = random() % 4 == 0;
+    if (choice >= 111 && !fills.empty()) {
+      const auto fill = fills.begin() + static_cast<ptrdiff_t>(random() % fills.size());
+      auto& [reservation, filled, version] = *fill;
+      ASSERT_EQ(reinterpret_cast<CheckedBlock*>(reservation.bytes().data())->version, version);
+      if (choice < 118 && reservation.Commit()) {
+        ASSERT_EQ(fill_of[filled], version) << step;
+        latest[filled] = version;
+      }
+      fills.erase(fill);
+    } else if (choice >= 100) {
+      try {
+        auto reservation = cache.ReserveFilled(key, step, cold ? BLKCACHE_COLD : 0);
+        if (reservation) fills.emplace_back(std::move(reservation), key, fill_of[key] = step);
+      } catch (const blk::Error&) {
+        ASSERT_FALSE(pins.empty() && fills.empty());
+      }
+    } else if (choice < 30) {
       if (const auto version = cache.Version(key)) {
         ASSERT_EQ(*version, latest[key]) << step;
       }
     } else if (choice < 70) {
-      const blkcache_status status = choice < 50   ? cache.Add(key, step)
+      const blkcache_status status = cold          ? cache.SetCold(key, step)
+                                     : choice < 50 ? cache.Add(key, step)
                                      : choice < 60 ? cache.Set(key, step)
                                                    : cache.Change(key, step);
       ASSERT_EQ(cache.Contains(0, key), status == BLKCACHE_OK || status == BLKCACHE_EXISTS);
-      ASSERT_TRUE(status != BLKCACHE_ERROR_ALL_PINNED || !pins.empty());
+      ASSERT_TRUE(status != BLKCACHE_ERROR_ALL_PINNED || !pins.empty() || !fills.empty());
+      fill_of.erase(key);
       if (status == BLKCACHE_OK) latest[key] = step;
     } else if (choice < 82) {
-      if (auto pin = cache.Pin(0, key))
+      for (int times = 0; times < 4; ++times) (void)cache.Pin(0, key);  // so that some are light
+      if (auto pin = cold ? cache.PinCold(0, key) : cache.Pin(0, key))
         pins.emplace_back(std::move(pin), CheckedBlock(key, latest[key]));
     } else if (choice < 92 && !pins.empty()) {
       const auto pin = pins.begin() + static_cast<ptrdiff_t>(random() % pins.size());
@@ -202,18 +225,20 @@ void RunRandomCalls(const blkcache_options& options, uint64_t seed) {
     } else if (choice < 99) {
       cache.EraseRange(0, key, choice == 98 ? 30 : 1);
       ASSERT_FALSE(cache.Contains(0, key));
+      fill_of.erase(key);
     } else {
       cache.Resize(1 + random() % 60);
       ASSERT_LE(cache.Counters().resident, cache.Counters().capacity);
     }
   }
   pins.clear();
+  fills.clear();
   cache.Resize(50);
   cache.Fill(kKeys, kKeys + 300);
   const blkcache_counters counters = cache.Counters();
   EXPECT_EQ(counters.resident, 50U);
   EXPECT_EQ(counters.block_bytes, 50 * sizeof(CheckedBlock));
-  EXPECT_EQ(counters.pinned, 0U);
+  EXPECT_EQ(counters.pinned + counters.reserved, 0U);
 }
 
 TEST(EngineModel, NoMixOfCallsGivesOldBytesOrLosesASlot) {

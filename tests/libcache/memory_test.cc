@@ -116,13 +116,16 @@ TEST(Promise5, AFailedResizeChangesNothingAndLeaksNothing) {
         {
           TestCache cache(Options(100, policy, 2, {70, 30, 0}));
           cache.Fill(0, 100);
-          const std::vector<uint64_t> keys = cache.KeysBelow(100);
+          cache.AddCold(200);
+          blk::Reservation reservation = cache.ReserveFilled(201, 1);
+          const std::vector<uint64_t> keys = cache.KeysBelow(300);
           blkcache_status status = BLKCACHE_OK;
           failed = FailingAt(n, [&] { status = blkcache_resize(cache.handle(), capacity); });
           ASSERT_EQ(status, failed ? BLKCACHE_ERROR_NO_MEMORY : BLKCACHE_OK) << policy << n;
           ASSERT_TRUE(failed || n > 4);
           if (failed) {
-            ASSERT_EQ(cache.KeysBelow(100), keys) << policy << " at " << n;
+            ASSERT_EQ(cache.KeysBelow(300), keys) << policy << " at " << n;
+            ASSERT_TRUE(reservation.Commit() && cache.Version(201) == 1U);
             ASSERT_EQ(cache.Counters().capacity, 100U);
           }
           cache.Resize(capacity);
@@ -170,6 +173,11 @@ TEST(Promise6, OnlyCreateAndResizeAllocate) {
       cache.Erase(0, key + 1);
       CheckedBlock block;
       blkcache_lookup_or_load(cache.handle(), 0, key + 2, &block, load, nullptr);
+      cache.LoadPinned(key + 3, 0);
+      cache.AddCold(key + 4);
+      blk::Reservation reservation = cache.ReserveFilled(key + 5, 0);
+      if (reservation && step % 2 == 0) reservation.Commit();
+      cache.Wait(0, key);
     }
     EXPECT_EQ(allocations, before) << policy;
   }

@@ -44,26 +44,46 @@ class Stack {
     const uint64_t version = ++sector.on_disk;
     if (how == 0) cache.Erase(0, key);
     if (how == 1) cache.EraseRange(0, key, 40);
-    if (how >= 2) how % 2 == 0 ? cache.Change(key, version) : cache.Set(key, version);
+    if (how == 2) cache.SetCold(key, version);
+    if (how >= 3) how % 2 == 0 ? cache.Change(key, version) : cache.Set(key, version);
     sector.acknowledged = version;
   }
 
   void Read(uint64_t key, uint64_t how) {
     const uint64_t oldest_allowed = sectors_[key].acknowledged;
+    const uint32_t flags = how % 5 == 0 ? BLKCACHE_COLD : 0;
     CheckedBlock block(key, oldest_allowed);
-    if (how % 3 == 0) {
-      block.version = cache.Version(key).value_or(oldest_allowed);
-    } else if (how % 3 == 1) {
-      ASSERT_EQ(blkcache_lookup_or_load(cache.handle(), 0, key, &block, Load, this), BLKCACHE_OK);
-      ASSERT_TRUE(block.IsWholeBlockOf(key));
-    } else if (const blk::PinnedBlock pin = cache.Pin(0, key)) {
-      block = BlockIn(pin);
-      if (how == 2) std::this_thread::yield();
-      ASSERT_TRUE(block.IsWholeBlockOf(key));
-      ASSERT_EQ(std::memcmp(&block, &BlockIn(pin), sizeof(block)), 0);
+    const void* pin = nullptr;
+    switch (how % 7) {
+      case 0:
+        block = {key, cache.Version(key).value_or(oldest_allowed)};
+        break;
+      case 1:
+        ASSERT_EQ(blkcache_lookup_or_load(cache.handle(), 0, key, &block, Load, this), BLKCACHE_OK);
+        break;
+      case 2:
+        LookUpInABatch(key, block);
+        break;
+      case 3:
+        blkcache_pin_or_load(cache.handle(), 0, key, flags, &pin, Load, this);
+        break;
+      case 4:
+        pin = Fill(key, flags, how % 3 == 0);
+        break;
+      default:
+        blkcache_pin(cache.handle(), 0, key, &pin);
     }
+    if (pin != nullptr) {
+      block = *static_cast<const CheckedBlock*>(pin);
+      if (how < 7) std::this_thread::yield();
+      ASSERT_EQ(std::memcmp(&block, pin, sizeof(block)), 0);
+      blkcache_unpin(cache.handle(), how % 4 == 0 ? handed_on_.exchange(pin) : pin);
+    }
+    ASSERT_TRUE(block.IsWholeBlockOf(key));
     ASSERT_GE(block.version, oldest_allowed);
   }
+
+  void DropLastPin() { blkcache_unpin(cache.handle(), handed_on_.exchange(nullptr)); }
 
   TestCache cache;
 
@@ -81,7 +101,32 @@ class Stack {
     return 0;
   }
 
+  void LookUpInABatch(uint64_t key, CheckedBlock& block) {
+    const uint32_t disks[] = {0, 0};
+    const uint64_t keys[] = {key + 1, key};
+    CheckedBlock blocks[2];
+    blkcache_status results[2];
+    blkcache_lookup_batch(cache.handle(), disks, keys, 2, blocks, results);
+    if (results[1] == BLKCACHE_OK) block = blocks[1];
+  }
+
+  // A pin, or null.
+  const void* Fill(uint64_t key, uint32_t flags, bool give_up) {
+    void* slot = nullptr;
+    if (blkcache_reserve(cache.handle(), 0, key, flags, &slot) == BLKCACHE_FILLING)
+      cache.Wait(0, key);
+    if (slot == nullptr) return nullptr;
+    Load(this, 0, key, slot);
+    if (give_up) {
+      blkcache_abandon(cache.handle(), slot);
+      return nullptr;
+    }
+    EXPECT_GE(blkcache_commit(cache.handle(), slot, BLKCACHE_KEEP_PIN), 0);
+    return slot;
+  }
+
   std::array<Sector, kKeys> sectors_;
+  std::atomic<const void*> handed_on_ = nullptr;  // a pin for some other thread to give back
 };
 
 void RaceEverything(const blkcache_options& options, std::chrono::milliseconds duration) {
@@ -90,17 +135,18 @@ void RaceEverything(const blkcache_options& options, std::chrono::milliseconds d
     const uint64_t key = random() % Stack::kKeys * (random() % Stack::kKeys) / Stack::kKeys;
     const uint64_t choice = random() % 1000;
     if (choice < 700) {
-      stack.Read(key, random() % 30);
+      stack.Read(key, random() % 420);
     } else if (choice < 995 || thread > 1) {
       stack.Write(key, random() % 12);
     } else {
       stack.cache.Resize(1 + random() % 48);
     }
   });
+  stack.DropLastPin();
   stack.cache.Resize(40);
   stack.cache.Fill(Stack::kKeys, 300);
   const blkcache_counters counters = stack.cache.Counters();
-  EXPECT_EQ(counters.pinned, 0U);
+  EXPECT_EQ(counters.pinned + counters.reserved, 0U);
   EXPECT_EQ(counters.resident, 40U);
   EXPECT_EQ(counters.block_bytes, 40 * sizeof(CheckedBlock));
 }
@@ -115,23 +161,45 @@ TEST(Promise2, NoRaceOfCallsGivesOldOrBrokenBytes) {
   RaceEverything(Options(24, "lru", 2, {60, 30, 10}), 200ms);
 }
 
-TEST(Promise1, ALookupNeverMixesTwoWrites) {
-  constexpr size_t kSize = 16384;  // long enough to copy that writers overlap it
-  blk::Cache cache(2, kSize);
-  std::atomic<int> hits = 0;
-  Race(500ms, [&](size_t thread, std::mt19937_64& random) {
-    std::array<std::byte, kSize> block;
-    const uint64_t key = random() % 3;
-    if (thread % 2 == 0) {
-      std::memset(block.data(), static_cast<int>(random() % 64 * 4 + key), kSize);
-      cache.Put(0, key, block);
-    } else if (cache.Lookup(0, key, block)) {
-      ASSERT_EQ(std::to_integer<uint64_t>(block[0]) % 4, key);
-      ASSERT_EQ(std::memcmp(block.data(), block.data() + 1, kSize - 1), 0);
-      ++hits;
+// Few blocks and rare writes, so that most pins are light and each write has to collect some.
+TEST(Promise3, LightPinsHoldAgainstWritersEvictorsAndOtherUnpinners) {
+  Stack stack(Options(32));
+  Race(1000ms, [&](size_t thread, std::mt19937_64& random) {
+    const uint64_t choice = random() % 200;
+    if (choice < 194) {
+      stack.Read(random() % 2, 7 * (random() % 200) + (choice < 20 ? 3 : 5));
+    } else if (choice < 198) {
+      stack.Write(random() % 2, random() % 12);
+    } else if (thread == 0) {
+      for (int added = 0; added < 40; ++added) stack.cache.Add(100 + random() % 1000);
+    } else if (thread == 1) {
+      stack.cache.Counters();
     }
   });
-  EXPECT_GT(hits, 0);
+  stack.DropLastPin();
+  stack.cache.EraseDisk(0);
+  EXPECT_EQ(stack.cache.Counters().pinned, 0U);
+  EXPECT_EQ(stack.cache.Counters().block_bytes, 0U);
+}
+
+TEST(Promise1, ALookupNeverMixesTwoWrites) {
+  for (const size_t size : {256, 4096, 16384}) {
+    blk::Cache cache(2, size);
+    std::atomic<int> hits = 0;
+    Race(300ms, [&](size_t thread, std::mt19937_64& random) {
+      std::vector<std::byte> block(size);
+      const uint64_t key = random() % 3;
+      if (thread % 2 == 0) {
+        std::memset(block.data(), static_cast<int>(random() % 64 * 4 + key), size);
+        cache.Put(0, key, block);
+      } else if (cache.Lookup(0, key, block)) {
+        ASSERT_EQ(std::to_integer<uint64_t>(block[0]) % 4, key);
+        ASSERT_EQ(std::memcmp(block.data(), block.data() + 1, size - 1), 0);
+        ++hits;
+      }
+    });
+    EXPECT_GT(hits, 0);
+  }
 }
 
 TEST(Promise5, ABlockThatStaysIsFoundThroughoutResizesAndUpdates) {

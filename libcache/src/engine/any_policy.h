@@ -6,6 +6,8 @@
 #include <variant>
 
 #include "libcache/src/engine/callback_policy.h"
+#include "libcache/src/engine/cold_queue.h"
+#include "libcache/src/engine/slot_header.h"
 #include "libcache/src/policies/registry.h"
 
 namespace blk::engine {
@@ -17,6 +19,8 @@ struct PolicyKind {
     kind.index = index;
     policy::Registry::WithType(index, [&]<class P>(std::type_identity<P>) {
       static_assert(std::is_trivially_copyable_v<typename P::Node>);
+      static_assert(sizeof(typename P::Node) >= ColdQueue::kNodeSize);
+      static_assert(P::kMarkCeiling <= SlotState::kMaxMark);
       kind.node_size = sizeof(typename P::Node);
       kind.marks_hits = P::kMarksHits;
       kind.mark_ceiling = P::kMarkCeiling;
@@ -33,7 +37,7 @@ struct PolicyKind {
 
   size_t index = 0;  // in the registry, unless there are callbacks
   std::optional<blkcache_policy> callbacks;
-  size_t node_size = 0;
+  size_t node_size = ColdQueue::kNodeSize;
   bool marks_hits = false;
   uint8_t mark_ceiling = 0;
   uint8_t initial_mark = 0;

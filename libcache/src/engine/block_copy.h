@@ -1,8 +1,8 @@
 // Copies between a slot and the caller. A lookup may read a slot while it is being rewritten, and
 // learns so afterwards from the slot's version. These are the two halves of that sequence lock.
 //
-// C++ has no atomic memcpy yet, so the real build brackets a plain one with fences. Under
-// ThreadSanitizer, which does not model fences, each byte is an atomic with the same ordering.
+// C++ has no atomic memcpy yet, so this brackets a plain copy with fences. ThreadSanitizer models
+// neither, so it is not shown a lookup's copy.
 
 #pragma once
 
@@ -10,39 +10,45 @@
 #include <cstddef>
 #include <cstring>
 
-#if defined(__SANITIZE_THREAD__)
-#define BLKCACHE_ATOMIC_COPY
-#elif defined(__has_feature)
-#if __has_feature(thread_sanitizer)
-#define BLKCACHE_ATOMIC_COPY
-#endif
-#endif
+#include "libcache/src/sanitizer.h"
 
 namespace blk::engine {
 
+BLKCACHE_HIDDEN_FROM_TSAN inline void Fence(std::memory_order order) {
+  std::atomic_thread_fence(order);
+}
+
 // No later load is made before these.
-inline void CopyFromSlot(void* out, const std::byte* slot, size_t size) {
-#ifdef BLKCACHE_ATOMIC_COPY
-  const auto* from = reinterpret_cast<const unsigned char*>(slot);
-  auto* to = static_cast<unsigned char*>(out);
-  for (size_t i = 0; i < size; ++i) to[i] = __atomic_load_n(from + i, __ATOMIC_ACQUIRE);
-#else
-  std::memcpy(out, slot, size);
-  std::atomic_thread_fence(std::memory_order_acquire);
-#endif
+BLKCACHE_HIDDEN_FROM_TSAN inline void CopyFromSlot(void* out, const std::byte* slot, size_t size) {
+  if constexpr (kUnderTsan) {
+    const volatile std::byte* from = slot;  // or the loop would become a call that it does see
+    for (size_t at = 0; at < size; ++at) static_cast<std::byte*>(out)[at] = from[at];
+  } else {
+    std::memcpy(out, slot, size);
+  }
+  Fence(std::memory_order_acquire);
+}
+
+// The same with no call, for a size that is known when compiling. A `kSize` of 0 is not.
+template <size_t kSize, size_t kVectorSize>
+[[gnu::always_inline]] inline void CopyFromSlot(void* out, const std::byte* slot, size_t size) {
+  if constexpr (kSize == 0 || kUnderTsan) {
+    CopyFromSlot(out, slot, size);
+  } else {
+    typedef char Vector [[gnu::vector_size(kVectorSize), gnu::aligned(1), gnu::may_alias]];
+#pragma GCC unroll 16
+    for (size_t at = 0; at < kSize / kVectorSize; ++at) {
+      static_cast<Vector*>(out)[at] = reinterpret_cast<const Vector*>(slot)[at];
+    }
+    Fence(std::memory_order_acquire);
+  }
 }
 
 // No earlier store is seen after these.
 inline void CopyToSlot(std::byte* slot, const void* data, size_t size) {
-#ifdef BLKCACHE_ATOMIC_COPY
-  const auto* from = static_cast<const unsigned char*>(data);
-  auto* to = reinterpret_cast<unsigned char*>(slot);
-  for (size_t i = 0; i < size; ++i) __atomic_store_n(to + i, from[i], __ATOMIC_RELEASE);
-#else
-  std::atomic_thread_fence(std::memory_order_release);
+  Fence(std::memory_order_release);
   // `data` is this very slot if the caller passes a pin that it has just given back.
   std::memmove(slot, data, size);
-#endif
 }
 
 }  // namespace blk::engine

@@ -30,18 +30,19 @@ size_t ShardCount(const Config& config) {
 }  // namespace
 
 Engine::Engine(const Config& config)
-    : policy_(config.policy),
-      block_size_(config.block_size),
+    : block_size_(config.block_size),
+      policy_(config.policy),
       locks_(ShardCount(config)),
       pending_loads_(locks_.count()) {
   for (size_t id = BLKCACHE_LEVEL_COUNT; id-- > 0;) {
     if (config.level_percent[id] == 0) continue;
-    tiers_.push_back(
-        {std::make_unique<Level>(locks_, policy_, block_size_), id, config.level_percent[id]});
+    tiers_.push_back({std::make_unique<Level>(locks_, rows_, policy_, block_size_), id,
+                      config.level_percent[id]});
   }
   if (policy_.marks_hits && tiers_.front().id == BLKCACHE_LEVEL_BASE) {
     only_level_ = tiers_.front().level.get();
   }
+  lookups_ = ChooseLookups();
   Resize(config.capacity);
 }
 
@@ -63,15 +64,17 @@ void Engine::Resize(size_t capacity) {
 }
 
 blkcache_counters Engine::Counters() {
+  rows_.ForEachPin([this](const void* bytes) { CollectLightPins(bytes); });
   blkcache_counters counters = BLKCACHE_COUNTERS_INIT;
-  counters.misses = counters_.Sum(kMisses);
-  counters.insertions = counters_.Sum(kInsertions);
-  counters.pinned = counters_.Sum(kPinned);
+  counters.misses = rows_.Sum(kMisses);
+  counters.insertions = rows_.Sum(kInsertions);
+  counters.pinned = rows_.Sum(kPinned);
+  counters.reserved = rows_.Sum(kReserved);
   counters.capacity = capacity_;
-  counters.metadata_bytes = sizeof(Engine) + counters_.HeapBytes() + locks_.HeapBytes() +
+  counters.metadata_bytes = sizeof(Engine) + rows_.HeapBytes() + locks_.HeapBytes() +
                             pending_loads_.size() * sizeof(PendingLoads);
   for (const Tier& tier : tiers_) {
-    counters.level_hits[tier.id] = counters_.Sum(tier.id);
+    counters.level_hits[tier.id] = rows_.Sum(tier.id);
     counters.hits += counters.level_hits[tier.id];
     const LevelTotals totals = tier.level->Totals();
     counters.resident += totals.resident;

@@ -1,5 +1,7 @@
-// Lookups and pins. The compiler would leave the index probe as a call, so each is flattened.
+// Lookups and pins in every case: any policy, any number of levels, cold blocks and races. The
+// compiler would leave the index probe as a call, so each is flattened.
 
+#include <algorithm>
 #include <cstring>
 
 #include "libcache/src/engine/block_copy.h"
@@ -9,20 +11,21 @@ namespace blk::engine {
 namespace {
 
 // No caller sees this status: a write to the block overlapped the attempt.
-constexpr auto kRaced = static_cast<blkcache_status>(3);
+constexpr auto kRaced = static_cast<blkcache_status>(7);
 
 // After this many, a lookup queues for the lock, or a stream of writes could starve it.
 constexpr int kTriesWithoutLock = 64;
 
+// With this many pins a block gets no light ones, so that the limit is exact.
+constexpr uint32_t kCrowded = BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned;
+
 struct CopyOut {
-  blkcache_status operator()(const Level& level, const Sighting& sighting) const {
-    SlotHeader& header = *sighting.ref.header;
+  blkcache_status operator()(const Level& level, const Sighting& sighting, Warmth warmth) const {
     CopyFromSlot(out, sighting.ref.bytes, level.slab().block_size());
-    SlotState state = header.state();
+    const SlotState state = sighting.ref.header->state();
     if (!state.SameVersion(sighting.state)) [[unlikely]]
       return kRaced;
-    // A hot block is marked already, so its hits write nothing. A lost race loses only a mark.
-    if (level.WantsMark(state)) header.TryChange(state, state.WithMarkRaised());
+    if (warmth == Warmth::kWarm) level.Mark(*sighting.ref.header, state);
     return BLKCACHE_OK;
   }
 
@@ -30,79 +33,94 @@ struct CopyOut {
 };
 
 struct TakePin {
-  blkcache_status operator()(const Level& level, const Sighting& sighting) const {
+  blkcache_status operator()(const Level& level, const Sighting& sighting, Warmth warmth) const {
     __builtin_prefetch(sighting.ref.bytes);
     SlotState state = sighting.state;
+    SlotState next = state;
     do {
       if (!state.SameVersion(sighting.state)) [[unlikely]]
         return kRaced;
-      if (state.pins() == BLKCACHE_MAX_PINS) [[unlikely]]
+      if (state.pins() >= BLKCACHE_MAX_PINS) [[unlikely]]
         return BLKCACHE_ERROR_PIN_LIMIT;
-    } while (!sighting.ref.header->TryChange(
-        state, state.WithOneMorePin().WithMarkRaised(level.WantsMark(state))));
-    counters->Add(kPinned, state.pins() == 0 ? 1 : 0);
+      next =
+          state.WithMorePins(1).WithMarkRaised(warmth == Warmth::kWarm && level.WantsMark(state));
+      const bool may_open =
+          state.phase() == Phase::kLive && !state.cold() && state.pins() < kCrowded;
+      if (allow_light_pins && may_open) next = next.WithDemandRaised();
+    } while (!sighting.ref.header->TryChange(state, next));
+    rows->Add(kPinned, state.pins() == 0 ? 1 : 0);
     *data = sighting.ref.bytes;
+    *taken = next;
     return BLKCACHE_OK;
   }
 
   const void** data;
-  ThreadCounters* counters;
+  SlotState* taken;
+  ThreadRows* rows;
+  bool allow_light_pins;
 };
 
 }  // namespace
 
 template <class Use>
-blkcache_status Engine::TryLevels(const Address& address, Use use, bool locked) {
+blkcache_status Engine::TryLevels(const Address& address, Use use, Warmth warmth, bool locked) {
   for (const Tier& tier : tiers_) {
     const Sighting sighting = tier.level->Search(address);
     if (sighting.kind == Sighting::kAbsent) continue;
     if (sighting.kind == Sighting::kUnsure) return kRaced;
-    if (locked) tier.level->NoteHit(address.shard, sighting.ref.slot, sighting.state);
-    if (const auto status = use(*tier.level, sighting); status != BLKCACHE_OK) {
+    const bool warms = warmth == Warmth::kWarm;
+    if (locked && warms) tier.level->NoteHit(address.shard, sighting.ref.slot, sighting.state);
+    if (const auto status = use(*tier.level, sighting, warmth); status != BLKCACHE_OK) {
       return status;
     }
-    counters_.Add(tier.id);
-    if (&tier == &tiers_.front()) return BLKCACHE_OK;
-    // A hit does not wait for the lock. If that is taken, a later hit will do the copying.
+    rows_.Add(tier.id);
+    if (!warms || (&tier == &tiers_.front() && !sighting.state.cold())) return BLKCACHE_OK;
+    // A hit does not wait for the lock. If that is taken, a later hit will do this.
     std::unique_lock guard(locks_[address.shard], std::defer_lock);
-    if (locked || guard.try_lock()) CopyUpward(address);
+    if (!locked && !guard.try_lock()) return BLKCACHE_OK;
+    if (sighting.state.cold()) WarmLocked(address);
+    if (&tier != &tiers_.front()) CopyUpward(address, Warmth::kWarm);
     return BLKCACHE_OK;
   }
-  counters_.Add(kMisses);
+  rows_.Add(kMisses);
   return BLKCACHE_MISS;
 }
 
 template <class Use>
-[[gnu::noinline, gnu::flatten]] blkcache_status Engine::AccessSlowly(Key key, Use use) {
+blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
   const Address address = locks_.AddressOf(key);
-  for (int tries = 0; policy_.marks_hits && tries < kTriesWithoutLock; ++tries) {
-    if (const auto status = TryLevels(address, use, false); status != kRaced) return status;
+  const bool needs_lock = !policy_.marks_hits && warmth == Warmth::kWarm;
+  for (int tries = 0; !needs_lock && tries < kTriesWithoutLock; ++tries) {
+    if (const auto status = TryLevels(address, use, warmth, false); status != kRaced) return status;
     PauseBriefly();
   }
   const std::lock_guard guard(locks_[address.shard]);
-  return TryLevels(address, use, true);
+  return TryLevels(address, use, warmth, true);
 }
 
-template <class Use>
-blkcache_status Engine::Access(Key key, Use use) {
-  if (only_level_ != nullptr) [[likely]] {
-    const Level& level = *only_level_;
-    const Address address = locks_.AddressOf(key);
-    const Sighting sighting = level.Glance(address, std::is_same_v<Use, TakePin>);
-    if (sighting.kind == Sighting::kAbsent) {
-      counters_.Add(kMisses);
-      return BLKCACHE_MISS;
-    }
-    if (sighting.kind == Sighting::kFound && use(level, sighting) == BLKCACHE_OK) {
-      counters_.Add(BLKCACHE_LEVEL_BASE);
-      return BLKCACHE_OK;
+[[gnu::noinline, gnu::flatten]] blkcache_status Engine::LookupSlowly(Key key, void* out,
+                                                                     Warmth warmth) {
+  return Access(key, CopyOut{out}, warmth);
+}
+
+[[gnu::flatten]] bool Engine::LookupManySlowly(std::span<const Key> keys, std::byte* out,
+                                               blkcache_status* results) {
+  for (const Tier& tier : tiers_) {
+    for (const Key key : keys) tier.level->PrefetchBucket(IndexHash(key));
+  }
+  for (const Key key : keys) {
+    for (const Tier& tier : tiers_) {
+      const SlotRef ref = tier.level->GuessAt(IndexHash(key)).ref;
+      if (ref.header == nullptr) continue;
+      __builtin_prefetch(ref.header);
+      Slab::PrefetchBlock(ref, block_size_);
+      break;
     }
   }
-  return AccessSlowly(key, use);
-}
-
-[[gnu::flatten]] blkcache_status Engine::Lookup(Key key, void* out) {
-  return Access(key, CopyOut{out});
+  for (size_t i = 0; i < keys.size(); ++i) {
+    results[i] = LookupSlowly(keys[i], out + i * block_size_, Warmth::kWarm);
+  }
+  return std::count(results, results + keys.size(), BLKCACHE_MISS) == 0;
 }
 
 [[gnu::noinline]] blkcache_status Engine::LookupAndHint(Key key, void* out, Slot& hint) {
@@ -115,21 +133,60 @@ blkcache_status Engine::Access(Key key, Use use) {
   return status;
 }
 
-[[gnu::flatten]] blkcache_status Engine::Pin(Key key, const void** data) {
-  return Access(key, TakePin{data, &counters_});
+[[gnu::noinline, gnu::flatten]] blkcache_status Engine::PinSlowly(Key key, const void** data,
+                                                                  Warmth warmth) {
+  SlotState taken(0);
+  const auto status = Access(key, TakePin{data, &taken, &rows_, only_level_ != nullptr}, warmth);
+  if (taken.pins() >= kCrowded && taken.may_have_light_pins()) [[unlikely]]
+    CollectLightPins(*data);
+  return status;
 }
 
-[[gnu::flatten]] void Engine::Unpin(const void* data) {
+// The slot closed just as `stale` was put in a cell.
+[[gnu::noinline]] blkcache_status Engine::PinAgain(Key key, const void** data, const void* stale) {
+  Unpin(stale);
+  return PinSlowly(key, data, Warmth::kWarm);
+}
+
+blkcache_status Engine::PinLocked(const Address& address, const void** data) {
+  for (const Tier& tier : tiers_) {
+    const Sighting sighting = tier.level->Search(address);
+    if (sighting.kind != Sighting::kFound) continue;
+    SlotState taken(0);
+    return TakePin{data, &taken, &rows_, false}(*tier.level, sighting, Warmth::kCold);
+  }
+  return BLKCACHE_MISS;
+}
+
+[[gnu::noinline, gnu::flatten]] void Engine::UnpinSlowly(const void* data) {
+  const auto [level, ref] = Holding(data);
+  if (level == nullptr) return;
+  for (SlotState state = ref.header->state(); !state.reserved();) {
+    if (state.pins() == 0) {
+      if (!state.may_have_light_pins()) return;
+      level->CollectLightPinsLocking(ref);
+      state = ref.header->state();
+    } else if (const SlotState left = state.WithOneLessPin(); ref.header->TryChange(state, left)) {
+      if (left.pins() != 0) return;
+      rows_.Add(kPinned, -1);
+      if (left.phase() != Phase::kLive) [[unlikely]]
+        level->AfterLastUnpin(ref.slot, left);
+      return;
+    }
+  }
+}
+
+void Engine::CollectLightPins(const void* data) {
+  const auto [level, ref] = Holding(data);
+  level->CollectLightPinsLocking(ref);
+}
+
+Engine::Place Engine::Holding(const void* data) const {
   for (const Tier& tier : tiers_) {
     const SlotRef ref = tier.level->slab().Holding(data);
-    if (ref.header == nullptr) continue;
-    const std::optional<SlotState> left = ref.header->DropPin();
-    if (!left || left->pins() != 0) return;
-    counters_.Add(kPinned, -1);
-    if (left->phase() != Phase::kLive) [[unlikely]]
-      tier.level->AfterLastUnpin(ref.slot, *left);
-    return;
+    if (ref.header != nullptr) return {tier.level.get(), ref};
   }
+  return {};
 }
 
 bool Engine::Peek(Key key, void* out) {
@@ -148,20 +205,10 @@ const std::byte* Engine::FindLocked(const Address& address) const {
   return nullptr;
 }
 
-[[gnu::flatten]] void Engine::PrefetchIndex(Key key) const {
-  const Address address = locks_.AddressOf(key);
-  for (const Tier& tier : tiers_) tier.level->IndexOf(address.shard).Prefetch(address.hash);
-}
-
-[[gnu::flatten]] void Engine::PrefetchBlock(Key key) const {
-  const Address address = locks_.AddressOf(key);
+[[gnu::noinline]] void Engine::WarmLocked(const Address& address) {
   for (const Tier& tier : tiers_) {
-    const Index::Probe probe = tier.level->IndexOf(address.shard).ProbeFor(address.hash);
-    if (!probe.matched()) continue;
-    const SlotRef ref = tier.level->slab().At(probe.first_match());
-    __builtin_prefetch(ref.header);
-    tier.level->slab().PrefetchBlock(ref);
-    return;
+    const Sighting sighting = tier.level->Search(address);
+    if (sighting.kind == Sighting::kFound) tier.level->Warm(address, sighting.ref);
   }
 }
 

@@ -6,13 +6,20 @@
 #include "libcache/src/engine/block_copy.h"
 
 namespace blk::engine {
+namespace {
 
-Level::Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size)
+// Cold arrivals may evict warm blocks until they hold one part in this many.
+constexpr uint32_t kColdShare = 32;
+
+}  // namespace
+
+Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size_t block_size)
     : mark_ceiling_(policy.mark_ceiling),
       slab_(block_size),
       views_(locks.count()),
       policy_kind_(policy),
       locks_(locks),
+      rows_(rows),
       borrowers_(locks.count()),
       pool_(slab_) {
   shards_.reserve(locks.count());
@@ -22,35 +29,104 @@ Level::Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size)
   }
 }
 
+SlotState Level::ChangeKnowingPins(const SlotRef& ref, auto change) {
+  for (SlotState seen = ref.header->state();; seen = ref.header->state()) {
+    if (seen.may_have_light_pins()) [[unlikely]] {
+      CollectLightPins(ref, seen);
+    } else if (const SlotState next = change(seen); ref.header->TryChange(seen, next)) {
+      return next;
+    }
+  }
+}
+
+// Does nothing if the state is no longer `open`.
+[[gnu::noinline]] void Level::CollectLightPins(const SlotRef& ref, SlotState open) {
+  if (!ref.header->TryChange(open, open.Closing())) return;
+  const uint32_t pins = rows_.TakePinsOn(ref.bytes);
+  const SlotState closed =
+      ref.header->Change([&](SlotState seen) { return seen.WithMorePins(pins).WithoutDemand(); });
+  if (pins != 0 && closed.pins() == pins) rows_.Add(kPinned);
+}
+
+// The caller may have no pin, so the slot can change hands before the lock is taken.
+[[gnu::noinline]] void Level::CollectLightPinsLocking(const SlotRef& ref) {
+  const Key key = ref.header->key();
+  const std::lock_guard guard(locks_[locks_.AddressOf(key).shard]);
+  for (SlotState seen = ref.header->state(); seen.open_to_light_pins() && ref.header->key() == key;
+       seen = ref.header->state()) {
+    CollectLightPins(ref, seen);
+  }
+}
+
 [[gnu::noinline, gnu::flatten]] bool Level::Insert(const Address& address, const void* data,
-                                                   Reach reach) {
-  shards_[address.shard].policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
-  const Slot slot = MakeRoom(address.shard, reach);
+                                                   Warmth warmth, Reach reach) {
+  const Slot slot = MakeRoomFor(address, warmth, reach);
   if (slot == kNoSlot) return false;
-  Add(address, slot, data);
+  Add(address, slot, data, warmth);
   return true;
 }
 
-bool Level::Update(const Address& address, SlotRef present, const void* data, Reach reach) {
+std::byte* Level::Reserve(const Address& address, Warmth warmth, Reach reach) {
+  if (!Insert(address, nullptr, warmth, reach)) return nullptr;
+  ++shards_[address.shard].reserved;
+  return slab_.At(SearchReserved(address)).bytes;
+}
+
+[[gnu::noinline]] Slot Level::SearchReserved(const Address& address) const {
+  return IndexOf(address.shard).Find(address.hash, [&](Slot slot) {
+    const SlotHeader& header = *slab_.At(slot).header;
+    return header.key() == address.key && header.state().reserved();
+  });
+}
+
+bool Level::Commit(const Address& address, const SlotRef& ref) {
+  const SlotState state = ref.header->state().WithReserved(false);
+  ref.header->set_state(state);
+  shards_[address.shard].reserved -= state.readable();
+  return state.readable();
+}
+
+void Level::Abandon(const Address& address, const SlotRef& ref) {
+  if (ref.header->state().being_filled()) Remove(address, ref);
+  ref.header->set_state(ref.header->state().WithReserved(false));
+}
+
+void Level::Warm(const Address& address, const SlotRef& ref) {
+  if (!ref.header->state().cold()) return;
+  const SlotState state = ref.header->Change(
+      [&](SlotState seen) { return seen.WithCold(false).WithMark(policy_kind_.initial_mark); });
+  if (state.phase() == Phase::kParked) return;
+  shards_[address.shard].cold.Remove(ref.slot);
+  Readmit(address, ref.slot);
+}
+
+bool Level::Update(const Address& address, SlotRef present, const void* data, Warmth warmth,
+                   Reach reach) {
   const SlotState before = present.header->state();
-  const SlotState now = present.header->Change(
-      [](SlotState state) { return state.pins() == 0 ? state.In(Phase::kHidden) : state; });
+  const SlotState now = ChangeKnowingPins(present, [](SlotState state) {
+    return state.pins() == 0 ? state.In(Phase::kHidden) : state;
+  });
   Slot slot = present.slot;
   if (now.phase() == Phase::kHidden) {
-    Fill(slot, address.key, data, now.mark());
-    if (before.phase() == Phase::kParked) Readmit(address, slot);
+    Fill(slot, address.key, data, now.mark(), now.cold());
+    if (before.phase() == Phase::kParked) Unpark(address, present);
   } else {
     slot = pool_.Take();
-    if (slot == kNoSlot) slot = MakeRoom(address.shard, reach);
+    if (slot == kNoSlot) slot = MakeRoom(address.shard, warmth, reach);
     // If its pins went meanwhile, the block may have been a victim itself.
     if (Search(address).kind == Sighting::kAbsent) {
       if (slot != kNoSlot) pool_.Give(slot);
-      return Insert(address, data, reach);
+      return Insert(address, data, warmth, reach);
     }
     if (slot == kNoSlot) return false;
     Relocate(address, present, slot, data);
   }
-  shards_[address.shard].policy.Visit([&](auto& policy) { policy.Updated(slot, slab_); });
+  if (warmth == Warmth::kCold) return true;
+  if (now.cold()) {
+    Warm(address, slab_.At(slot));
+  } else {
+    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Updated(slot, slab_); });
+  }
   return true;
 }
 
@@ -62,8 +138,17 @@ bool Level::Erase(const Address& address) {
 
 void Level::Remove(const Address& address, SlotRef present) {
   Shard& shard = shards_[address.shard];
-  if (present.header->state().phase() == Phase::kParked) {
+  const SlotState state = present.header->state();
+  if (state.reserved()) {
+    --shard.reserved;
+    WaitList leaving;
+    shard.fill_waiters.MoveTo(leaving, address.key);
+    leaving.Wake(LoadOutcome::kLookAgain);
+  }
+  if (state.phase() == Phase::kParked) {
     --shard.parked;
+  } else if (state.cold()) {
+    shard.cold.Remove(present.slot);
   } else {
     shard.policy.Visit([&](auto& policy) { policy.Erase(present.slot); });
   }
@@ -95,14 +180,14 @@ void Level::EraseBetween(size_t shard, Key first, Key last, Turns& turns) {
   if (sighting.kind != Sighting::kFound || sighting.state.phase() != Phase::kParked) return;
   sighting.ref.header->Change(
       [&](SlotState state) { return state.In(Phase::kLive).WithMark(policy_kind_.initial_mark); });
-  Readmit(address, sighting.ref.slot);
+  Unpark(address, sighting.ref);
 }
 
 LevelTotals Level::Totals() {
   LevelTotals totals{};
   for (size_t shard = 0; shard < shards_.size(); ++shard) {
     const std::lock_guard guard(locks_[shard]);
-    totals.resident += shards_[shard].blocks;
+    totals.resident += shards_[shard].blocks - shards_[shard].reserved;
     totals.evictions += shards_[shard].evictions;
   }
   totals.block_bytes = pool_.SlotsInUse() * slab_.block_size();
@@ -111,12 +196,19 @@ LevelTotals Level::Totals() {
   return totals;
 }
 
-Slot Level::MakeRoom(size_t shard, Reach reach) {
+Slot Level::MakeRoomFor(const Address& address, Warmth arrival, Reach reach) {
+  if (arrival == Warmth::kWarm) {
+    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
+  }
+  return MakeRoom(address.shard, arrival, reach);
+}
+
+Slot Level::MakeRoom(size_t shard, Warmth arrival, Reach reach) {
   const Shard& own = shards_[shard];
   for (;;) {
     Slot slot = own.blocks < own.grow_until ? TakeFree(shard) : kNoSlot;
     if (slot == kNoSlot && own.blocks < own.fair_share) slot = Reclaim(shard);
-    if (slot == kNoSlot) slot = Evict(shard);
+    if (slot == kNoSlot) slot = Evict(shard, arrival);
     if (slot == kNoSlot && own.blocks < own.max_blocks) slot = TakeFree(shard);
     while (slot == kNoSlot && own.blocks < own.max_blocks && reach == Reach::kAllShards) {
       const size_t other = MostEvictableShard();
@@ -154,19 +246,31 @@ Slot Level::TakeFree(size_t shard) {
   return guard && shards_[other].blocks > own.blocks + 1 ? Evict(other) : kNoSlot;
 }
 
-Slot Level::Evict(size_t shard) {
+Slot Level::ChooseVictim(Shard& shard, Warmth arrival) {
+  if (shard.cold.size() != 0) [[unlikely]] {
+    const bool may_grow = arrival == Warmth::kCold && shard.cold.size() < shard.blocks / kColdShare;
+    if (!may_grow || shard.parked + shard.cold.size() == shard.blocks) {
+      const Slot oldest = shard.cold.front();
+      shard.cold.Remove(oldest);
+      return oldest;
+    }
+  }
+  return shard.policy.Visit([&](auto& policy) { return policy.Evict(slab_); });
+}
+
+Slot Level::Evict(size_t shard, Warmth arrival) {
   Shard& own = shards_[shard];
-  // Parking takes a pinned block out of the policy, so it is passed over once, not at every miss.
+  // Parking takes a pinned block out of the order, so it is passed over once, not at every miss.
   for (; own.parked < own.blocks; ++own.parked) {
-    const Slot victim = own.policy.Visit([&](auto& policy) { return policy.Evict(slab_); });
-    SlotHeader& header = *slab_.At(victim).header;
-    const SlotState state = header.Change(
-        [](SlotState seen) { return seen.In(seen.pins() == 0 ? Phase::kHidden : Phase::kParked); });
+    const SlotRef victim = slab_.At(ChooseVictim(own, arrival));
+    const SlotState state = ChangeKnowingPins(victim, [](SlotState seen) {
+      return seen.In(seen.pins() == 0 ? Phase::kHidden : Phase::kParked);
+    });
     if (state.phase() == Phase::kHidden) {
-      IndexOf(shard).Erase(IndexHash(header.key()), victim);
+      IndexOf(shard).Erase(IndexHash(victim.header->key()), victim.slot);
       --own.blocks;
       ++own.evictions;
-      return victim;
+      return victim.slot;
     }
   }
   return kNoSlot;
@@ -179,51 +283,68 @@ size_t Level::MostEvictableShard() const {
   return static_cast<size_t>(most - shards_.begin());
 }
 
-void Level::Fill(Slot slot, Key key, const void* data, uint8_t mark) {
+void Level::Fill(Slot slot, Key key, const void* data, uint8_t mark, bool cold) {
   const SlotRef ref = slab_.At(slot);
+  const SlotState live =
+      ref.header->state().In(Phase::kLive).WithoutDemand().WithMark(mark).WithCold(cold);
   ref.header->set_key(key);
-  CopyToSlot(ref.bytes, data, slab_.block_size());
-  ref.header->set_state(ref.header->state().In(Phase::kLive).WithMark(mark));
+  if (data != nullptr) [[likely]] {
+    CopyToSlot(ref.bytes, data, slab_.block_size());
+    ref.header->set_state(live);
+  } else {
+    ref.header->set_state(live.WithReserved(true).WithMorePins(1));
+    Fence(std::memory_order_release);  // the filler's writes are the copy
+  }
 }
 
-void Level::Add(const Address& address, Slot slot, const void* data) {
-  Fill(slot, address.key, data, policy_kind_.initial_mark);
+void Level::Add(const Address& address, Slot slot, const void* data, Warmth warmth) {
+  Shard& shard = shards_[address.shard];
+  Fill(slot, address.key, data, policy_kind_.initial_mark, warmth == Warmth::kCold);
   IndexOf(address.shard).Insert(address.hash, slot);
-  ++shards_[address.shard].blocks;
-  const Slot next_victim = shards_[address.shard].policy.Visit([&](auto& policy) {
+  ++shard.blocks;
+  if (warmth == Warmth::kCold) return shard.cold.PushBack(slot);
+  const Slot next_victim = shard.policy.Visit([&](auto& policy) {
     policy.Admit(slot, slab_);
     return policy.PrepareNextMiss(slab_);
   });
   if (next_victim == kNoSlot) return;
   const SlotRef ref = slab_.At(next_victim);
-  slab_.PrefetchBlock(ref);
+  Slab::PrefetchBlock(ref, slab_.block_size());
   IndexOf(address.shard).Prefetch(IndexHash(ref.header->key()));
 }
 
-void Level::Readmit(const Address& address, Slot slot) {
+void Level::Unpark(const Address& address, const SlotRef& ref) {
   Shard& shard = shards_[address.shard];
   --shard.parked;
-  shard.policy.Visit([&](auto& policy) {
+  ref.header->state().cold() ? shard.cold.PushBack(ref.slot) : Readmit(address, ref.slot);
+}
+
+void Level::Readmit(const Address& address, Slot slot) {
+  shards_[address.shard].policy.Visit([&](auto& policy) {
     policy.Missed(address.key, slab_);
     policy.Admit(slot, slab_);
   });
 }
 
 void Level::Relocate(const Address& address, SlotRef from, Slot to, const void* data) {
+  Shard& shard = shards_[address.shard];
   const SlotState state = from.header->state();
-  Fill(to, address.key, data, state.mark());
+  Fill(to, address.key, data, state.mark(), state.cold());
   IndexOf(address.shard).Replace(address.hash, from.slot, to);
   NoteMove(address.shard);
   if (state.phase() == Phase::kParked) {
-    Readmit(address, to);
+    Unpark(address, slab_.At(to));
+  } else if (state.cold()) {
+    shard.cold.Replace(from.slot, to);
   } else {
-    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Move(from.slot, to); });
+    shard.policy.Visit([&](auto& policy) { policy.Move(from.slot, to); });
   }
   Retire(from);
 }
 
 void Level::Retire(SlotRef ref) {
-  const SlotState left = ref.header->Change([](SlotState seen) { return seen.In(Phase::kHidden); });
+  const SlotState left =
+      ChangeKnowingPins(ref, [](SlotState seen) { return seen.In(Phase::kHidden); });
   if (left.pins() == 0) pool_.Give(ref.slot);
 }
 

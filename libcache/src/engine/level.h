@@ -2,6 +2,9 @@
 //
 // A shard takes free slots while there are any, whoever freed them. After that, a shard that is
 // below its fair share evicts from one that is above it, and any other evicts its own blocks.
+//
+// Cold blocks wait in a queue beside the policy, and go before any of its blocks. Only a cold
+// arrival passes over a short queue, or read-ahead would evict itself before it was read.
 
 #pragma once
 
@@ -9,12 +12,15 @@
 #include <vector>
 
 #include "libcache/src/engine/any_policy.h"
+#include "libcache/src/engine/cold_queue.h"
 #include "libcache/src/engine/index_tables.h"
 #include "libcache/src/engine/prefetch.h"
 #include "libcache/src/engine/shard_locks.h"
 #include "libcache/src/engine/shard_set.h"
 #include "libcache/src/engine/slab.h"
 #include "libcache/src/engine/slot_pool.h"
+#include "libcache/src/engine/thread_rows.h"
+#include "libcache/src/engine/wait_list.h"
 
 namespace blk::engine {
 
@@ -27,6 +33,14 @@ struct Sighting {
   SlotState state;
 };
 
+// What a key's first bucket alone says. A slot has yet to be checked for the key.
+struct Guess {
+  enum Kind { kSlot, kAbsent, kUnsure };
+
+  Kind kind;
+  SlotRef ref;  // with no header, unless it is a slot
+};
+
 struct LevelTotals {
   uint64_t resident;
   uint64_t evictions;
@@ -37,7 +51,7 @@ struct LevelTotals {
 class Level {
  public:
   // Holds nothing until a LevelResize gives it a capacity. Throws std::bad_alloc.
-  Level(ShardLocks& locks, const PolicyKind& policy, size_t block_size);
+  Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size_t block_size);
 
   // These need no lock.
 
@@ -47,7 +61,7 @@ class Level {
     return views_[shard].table.load(std::memory_order_acquire)->Of(shard);
   }
 
-  // Unsure only if a write overlaps it, so never under the shard's lock.
+  // Unsure only if a write overlaps it, so never under the shard's lock. A reservation is absent.
   Sighting Search(const Address& address) const {
     const std::atomic<uint32_t>& moves = views_[address.shard].moves;
     const uint32_t moves_before = moves.load(std::memory_order_acquire);
@@ -56,7 +70,7 @@ class Level {
     const Slot slot = IndexOf(address.shard).Find(address.hash, [&](Slot candidate) {
       ref = slab_.At(candidate);
       state = ref.header->state();
-      return ref.header->key() == address.key;
+      return ref.header->key() == address.key && !state.being_filled();
     });
     if (slot != kNoSlot)
       return {state.readable() ? Sighting::kFound : Sighting::kUnsure, ref, state};
@@ -64,48 +78,73 @@ class Level {
     return {moved ? Sighting::kUnsure : Sighting::kAbsent, ref, state};
   }
 
-  // Search() without its loops, at the price of being unsure of about one key in twenty. The fewer
-  // instructions a hit takes, the more of them the processor overlaps. `will_write` is for a pin.
-  Sighting Glance(const Address& address, bool will_write = false) const {
+  // The start of a Search(), which is right or sure for about 19 keys in 20.
+  template <size_t kBlockSize = 0>
+  Guess GuessAt(uint64_t hash) const {
     const uint32_t rebuilds_before = rebuilds_.load(std::memory_order_acquire);
     const IndexTable* table = settled_table_.load(std::memory_order_acquire);
     if (table == nullptr) [[unlikely]]
-      return {Sighting::kUnsure, {}, SlotState(0)};
-    const Index::Probe probe = table->Whole().ProbeFor(address.hash);
-    if (probe.matched()) [[likely]] {
-      const SlotRef ref = slab_.At(probe.first_match());
-      if (will_write) PrefetchForWriting(ref.header);
-      const SlotState state = ref.header->state();
-      const bool found = ref.header->key() == address.key && state.readable();
-      return {found ? Sighting::kFound : Sighting::kUnsure, ref, state};
-    }
+      return {Guess::kUnsure, {}};
+    const Index::Probe probe = table->Whole().ProbeFor(hash);
+    if (probe.matched()) [[likely]]
+      return {Guess::kSlot, slab_.At<kBlockSize>(probe.first_match())};
     const bool unsure =
         probe.overflows() || rebuilds_.load(std::memory_order_acquire) != rebuilds_before;
-    return {unsure ? Sighting::kUnsure : Sighting::kAbsent, {}, SlotState(0)};
+    return {unsure ? Guess::kUnsure : Guess::kAbsent, {}};
+  }
+
+  void PrefetchBucket(uint64_t hash) const {
+    const IndexTable* table = settled_table_.load(std::memory_order_acquire);
+    if (table != nullptr) table->Whole().Prefetch(hash);
   }
 
   void PrefetchShard(size_t shard) const { PrefetchForWriting(&shards_[shard], sizeof(Shard)); }
 
   bool WantsMark(SlotState state) const { return state.mark() < mark_ceiling_; }
 
+  // A hot block is marked already, so its hits write nothing. A lost race loses only a mark.
+  void Mark(SlotHeader& header, SlotState seen) const {
+    if (WantsMark(seen)) [[unlikely]]
+      header.TryChange(seen, seen.WithMarkRaised());
+  }
+
   // These take the locks that they need.
 
   // `left` is the state after the last pin went, and not live.
   void AfterLastUnpin(Slot slot, SlotState left);
+  void CollectLightPinsLocking(const SlotRef& ref);
   LevelTotals Totals();
 
   // These require the lock of the shard, or with Reach::kAllShards every lock.
 
   void NoteHit(size_t shard, Slot slot, SlotState state) {
-    if (state.phase() != Phase::kLive) return;
+    if (state.phase() != Phase::kLive || state.cold()) return;
     shards_[shard].policy.Visit([&](auto& policy) { policy.Hit(slot); });
   }
 
-  // Requires that the key is absent. False if there is no room.
-  bool Insert(const Address& address, const void* data, Reach reach);
+  // Hands a cold block to the policy, as a new arrival.
+  void Warm(const Address& address, const SlotRef& ref);
+
+  // These two require that the key is absent and not reserved. False or null if there is no room.
+  bool Insert(const Address& address, const void* data, Warmth warmth, Reach reach);
+  std::byte* Reserve(const Address& address, Warmth warmth, Reach reach);
+
+  // These two end a reservation, but leave its pin. False if it was overtaken.
+  bool Commit(const Address& address, const SlotRef& ref);
+  void Abandon(const Address& address, const SlotRef& ref);
+
+  // Null unless the key is reserved.
+  WaitList* WaitersForFill(const Address& address) {
+    return FindReserved(address) == kNoSlot ? nullptr : &shards_[address.shard].fill_waiters;
+  }
+
+  void OvertakeFill(const Address& address) {
+    if (const Slot slot = FindReserved(address); slot != kNoSlot) Remove(address, slab_.At(slot));
+  }
 
   // False if the block is pinned and there is no room for its new bytes. It then has the old ones.
-  bool Update(const Address& address, SlotRef present, const void* data, Reach reach);
+  bool Update(const Address& address, SlotRef present, const void* data, Warmth warmth,
+              Reach reach);
 
   // Whether the key was present.
   bool Erase(const Address& address);
@@ -128,25 +167,42 @@ class Level {
     explicit Shard(AnyPolicy first_policy) : policy(std::move(first_policy)) {}
 
     uint32_t blocks = 0;      // in the index
-    uint32_t parked = 0;      // of those, out of the policy
+    uint32_t parked = 0;      // of those, out of the order of eviction
+    uint32_t reserved = 0;    // of the blocks, still being filled
     uint32_t max_blocks = 0;  // that the index and the policy fit
     uint32_t grow_until = 0;  // below `max_blocks` only during a shrink
     uint32_t fair_share = 0;  // 0 during a shrink
     Slot slot_bound = 0;      // new blocks go below it
     uint32_t last_asked = 0;  // for a slot, of the other shards
     uint64_t evictions = 0;
+    ColdQueue cold;
+    WaitList fill_waiters;
     AnyPolicy policy;
   };
 
-  // These four give a hidden slot for the caller to fill or free, or kNoSlot.
-  Slot MakeRoom(size_t shard, Reach reach);
+  Slot FindReserved(const Address& address) const {
+    return shards_[address.shard].reserved == 0 ? kNoSlot : SearchReserved(address);
+  }
+  Slot SearchReserved(const Address& address) const;
+
+  // These five give a hidden slot for the caller to fill or free, or kNoSlot. `arrival` is the
+  // warmth of the block that wants it.
+  Slot MakeRoomFor(const Address& address, Warmth arrival, Reach reach);
+  Slot MakeRoom(size_t shard, Warmth arrival, Reach reach);
   Slot TakeFree(size_t shard);
   Slot Reclaim(size_t shard);
-  Slot Evict(size_t shard);
+  Slot Evict(size_t shard, Warmth arrival = Warmth::kWarm);
+  Slot ChooseVictim(Shard& shard, Warmth arrival);
   size_t MostEvictableShard() const;
 
-  void Fill(Slot slot, Key key, const void* data, uint8_t mark);
-  void Add(const Address& address, Slot slot, const void* data);
+  // SlotHeader::Change(), for a `change` that must know of every pin.
+  SlotState ChangeKnowingPins(const SlotRef& ref, auto change);
+  void CollectLightPins(const SlotRef& ref, SlotState open);
+
+  // Makes a hidden slot live. With no `data` it is reserved.
+  void Fill(Slot slot, Key key, const void* data, uint8_t mark, bool cold);
+  void Add(const Address& address, Slot slot, const void* data, Warmth warmth);
+  void Unpark(const Address& address, const SlotRef& ref);
   void Readmit(const Address& address, Slot slot);
   void Relocate(const Address& address, SlotRef from, Slot to, const void* data);
   void Remove(const Address& address, SlotRef present);
@@ -160,6 +216,7 @@ class Level {
   std::vector<View> views_;
   const PolicyKind& policy_kind_;
   ShardLocks& locks_;
+  ThreadRows& rows_;
   std::vector<Shard> shards_;
 
   // Guarded by the cache's resize mutex.

@@ -118,9 +118,10 @@ void LevelResize::VacateHighSlots(size_t shard) {
       if (slot < capacity_) return;
       const SlotRef from = level_.slab_.At(slot);
       const Address address = level_.locks_.AddressOf(from.header->key());
-      if (const Slot to = level_.pool_.Take(); to != kNoSlot) {
+      const Slot to = from.header->state().reserved() ? kNoSlot : level_.pool_.Take();
+      if (to != kNoSlot) {
         level_.Relocate(address, from, to, from.bytes);
-      } else {  // pins hold the low slots
+      } else {  // its filler is writing to it, or pins hold the low slots
         level_.Remove(address, from);
         ++own.evictions;
       }
@@ -141,6 +142,7 @@ void LevelResize::Rebuild(size_t shard) {
                 nodes_.data() + slot * node_size);
   });
   own.policy.ChangeInto(policies_[shard]);
+  own.cold.UseNodes(nodes_.data(), node_size);
   own.max_blocks = own.grow_until = static_cast<uint32_t>(sizing_.max_blocks);
   own.fair_share = static_cast<uint32_t>(capacity_ / level_.shards_.size());
   if (own.blocks > own.fair_share) level_.borrowers_.Add(shard);

@@ -47,11 +47,14 @@ class Slab {
   void Add(std::unique_ptr<Extent> extent);
   void KeepHugePagesBelow(size_t limit) const;
 
+  // A caller that knows the block size when compiling may give it.
+  template <size_t kBlockSize = 0>
   SlotRef At(Slot slot) const {
     const Extent* extent = newest_.load(std::memory_order_acquire);
     while (slot < extent->first) [[unlikely]] extent = extent->older.get();
     const size_t offset = slot - extent->first;
-    return {slot, extent->headers + offset, extent->blocks + offset * block_size_};
+    const size_t size = kBlockSize != 0 ? kBlockSize : block_size_;
+    return {slot, extent->headers + offset, extent->blocks + offset * size};
   }
 
   // The header of the block that starts at `bytes`, or null if that is not in this slab.
@@ -61,8 +64,10 @@ class Slab {
       const uint64_t distance =
           reinterpret_cast<uintptr_t>(bytes) - reinterpret_cast<uintptr_t>(extent->blocks);
       if (distance >= extent->count * block_size_) continue;
-      const auto offset = static_cast<Slot>((distance >> size_shift_) * odd_size_inverse_);
-      return {extent->first + offset, extent->headers + offset, extent->blocks + distance};
+      const uint64_t offset = (distance >> size_shift_) * odd_size_inverse_;
+      if (offset >= extent->count) break;  // it is no multiple of the block size
+      return {static_cast<Slot>(extent->first + offset), extent->headers + offset,
+              extent->blocks + offset * block_size_};
     }
     return {kNoSlot, nullptr, nullptr};
   }
@@ -72,8 +77,8 @@ class Slab {
   void ReleaseFree(size_t first, size_t last) const;
 
   // The processor fetches the rest of a large block by itself, once a copy has begun.
-  void PrefetchBlock(SlotRef ref) const {
-    for (size_t at = 0; at < std::min<size_t>(block_size_, 256); at += 64) {
+  static void PrefetchBlock(const SlotRef& ref, size_t block_size) {
+    for (size_t at = 0; at < std::min<size_t>(block_size, 256); at += 64) {
       __builtin_prefetch(ref.bytes + at);
     }
   }

@@ -1,4 +1,4 @@
-#include "libcache/src/engine/thread_counters.h"
+#include "libcache/src/engine/thread_rows.h"
 
 #include <pthread.h>
 
@@ -20,9 +20,15 @@ class RowOwners {
 
   uint32_t owned_rows() const { return owned_rows_; }
 
+  // Rows are lent lowest first, so this is about the most threads that there have been at once.
+  uint32_t rows_ever_lent() const { return rows_ever_lent_.load(); }
+
   uint32_t Claim() {
     for (uint32_t row = 0; has_key_ && row < owned_rows_; ++row) {
       if (taken_[row].exchange(true, std::memory_order_acquire)) continue;
+      uint32_t lent = rows_ever_lent_.load();
+      while (lent <= row && !rows_ever_lent_.compare_exchange_weak(lent, row + 1)) {
+      }
       if (pthread_setspecific(key_, &taken_[row]) == 0) return row;
       taken_[row].store(false, std::memory_order_release);
       break;
@@ -31,10 +37,9 @@ class RowOwners {
   }
 
  private:
-  static constexpr uint32_t kMaxOwnedRows = 1024;
-
   RowOwners()
-      : owned_rows_(std::clamp(4 * std::thread::hardware_concurrency(), 32U, kMaxOwnedRows)),
+      : owned_rows_(
+            std::clamp(4 * std::thread::hardware_concurrency(), 32U, ThreadRows::kMaxOwned)),
         has_key_(pthread_key_create(&key_, AtThreadEnd) == 0) {}
 
   // The library may be unloaded before the threads that used it end.
@@ -43,31 +48,43 @@ class RowOwners {
   }
 
   static void AtThreadEnd(void* taken) {
-    ThreadCounters::row_of_thread_ = ThreadCounters::kNoRowYet;
+    ThreadRows::row_of_thread_ = ThreadRows::kNoRowYet;
     static_cast<std::atomic<bool>*>(taken)->store(false, std::memory_order_release);
   }
 
   const uint32_t owned_rows_;
   pthread_key_t key_{};
   std::atomic<bool> has_key_;
+  std::atomic<uint32_t> rows_ever_lent_ = 0;
   std::atomic<uint32_t> sharers_ = 0;
-  std::array<std::atomic<bool>, kMaxOwnedRows> taken_{};
+  std::array<std::atomic<bool>, ThreadRows::kMaxOwned> taken_{};
 };
 
-ThreadCounters::ThreadCounters()
+ThreadRows::ThreadRows()
     : owned_rows_(RowOwners::OfProcess().owned_rows()),
       rows_(owned_rows_ + RowOwners::kSharedRows) {}
 
-uint64_t ThreadCounters::Sum(size_t counter) const {
+uint64_t ThreadRows::Sum(size_t counter) const {
   int64_t sum = 0;
-  for (const Row& row : rows_) sum += row.values[counter].load(std::memory_order_relaxed);
+  for (const ThreadRow& row : rows_) sum += row.counters_[counter].load(std::memory_order_relaxed);
   // While calls run, a subtraction can be seen before its addition.
   return static_cast<uint64_t>(std::max<int64_t>(sum, 0));
 }
 
-[[gnu::noinline]] void ThreadCounters::AddWithoutRow(size_t counter, int64_t amount) {
+uint32_t ThreadRows::TakePinsOn(const void* bytes) {
+  uint32_t taken = 0;
+  const uint32_t rows = RowOwners::OfProcess().rows_ever_lent();
+  for (uint32_t row = 0; row < rows; ++row) {
+    PinCell& cell = rows_[row].CellFor(bytes);
+    const void* held = cell.load();
+    taken += held == bytes && cell.compare_exchange_strong(held, nullptr);
+  }
+  return taken;
+}
+
+[[gnu::noinline]] void ThreadRows::AddWithoutRow(size_t counter, int64_t amount) {
   if (row_of_thread_ == kNoRowYet) row_of_thread_ = RowOwners::OfProcess().Claim();
-  rows_[row_of_thread_].values[counter].fetch_add(amount, std::memory_order_relaxed);
+  rows_[row_of_thread_].counters_[counter].fetch_add(amount, std::memory_order_relaxed);
 }
 
 }  // namespace blk::engine

@@ -1,0 +1,173 @@
+// The usual hit: one level, a policy that only marks, and a warm block in its first bucket. These
+// functions call nothing and are short, since the fewer instructions a hit takes, the more hits the
+// processor overlaps. Whatever is unusual goes on to engine_read.cc, and starts again there.
+
+#include <algorithm>
+
+#include "libcache/src/engine/block_copy.h"
+#include "libcache/src/engine/engine.h"
+
+namespace blk::engine {
+
+template <size_t kSize, size_t kVectorSize>
+bool Engine::CopyHit(const Level& level, const SlotRef& ref, Key key, void* out) {
+  const SlotState before = ref.header->state();
+  if (ref.header->key() != key || !before.readable_and_warm()) [[unlikely]]
+    return false;
+  CopyFromSlot<kSize, kVectorSize>(out, ref.bytes, level.slab().block_size());
+  const SlotState after = ref.header->state();
+  if (!after.SameVersion(before)) [[unlikely]]
+    return false;
+  level.Mark(*ref.header, after);
+  return true;
+}
+
+template <size_t kSize, size_t kVectorSize>
+blkcache_status Engine::LookupQuickly(Key key, void* out) {
+  if (!rows_.HasMine()) [[unlikely]]
+    return LookupSlowly(key, out, Warmth::kWarm);
+  ThreadRow& row = rows_.Mine();
+  const Level& level = *only_level_;
+  const Guess guess = level.GuessAt<kSize>(IndexHash(key));
+  if (guess.kind == Guess::kAbsent) {
+    row.Add(kMisses);
+    return BLKCACHE_MISS;
+  }
+  if (guess.kind == Guess::kUnsure || !CopyHit<kSize, kVectorSize>(level, guess.ref, key, out))
+      [[unlikely]]
+    return LookupSlowly(key, out, Warmth::kWarm);
+  row.Add(BLKCACHE_LEVEL_BASE);
+  return BLKCACHE_OK;
+}
+
+// Each pass starts the memory accesses that the next one waits for.
+template <size_t kSize, size_t kVectorSize>
+bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
+                               blkcache_status* results) {
+  const Level& level = *only_level_;
+  const size_t size = kSize != 0 ? kSize : block_size_;
+  std::array<uint64_t, kMaxBatch> hashes;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    hashes[i] = IndexHash(keys[i]);
+    level.PrefetchBucket(hashes[i]);
+  }
+  std::array<SlotRef, kMaxBatch> refs;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    refs[i] = level.GuessAt<kSize>(hashes[i]).ref;
+    if (refs[i].header == nullptr) continue;
+    __builtin_prefetch(refs[i].header);
+    Slab::PrefetchBlock(refs[i], size);
+  }
+  int64_t quick_hits = 0;
+  bool all_hit = true;
+  for (size_t i = 0; i < keys.size(); ++i, out += size) {
+    const bool hit =
+        refs[i].header != nullptr && CopyHit<kSize, kVectorSize>(level, refs[i], keys[i], out);
+    results[i] = hit ? BLKCACHE_OK : Lookup(keys[i], out);
+    quick_hits += hit;
+    all_hit &= results[i] == BLKCACHE_OK;
+  }
+  rows_.Add(BLKCACHE_LEVEL_BASE, quick_hits);
+  return all_hit;
+}
+
+[[gnu::flatten]] blkcache_status Engine::Pin(Key key, const void** data) {
+  if (only_level_ == nullptr || !rows_.HasMine()) [[unlikely]]
+    return PinSlowly(key, data, Warmth::kWarm);
+  const Level& level = *only_level_;
+  ThreadRow& row = rows_.Mine();
+  const Guess guess = level.GuessAt(IndexHash(key));
+  if (guess.kind != Guess::kSlot) [[unlikely]]
+    return PinSlowly(key, data, Warmth::kWarm);
+  const SlotRef ref = guess.ref;
+  __builtin_prefetch(ref.bytes);
+  const SlotState before = ref.header->state();
+  PinCell& cell = row.CellFor(ref.bytes);
+  if (ref.header->key() != key || !before.open_to_light_pins() ||
+      cell.load(std::memory_order_relaxed) != nullptr) [[unlikely]]
+    return PinSlowly(key, data, Warmth::kWarm);
+
+  cell.store(ref.bytes);
+  const SlotState after = ref.header->state();
+  if (!after.SameVersion(before) || !after.open_to_light_pins()) [[unlikely]]
+    return PinAgain(key, data, ref.bytes);
+  level.Mark(*ref.header, after);
+  row.Add(BLKCACHE_LEVEL_BASE);
+  *data = ref.bytes;
+  return BLKCACHE_OK;
+}
+
+void Engine::Unpin(const void* data) {
+  if (rows_.HasMine()) [[likely]] {
+    PinCell& cell = rows_.Mine().CellFor(data);
+    if (cell.load(std::memory_order_relaxed) == data && cell.exchange(nullptr) == data) return;
+  }
+  UnpinSlowly(data);
+}
+
+// The lookups above, compiled for each common block size and each width of vector.
+class QuickLookups {
+ public:
+  static Engine::Lookups For(size_t block_size) {
+    switch (block_size) {
+      case 256:
+        return OfSize<256>();
+      case 512:
+        return OfSize<512>();
+      case 4096:
+        return OfSize<4096>();
+      default:
+        return OfSize<0>();
+    }
+  }
+
+ private:
+  template <size_t kSize>
+  static Engine::Lookups OfSize() {
+#ifdef BLKCACHE_SSE2
+    __builtin_cpu_init();  // a cache may be made before main()
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")) {
+      return {OneWithAvx2<kSize>, ManyWithAvx2<kSize>};
+    }
+#endif
+    return {One<kSize>, Many<kSize>};
+  }
+
+  template <size_t kSize>
+  [[gnu::flatten]] static blkcache_status One(Engine& engine, Key key, void* out) {
+    return engine.LookupQuickly<kSize, 16>(key, out);
+  }
+  template <size_t kSize>
+  [[gnu::flatten]] static bool Many(Engine& engine, std::span<const Key> keys, std::byte* out,
+                                    blkcache_status* results) {
+    return engine.LookupManyQuickly<kSize, 16>(keys, out, results);
+  }
+
+#ifdef BLKCACHE_SSE2
+  template <size_t kSize>
+  [[gnu::flatten, gnu::target("avx2,bmi2")]] static blkcache_status OneWithAvx2(Engine& engine,
+                                                                                Key key,
+                                                                                void* out) {
+    return engine.LookupQuickly<kSize, 32>(key, out);
+  }
+  template <size_t kSize>
+  [[gnu::flatten, gnu::target("avx2,bmi2")]] static bool ManyWithAvx2(Engine& engine,
+                                                                      std::span<const Key> keys,
+                                                                      std::byte* out,
+                                                                      blkcache_status* results) {
+    return engine.LookupManyQuickly<kSize, 32>(keys, out, results);
+  }
+#endif
+};
+
+Engine::Lookups Engine::ChooseLookups() const {
+  if (only_level_ != nullptr) return QuickLookups::For(block_size_);
+  return {[](Engine& engine, Key key, void* out) {
+            return engine.LookupSlowly(key, out, Warmth::kWarm);
+          },
+          [](Engine& engine, std::span<const Key> keys, std::byte* out, blkcache_status* results) {
+            return engine.LookupManySlowly(keys, out, results);
+          }};
+}
+
+}  // namespace blk::engine

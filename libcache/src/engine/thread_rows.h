@@ -1,0 +1,96 @@
+// What the paths that take no lock write: counters, and light pins. Each thread owns a row of them,
+// which no other core touches until someone asks for a sum or collects pins.
+
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <vector>
+
+#include "libcache/include/blkcache.h"
+
+namespace blk::engine {
+
+// The first are the hits of each level.
+enum Counter : size_t {
+  kMisses = BLKCACHE_LEVEL_COUNT,
+  kInsertions,
+  kPinned,
+  kReserved,
+  kCounterCount
+};
+
+// The bytes of a block on which the thread holds a light pin, or null.
+using PinCell = std::atomic<const void*>;
+
+class alignas(64) ThreadRow {
+ public:
+  // For its owner only. One thread may take away what another added.
+  void Add(size_t counter, int64_t amount = 1) {
+    std::atomic<int64_t>& value = counters_[counter];
+    value.store(value.load(std::memory_order_relaxed) + amount, std::memory_order_relaxed);
+  }
+
+  PinCell& CellFor(const void* bytes) {
+    return cells_[reinterpret_cast<uintptr_t>(bytes) * 0x9e3779b97f4a7c15 >> (64 - kCellBits)];
+  }
+
+ private:
+  friend class ThreadRows;
+
+  static constexpr int kCellBits = 3;
+
+  std::array<std::atomic<int64_t>, kCounterCount> counters_;
+  alignas(64) std::array<PinCell, 1 << kCellBits> cells_;
+};
+
+class ThreadRows {
+ public:
+  static constexpr uint32_t kMaxOwned = 1024;
+
+  // Throws std::bad_alloc.
+  ThreadRows();
+
+  // Not before the thread's first Add(), nor if there are too many threads.
+  bool HasMine() const { return row_of_thread_ < owned_rows_; }
+  ThreadRow& Mine() { return rows_[row_of_thread_]; }
+
+  void Add(size_t counter, int64_t amount = 1) {
+    HasMine() ? Mine().Add(counter, amount) : AddWithoutRow(counter, amount);
+  }
+
+  uint64_t Sum(size_t counter) const;
+
+  // Empties the cells that hold `bytes`, and says how many did.
+  uint32_t TakePinsOn(const void* bytes);
+
+  void ForEachPin(auto visit) const {
+    for (const ThreadRow& row : rows_) {
+      for (const PinCell& cell : row.cells_) {
+        if (const void* bytes = cell.load()) visit(bytes);
+      }
+    }
+  }
+
+  size_t HeapBytes() const { return rows_.size() * sizeof(ThreadRow); }
+
+ private:
+  friend class RowOwners;
+
+  static constexpr uint32_t kNoRowYet = UINT32_MAX;
+
+  void AddWithoutRow(size_t counter, int64_t amount);
+
+  // The same in every cache. This model spares a shared library a function call to reach it. In the
+  // static one, it would claim scarce static TLS for every variable of a plugin that links it.
+#if defined(__GLIBC__) && defined(BLKCACHE_SHARED_LIBRARY)
+  [[gnu::tls_model("initial-exec")]]
+#endif
+  static inline constinit thread_local uint32_t row_of_thread_ = kNoRowYet;
+
+  const uint32_t owned_rows_;
+  std::vector<ThreadRow> rows_;  // the owned ones, then some that the remaining threads share
+};
+
+}  // namespace blk::engine
