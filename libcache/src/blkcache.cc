@@ -161,9 +161,9 @@ blkcache_status blkcache_contains(blkcache* cache, uint32_t disk, uint64_t block
 
 [[gnu::flatten]] blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block,
                                               const void** data) {
-  if (data != nullptr) *data = nullptr;
-  return WithKey(cache, disk, block, data != nullptr,
-                 [&](Key key) { return cache->Pin(key, data); });
+  if (cache != nullptr && data != nullptr && IsValidKey(disk, block)) [[likely]]
+    return cache->Pin(MakeKey(disk, block), data);
+  return blkcache_pin_cold(cache, disk, block, data);  // which refuses it in the same way
 }
 
 [[gnu::flatten]] void blkcache_unpin(blkcache* cache, const void* data) {

@@ -81,28 +81,22 @@ bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
     return PinSlowly(key, data, Warmth::kWarm);
   const SlotRef ref = guess.ref;
   __builtin_prefetch(ref.bytes);
-  const SlotState before = ref.header->state();
-  PinCell& cell = row.CellFor(ref.bytes);
-  if (ref.header->key() != key || !before.open_to_light_pins() ||
-      cell.load(std::memory_order_relaxed) != nullptr) [[unlikely]]
+  const SlotState state = ref.header->state();
+  PinCell* const cell = row.CellHolding(nullptr);
+  if (ref.header->key() != key || !level.WantsLightPin(state) || cell == nullptr) [[unlikely]]
     return PinSlowly(key, data, Warmth::kWarm);
-
-  cell.store(ref.bytes);
-  const SlotState after = ref.header->state();
-  if (!after.SameVersion(before) || !after.open_to_light_pins()) [[unlikely]]
+  cell->store(ref.bytes);
+  if (ref.header->state() != state) [[unlikely]]
     return PinAgain(key, data, ref.bytes);
-  level.Mark(*ref.header, after);
   row.Add(BLKCACHE_LEVEL_BASE);
   *data = ref.bytes;
   return BLKCACHE_OK;
 }
 
 void Engine::Unpin(const void* data) {
-  if (rows_.HasMine()) [[likely]] {
-    PinCell& cell = rows_.Mine().CellFor(data);
-    if (cell.load(std::memory_order_relaxed) == data && cell.exchange(nullptr) == data) return;
-  }
-  UnpinSlowly(data);
+  PinCell* const cell = rows_.HasMine() ? rows_.Mine().CellHolding(data) : nullptr;
+  if (cell == nullptr || cell->exchange(nullptr) != data) [[unlikely]]
+    UnpinSlowly(data);
 }
 
 // The lookups above, compiled for each common block size and each width of vector.

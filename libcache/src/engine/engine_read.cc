@@ -17,7 +17,7 @@ constexpr auto kRaced = static_cast<blkcache_status>(7);
 constexpr int kTriesWithoutLock = 64;
 
 // With this many pins a block gets no light ones, so that the limit is exact.
-constexpr uint32_t kCrowded = BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned;
+constexpr uint32_t kCrowded = BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned * ThreadRow::kCells;
 
 struct CopyOut {
   blkcache_status operator()(const Level& level, const Sighting& sighting, Warmth warmth) const {
@@ -135,6 +135,7 @@ blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
 
 [[gnu::noinline, gnu::flatten]] blkcache_status Engine::PinSlowly(Key key, const void** data,
                                                                   Warmth warmth) {
+  *data = nullptr;
   SlotState taken(0);
   const auto status = Access(key, TakePin{data, &taken, &rows_, only_level_ != nullptr}, warmth);
   if (taken.pins() >= kCrowded && taken.may_have_light_pins()) [[unlikely]]
@@ -142,7 +143,7 @@ blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
   return status;
 }
 
-// The slot closed just as `stale` was put in a cell.
+// The slot changed just as `stale` was put in a cell.
 [[gnu::noinline]] blkcache_status Engine::PinAgain(Key key, const void** data, const void* stale) {
   Unpin(stale);
   return PinSlowly(key, data, Warmth::kWarm);

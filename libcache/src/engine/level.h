@@ -101,6 +101,7 @@ class Level {
   void PrefetchShard(size_t shard) const { PrefetchForWriting(&shards_[shard], sizeof(Shard)); }
 
   bool WantsMark(SlotState state) const { return state.mark() < mark_ceiling_; }
+  bool WantsLightPin(SlotState state) const { return state.OpenWithMark(mark_ceiling_); }
 
   // A hot block is marked already, so its hits write nothing. A lost race loses only a mark.
   void Mark(SlotHeader& header, SlotState seen) const {

@@ -40,6 +40,8 @@ class SlotState {
 
   explicit constexpr SlotState(uint64_t bits) : bits_(bits) {}
 
+  bool operator==(const SlotState&) const = default;
+
   uint64_t bits() const { return bits_; }
   uint8_t mark() const { return bits_ & kMaxMark; }
   bool cold() const { return (bits_ & kCold) != 0; }
@@ -54,6 +56,7 @@ class SlotState {
 
   // An open slot is live, warm and readable.
   bool open_to_light_pins() const { return (bits_ & kDemand) == kOpen; }
+  bool OpenWithMark(uint8_t mark) const { return static_cast<uint8_t>(bits_) == (kOpen | mark); }
   bool may_have_light_pins() const { return (bits_ & kOpen) == kOpen; }
 
   SlotState WithMark(uint8_t mark) const { return With(kMaxMark, mark); }

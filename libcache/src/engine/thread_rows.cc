@@ -75,9 +75,10 @@ uint32_t ThreadRows::TakePinsOn(const void* bytes) {
   uint32_t taken = 0;
   const uint32_t rows = RowOwners::OfProcess().rows_ever_lent();
   for (uint32_t row = 0; row < rows; ++row) {
-    PinCell& cell = rows_[row].CellFor(bytes);
-    const void* held = cell.load();
-    taken += held == bytes && cell.compare_exchange_strong(held, nullptr);
+    for (PinCell& cell : rows_[row].cells_) {
+      const void* held = cell.load();
+      taken += held == bytes && cell.compare_exchange_strong(held, nullptr);
+    }
   }
   return taken;
 }

@@ -32,17 +32,22 @@ class alignas(64) ThreadRow {
     value.store(value.load(std::memory_order_relaxed) + amount, std::memory_order_relaxed);
   }
 
-  PinCell& CellFor(const void* bytes) {
-    return cells_[reinterpret_cast<uintptr_t>(bytes) * 0x9e3779b97f4a7c15 >> (64 - kCellBits)];
+  // The first cell that holds `bytes`, which may be null; or none.
+  PinCell* CellHolding(const void* bytes) {
+    for (PinCell& cell : cells_) {
+      if (cell.load(std::memory_order_relaxed) == bytes) [[likely]]
+        return &cell;
+    }
+    return nullptr;
   }
+
+  static constexpr uint32_t kCells = 8;
 
  private:
   friend class ThreadRows;
 
-  static constexpr int kCellBits = 3;
-
   std::array<std::atomic<int64_t>, kCounterCount> counters_;
-  alignas(64) std::array<PinCell, 1 << kCellBits> cells_;
+  alignas(64) std::array<PinCell, kCells> cells_;
 };
 
 class ThreadRows {
