@@ -53,10 +53,13 @@ bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
   }
   std::array<SlotRef, kMaxBatch> refs;
   for (size_t i = 0; i < keys.size(); ++i) {
-    refs[i] = level.GuessAt<kSize>(hashes[i]).ref;
-    if (refs[i].header == nullptr) continue;
-    __builtin_prefetch(refs[i].header);
-    Slab::PrefetchBlock(refs[i], size);
+    const SlotRef ref = level.GuessAt<kSize>(hashes[i]).ref;
+    // Copying it whole would go through the stack, and wait there for the prefetches.
+    refs[i].header = ref.header;
+    refs[i].bytes = ref.bytes;
+    if (ref.header == nullptr) continue;
+    __builtin_prefetch(ref.header);
+    Slab::PrefetchBlock(ref, size);
   }
   int64_t quick_hits = 0;
   bool all_hit = true;
