@@ -1,17 +1,10 @@
 #include "libcache/src/engine/level.h"
 
-#include <algorithm>
 #include <mutex>
 
 #include "libcache/src/engine/block_copy.h"
 
 namespace blk::engine {
-namespace {
-
-// Cold arrivals may evict warm blocks until they hold one part in this many.
-constexpr uint32_t kColdShare = 32;
-
-}  // namespace
 
 Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size_t block_size)
     : mark_ceiling_(policy.mark_ceiling),
@@ -26,16 +19,6 @@ Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size
   for (View& view : views_) {
     view.table.store(&tables_.current(), std::memory_order_relaxed);
     shards_.emplace_back(AnyPolicy(policy, nullptr, 0, {.capacity = 1, .max_blocks = 1}));
-  }
-}
-
-SlotState Level::ChangeKnowingPins(const SlotRef& ref, auto change) {
-  for (SlotState seen = ref.header->state();; seen = ref.header->state()) {
-    if (seen.may_have_light_pins()) [[unlikely]] {
-      CollectLightPins(ref, seen);
-    } else if (const SlotState next = change(seen); ref.header->TryChange(seen, next)) {
-      return next;
-    }
   }
 }
 
@@ -194,93 +177,6 @@ LevelTotals Level::Totals() {
   totals.metadata_bytes = sizeof(Level) + shards_.size() * (sizeof(Shard) + sizeof(View)) +
                           pool_.MostSlotsEver() * sizeof(SlotHeader) + index_and_policy_bytes_;
   return totals;
-}
-
-Slot Level::MakeRoomFor(const Address& address, Warmth arrival, Reach reach) {
-  if (arrival == Warmth::kWarm) {
-    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
-  }
-  return MakeRoom(address.shard, arrival, reach);
-}
-
-Slot Level::MakeRoom(size_t shard, Warmth arrival, Reach reach) {
-  const Shard& own = shards_[shard];
-  for (;;) {
-    Slot slot = own.blocks < own.grow_until ? TakeFree(shard) : kNoSlot;
-    if (slot == kNoSlot && own.blocks < own.fair_share) slot = Reclaim(shard);
-    if (slot == kNoSlot) slot = Evict(shard, arrival);
-    if (slot == kNoSlot && own.blocks < own.max_blocks) slot = TakeFree(shard);
-    while (slot == kNoSlot && own.blocks < own.max_blocks && reach == Reach::kAllShards) {
-      const size_t other = MostEvictableShard();
-      if (shards_[other].blocks == shards_[other].parked) break;
-      slot = Evict(other);
-      borrowers_.Add(shard);
-    }
-    if (slot == kNoSlot || slot < own.slot_bound) return slot;
-    pool_.Give(slot);
-  }
-}
-
-Slot Level::TakeFree(size_t shard) {
-  const Slot slot = pool_.Take();
-  if (slot != kNoSlot && shards_[shard].blocks >= shards_[shard].fair_share) borrowers_.Add(shard);
-  return slot;
-}
-
-// It only tries the other shard's lock, which is out of order. A later miss will try again.
-[[gnu::noinline]] Slot Level::Reclaim(size_t shard) {
-  Slot slot = kNoSlot;
-  borrowers_.Find([&](size_t other) {
-    const std::unique_lock guard(locks_[other], std::try_to_lock);
-    if (!guard) return false;
-    const Shard& borrower = shards_[other];
-    if (borrower.blocks > borrower.fair_share) slot = Evict(other);
-    if (borrower.blocks <= borrower.fair_share) borrowers_.Remove(other);
-    return slot != kNoSlot;
-  });
-  // Pins on old versions leave too few slots for all the shares. The shards then share the lack.
-  Shard& own = shards_[shard];
-  if (slot != kNoSlot || own.blocks >= own.fair_share - own.fair_share / 64) return slot;
-  const size_t other = ++own.last_asked % shards_.size();
-  const std::unique_lock guard(locks_[other], std::try_to_lock);
-  return guard && shards_[other].blocks > own.blocks + 1 ? Evict(other) : kNoSlot;
-}
-
-Slot Level::ChooseVictim(Shard& shard, Warmth arrival) {
-  if (shard.cold.size() != 0) [[unlikely]] {
-    const bool may_grow = arrival == Warmth::kCold && shard.cold.size() < shard.blocks / kColdShare;
-    if (!may_grow || shard.parked + shard.cold.size() == shard.blocks) {
-      const Slot oldest = shard.cold.front();
-      shard.cold.Remove(oldest);
-      return oldest;
-    }
-  }
-  return shard.policy.Visit([&](auto& policy) { return policy.Evict(slab_); });
-}
-
-Slot Level::Evict(size_t shard, Warmth arrival) {
-  Shard& own = shards_[shard];
-  // Parking takes a pinned block out of the order, so it is passed over once, not at every miss.
-  for (; own.parked < own.blocks; ++own.parked) {
-    const SlotRef victim = slab_.At(ChooseVictim(own, arrival));
-    const SlotState state = ChangeKnowingPins(victim, [](SlotState seen) {
-      return seen.In(seen.pins() == 0 ? Phase::kHidden : Phase::kParked);
-    });
-    if (state.phase() == Phase::kHidden) {
-      IndexOf(shard).Erase(IndexHash(victim.header->key()), victim.slot);
-      --own.blocks;
-      ++own.evictions;
-      return victim.slot;
-    }
-  }
-  return kNoSlot;
-}
-
-size_t Level::MostEvictableShard() const {
-  const auto most = std::max_element(shards_.begin(), shards_.end(), [](auto& a, auto& b) {
-    return a.blocks - a.parked < b.blocks - b.parked;
-  });
-  return static_cast<size_t>(most - shards_.begin());
 }
 
 void Level::Fill(Slot slot, Key key, const void* data, uint8_t mark, bool cold) {

@@ -14,7 +14,6 @@
 #include "libcache/src/engine/any_policy.h"
 #include "libcache/src/engine/cold_queue.h"
 #include "libcache/src/engine/index_tables.h"
-#include "libcache/src/engine/prefetch.h"
 #include "libcache/src/engine/shard_locks.h"
 #include "libcache/src/engine/shard_set.h"
 #include "libcache/src/engine/slab.h"
@@ -229,5 +228,15 @@ class Level {
   ShardSet borrowers_;  // includes every shard that is above its fair share
   alignas(64) SlotPool pool_;
 };
+
+SlotState Level::ChangeKnowingPins(const SlotRef& ref, auto change) {
+  for (SlotState seen = ref.header->state();; seen = ref.header->state()) {
+    if (seen.may_have_light_pins()) [[unlikely]] {
+      CollectLightPins(ref, seen);
+    } else if (const SlotState next = change(seen); ref.header->TryChange(seen, next)) {
+      return next;
+    }
+  }
+}
 
 }  // namespace blk::engine

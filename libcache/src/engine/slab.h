@@ -12,6 +12,7 @@
 
 #include "libcache/src/engine/slot_header.h"
 #include "libcache/src/mapping.h"
+#include "libcache/src/prefetch.h"
 
 namespace blk::engine {
 
@@ -87,6 +88,7 @@ class Slab {
   Key KeyOf(Slot slot) const { return At(slot).header->key(); }
   uint8_t MarkOf(Slot slot) const { return At(slot).header->state().mark(); }
   void Prefetch(Slot slot) const { __builtin_prefetch(At(slot).header); }
+  void PrefetchToChange(Slot slot) const { PrefetchForWriting(At(slot).header); }
   void SetMark(Slot slot, uint8_t mark) const {
     SlotHeader& header = *At(slot).header;
     SlotState seen = header.state();

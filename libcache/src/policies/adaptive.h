@@ -31,6 +31,7 @@
 #include "libcache/src/policies/ghost_table.h"
 #include "libcache/src/policies/policy.h"
 #include "libcache/src/policies/slot_list.h"
+#include "libcache/src/prefetch.h"
 
 namespace blk::policy {
 
@@ -114,6 +115,15 @@ class Adaptive : public Policy {
     const Slot slot = queues_[kHot].PopFront();
     ghosts_.Add(slots.KeyOf(slot), kWasHot | TickOf(++hot_evictions_));
     return slot;
+  }
+
+  void PrepareMiss(Key key, auto& slots) {
+    ghosts_.Prefetch(key);
+    for (const List& queue : queues_) {
+      if (queue.empty()) continue;
+      PrefetchForWriting(&nodes_[queue.front()]);
+      slots.PrefetchToChange(queue.front());
+    }
   }
 
   Slot PrepareNextMiss(auto& slots) {

@@ -22,7 +22,8 @@
 // policy to read when it next evicts.
 //
 // `slots` has KeyOf(slot), MarkOf(slot) and SetMark(slot, mark), for the slots in the policy; and
-// Prefetch(slot), a hint that one of those is coming.
+// Prefetch(slot), a hint that one of those is coming. The live cache has PrefetchToChange(slot)
+// too.
 
 #pragma once
 
@@ -56,6 +57,10 @@ struct Policy {
   // Follows the hit or admission of a simulated write. The live cache writes through, so it has no
   // dirty blocks.
   void Dirtied(Slot /*slot*/) {}
+
+  // The live cache calls this before Missed(), to fetch at once what the miss will touch. That is
+  // often in another core's cache.
+  void PrepareMiss(Key /*key*/, auto& /*slots*/) {}
 
   // A guess at the next victim, or kNoSlot. The live cache asks after each admission, and fetches
   // what the next miss will touch. So may the policy.

@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-namespace blk::engine {
+namespace blk {
 
 inline constexpr size_t kCacheLineSize = 64;
 
@@ -18,4 +18,4 @@ inline void PrefetchForWriting(const void* start, size_t size = 1) {
   }
 }
 
-}  // namespace blk::engine
+}  // namespace blk
