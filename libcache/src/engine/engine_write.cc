@@ -7,6 +7,7 @@ namespace blk::engine {
 [[gnu::flatten]] blkcache_status Engine::Write(Key key, const void* data, WriteMode mode,
                                                Warmth warmth) {
   const Address address = locks_.AddressOf(key);
+  tiers_.front().level->PrefetchBucket(address.hash);
   tiers_.front().level->PrefetchShard(address.shard);
   return WithRoom(address,
                   [&](Reach reach) { return WriteLocked(address, data, mode, warmth, reach); });
@@ -14,6 +15,7 @@ namespace blk::engine {
 
 blkcache_status Engine::WriteLocked(const Address& address, const void* data, WriteMode mode,
                                     Warmth warmth, Reach reach) {
+  if (mode != kUpdate && warmth == Warmth::kWarm) tiers_.front().level->PrepareMiss(address);
   OvertakeLocked(address);
   if (mode == kInsert) {
     if (FindLocked(address) != nullptr) return BLKCACHE_EXISTS;

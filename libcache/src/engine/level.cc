@@ -212,6 +212,7 @@ void Level::Add(const Address& address, Slot slot, const void* data, Warmth warm
 void Level::Unpark(const Address& address, const SlotRef& ref) {
   Shard& shard = shards_[address.shard];
   --shard.parked;
+  if (shard.blocks > shard.fair_share) borrowers_.Add(address.shard);
   ref.header->state().cold() ? shard.cold.PushBack(ref.slot) : Readmit(address, ref.slot);
 }
 

@@ -122,6 +122,11 @@ class Level {
     shards_[shard].policy.Visit([&](auto& policy) { policy.Hit(slot); });
   }
 
+  void PrepareMiss(const Address& address) {
+    shards_[address.shard].policy.Visit(
+        [&](auto& policy) { policy.PrepareMiss(address.key, slab_); });
+  }
+
   // Hands a cold block to the policy, as a new arrival.
   void Warm(const Address& address, const SlotRef& ref);
 
@@ -165,6 +170,13 @@ class Level {
   // Guarded by the shard's lock.
   struct alignas(64) Shard {
     explicit Shard(AnyPolicy first_policy) : policy(std::move(first_policy)) {}
+
+    uint32_t evictable() const { return blocks - parked; }
+
+    // One that pins hold above its share keeps some blocks to evict, or it would need every lock.
+    bool CanRepay(const Shard& lender) const {
+      return blocks > fair_share && evictable() > lender.evictable();
+    }
 
     uint32_t blocks = 0;      // in the index
     uint32_t parked = 0;      // of those, out of the order of eviction
@@ -225,7 +237,7 @@ class Level {
   Mapping nodes_;
   std::atomic<size_t> index_and_policy_bytes_ = 0;
 
-  ShardSet borrowers_;  // includes every shard that is above its fair share
+  ShardSet borrowers_;  // includes every shard that is above its fair share, unless by pins
   alignas(64) SlotPool pool_;
 };
 

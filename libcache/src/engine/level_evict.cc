@@ -15,10 +15,7 @@ constexpr uint32_t kColdShare = 32;
 
 Slot Level::MakeRoomFor(const Address& address, Warmth arrival, Reach reach) {
   if (arrival == Warmth::kWarm) {
-    shards_[address.shard].policy.Visit([&](auto& policy) {
-      policy.PrepareMiss(address.key, slab_);
-      policy.Missed(address.key, slab_);
-    });
+    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
   }
   return MakeRoom(address.shard, arrival, reach);
 }
@@ -32,7 +29,7 @@ Slot Level::MakeRoom(size_t shard, Warmth arrival, Reach reach) {
     if (slot == kNoSlot && own.blocks < own.max_blocks) slot = TakeFree(shard);
     while (slot == kNoSlot && own.blocks < own.max_blocks && reach == Reach::kAllShards) {
       const size_t other = MostEvictableShard();
-      if (shards_[other].blocks == shards_[other].parked) break;
+      if (shards_[other].evictable() == 0) break;
       slot = Evict(other);
       borrowers_.Add(shard);
     }
@@ -49,27 +46,27 @@ Slot Level::TakeFree(size_t shard) {
 
 // It only tries the other shard's lock, which is out of order. A later miss will try again.
 [[gnu::noinline]] Slot Level::Reclaim(size_t shard) {
+  Shard& own = shards_[shard];
   Slot slot = kNoSlot;
   borrowers_.Find([&](size_t other) {
     const std::unique_lock guard(locks_[other], std::try_to_lock);
     if (!guard) return false;
     const Shard& borrower = shards_[other];
-    if (borrower.blocks > borrower.fair_share) slot = Evict(other);
-    if (borrower.blocks <= borrower.fair_share) borrowers_.Remove(other);
+    if (borrower.CanRepay(own)) slot = Evict(other);
+    if (!borrower.CanRepay(own)) borrowers_.Remove(other);
     return slot != kNoSlot;
   });
   // Pins on old versions leave too few slots for all the shares. The shards then share the lack.
-  Shard& own = shards_[shard];
   if (slot != kNoSlot || own.blocks >= own.fair_share - own.fair_share / 64) return slot;
   const size_t other = ++own.last_asked % shards_.size();
   const std::unique_lock guard(locks_[other], std::try_to_lock);
-  return guard && shards_[other].blocks > own.blocks + 1 ? Evict(other) : kNoSlot;
+  return guard && shards_[other].evictable() > own.evictable() + 1 ? Evict(other) : kNoSlot;
 }
 
 Slot Level::ChooseVictim(Shard& shard, Warmth arrival) {
   if (shard.cold.size() != 0) [[unlikely]] {
     const bool may_grow = arrival == Warmth::kCold && shard.cold.size() < shard.blocks / kColdShare;
-    if (!may_grow || shard.parked + shard.cold.size() == shard.blocks) {
+    if (!may_grow || shard.cold.size() == shard.evictable()) {
       const Slot oldest = shard.cold.front();
       shard.cold.Remove(oldest);
       return oldest;
@@ -98,7 +95,7 @@ Slot Level::Evict(size_t shard, Warmth arrival) {
 
 size_t Level::MostEvictableShard() const {
   const auto most = std::max_element(shards_.begin(), shards_.end(), [](auto& a, auto& b) {
-    return a.blocks - a.parked < b.blocks - b.parked;
+    return a.evictable() < b.evictable();
   });
   return static_cast<size_t>(most - shards_.begin());
 }

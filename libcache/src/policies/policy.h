@@ -58,7 +58,7 @@ struct Policy {
   // dirty blocks.
   void Dirtied(Slot /*slot*/) {}
 
-  // The live cache calls this before Missed(), to fetch at once what the miss will touch. That is
+  // The live cache calls this when a miss is likely, to fetch at once what it would touch. That is
   // often in another core's cache.
   void PrepareMiss(Key /*key*/, auto& /*slots*/) {}
 
