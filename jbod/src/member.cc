@@ -1,12 +1,9 @@
 #include "jbod/src/member.h"
 
-#include <fcntl.h>
-
 #include <algorithm>
 #include <cstring>
 #include <type_traits>
-
-#include "jbod/src/aligned_buffer.h"
+#include <utility>
 
 namespace blk::jbod {
 namespace {
@@ -15,14 +12,6 @@ using Kind = MemberError::Kind;
 
 // How many transfers in a row may move nothing before that counts as an error.
 constexpr int kMaxStalls = 16;
-
-ssize_t SystemTransfer(int fd, uint64_t offset, std::span<std::byte> out) {
-  return pread(fd, out.data(), out.size(), static_cast<off_t>(offset));
-}
-
-ssize_t SystemTransfer(int fd, uint64_t offset, std::span<const std::byte> data) {
-  return pwrite(fd, data.data(), data.size(), static_cast<off_t>(offset));
-}
 
 // Visits `wanted` in windows of whole sectors that fit a bounce buffer, as (window, wanted part).
 template <typename Visit>
@@ -43,7 +32,7 @@ class Member::Change {
  public:
   explicit Change(Member& member) : member_(member) {
     // Writing past the end of a shrunken file would grow it again, and hide the loss.
-    if (!member.file_.is_device) member.RequireFullSize();
+    if (member.geometry_.may_shrink) member.RequireFullSize();
   }
   Change(const Change&) = delete;
   ~Change() { member_.unsynced_.store(true); }
@@ -52,75 +41,105 @@ class Member::Change {
   Member& member_;
 };
 
-Member::Member(MemberName name, const Identity& identity, Access access)
+Member::Member(MemberName name, std::unique_ptr<Device> device, bool read_only)
     : name_(std::move(name)),
-      file_(OpenMemberFile(name_, identity, access)),
-      unsynced_(!access.read_only) {}
+      device_(std::move(device)),
+      geometry_(device_->geometry()),
+      unsynced_(!read_only) {}
 
 Extent Member::Footprint(Extent extent) const {
-  if (extent.begin < file_.direct_size) extent.begin = RoundDown(extent.begin, file_.sector);
-  if (extent.end < file_.direct_size) extent.end = RoundUp(extent.end, file_.sector);
+  if (extent.begin < geometry_.aligned_size)
+    extent.begin = RoundDown(extent.begin, geometry_.sector);
+  if (extent.end < geometry_.aligned_size) extent.end = RoundUp(extent.end, geometry_.sector);
   return extent;
 }
 
 void Member::Read(uint64_t offset, std::span<std::byte> out) {
-  const size_t direct = DirectPart(offset, out.size());
-  if (direct > 0) ReadDirect(offset, out.first(direct));
-  Transfer(offset + direct, out.subspan(direct));
+  const size_t aligned = AlignedPart(offset, out.size());
+  if (aligned > 0) ReadSectors(offset, out.first(aligned));
+  Transfer(offset + aligned, out.subspan(aligned));
 }
 
-void Member::Write(uint64_t offset, std::span<const std::byte> data) {
+void Member::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
   const Change change(*this);
-  WriteBytes(offset, data);
+  WriteBytes(offset, data, sync);
 }
 
-void Member::Zero(Extent extent, Zeroing how) {
+bool Member::Zero(Extent extent, Zeroing how, bool sync) {
   const Change change(*this);
-  Extent whole{RoundUp(extent.begin, file_.hole_unit), RoundDown(extent.end, file_.hole_unit)};
-  if (whole.begin >= whole.end) return WriteZeroBytes(extent);
-
-  const bool done = (how != Zeroing::kKeepSpace && TryFallocate(FALLOC_FL_PUNCH_HOLE, whole)) ||
-                    how == Zeroing::kDiscard || TryFallocate(FALLOC_FL_ZERO_RANGE, whole);
-  if (!done) return WriteZeroBytes(extent);
-  WriteZeroBytes({extent.begin, whole.begin});
-  WriteZeroBytes({whole.end, extent.end});
+  const size_t unit = geometry_.hole_unit;
+  const Extent whole{RoundUp(extent.begin, unit), RoundDown(extent.end, unit)};
+  if (whole.begin < whole.end) {
+    const int result = device_->Zero(whole, how, sync);
+    if (result < 0 && result != -ENOTSUP) throw Failure(-result, "zero", whole);
+    if (result == 0 || how.space == Zeroing::kDiscard) {
+      WriteZeroBytes({extent.begin, whole.begin}, sync);
+      WriteZeroBytes({whole.end, extent.end}, sync);
+      return true;
+    }
+  }
+  if (!how.only_if_fast) WriteZeroBytes(extent, sync);
+  return !how.only_if_fast;
 }
+
+void Member::SyncChange() { geometry_.syncs_changes ? RequireNoFailedSync() : Sync(); }
 
 void Member::Sync() {
   // A caller that finds nothing to sync must still wait for the sync that took its change.
   const std::lock_guard lock(sync_mutex_);
-  if (sync_error_ == 0 && unsynced_.exchange(false)) {
+  if (geometry_.needs_sync && sync_error_ == 0 && unsynced_.exchange(false)) {
     syncs_.fetch_add(1, std::memory_order_relaxed);
     // Linux reports a lost write-back once and then forgets it, so the error is kept here.
-    if (Uninterrupted([&] { return fdatasync(file_.main.get()); }) < 0) sync_error_ = errno;
+    sync_error_ = -device_->Sync();
   }
-  if (sync_error_ != 0) throw MemberError::Cannot(Kind::kDataLost, name_, sync_error_, "sync");
+  RequireNoFailedSync();
 }
 
-size_t Member::DirectPart(uint64_t offset, size_t length) const {
-  return offset < file_.direct_size ? std::min<uint64_t>(length, file_.direct_size - offset) : 0;
+bool Member::VisitExtents(Extent extent, const ExtentVisitor& visit) {
+  // The lost end of a shrunken file would pass for a hole.
+  if (geometry_.may_shrink) RequireFullSize();
+  bool wants_more = true;
+  const ExtentVisitor clip = [&](Extent found, Allocation type) {
+    const uint64_t end = std::min(found.end, extent.end);
+    if (!wants_more || found.begin > extent.begin) return false;
+    if (end > extent.begin) wants_more = visit({std::exchange(extent.begin, end), end}, type);
+    return wants_more && extent.size() != 0;
+  };
+  while (wants_more && extent.size() != 0) {
+    const Extent left = extent;
+    const int result = device_->VisitExtents(Footprint(left), clip);
+    if (result < 0 && result != -ENOTSUP) throw Failure(-result, "map", left);
+    if (extent.begin == left.begin) clip(left, {});  // it does not say, so it may be data
+  }
+  return wants_more;
+}
+
+size_t Member::AlignedPart(uint64_t offset, size_t length) const {
+  return offset < geometry_.aligned_size
+             ? std::min<uint64_t>(length, geometry_.aligned_size - offset)
+             : 0;
 }
 
 bool Member::IsAligned(uint64_t offset, std::span<const std::byte> bytes) const {
-  return offset % file_.sector == 0 && bytes.size() % file_.sector == 0 &&
-         reinterpret_cast<uintptr_t>(bytes.data()) % file_.memory_alignment == 0;
+  return offset % geometry_.sector == 0 && bytes.size() % geometry_.sector == 0 &&
+         reinterpret_cast<uintptr_t>(bytes.data()) % geometry_.memory_alignment == 0;
 }
 
-void Member::ReadDirect(uint64_t offset, std::span<std::byte> out) {
+void Member::ReadSectors(uint64_t offset, std::span<std::byte> out) {
   if (IsAligned(offset, out)) return Transfer(offset, out);
-  ForEachWindow({offset, offset + out.size()}, file_.sector, [&](Extent window, Extent part) {
-    const AlignedBuffer bounce(window.size(), file_.memory_alignment);
+  ForEachWindow({offset, offset + out.size()}, geometry_.sector, [&](Extent window, Extent part) {
+    const AlignedBuffer bounce(window.size(), geometry_.memory_alignment);
     Transfer(window.begin, std::span(bounce.data(), window.size()));
     std::memcpy(&out[part.begin - offset], bounce.data() + (part.begin - window.begin),
                 part.size());
   });
 }
 
-void Member::WriteDirect(uint64_t offset, std::span<const std::byte> data) {
-  if (IsAligned(offset, data)) return Transfer(offset, data);
-  const size_t sector = file_.sector;
+void Member::WriteSectors(uint64_t offset, std::span<const std::byte> data, bool sync) {
+  if (IsAligned(offset, data)) return Transfer(offset, data, sync);
+  const size_t sector = geometry_.sector;
   ForEachWindow({offset, offset + data.size()}, sector, [&](Extent window, Extent part) {
-    const AlignedBuffer buffer(window.size(), file_.memory_alignment);
+    const AlignedBuffer buffer(window.size(), geometry_.memory_alignment);
     const std::span bounce(buffer.data(), window.size());
     const bool ragged_start = part.begin != window.begin;
     const bool ragged_end = part.end != window.end;
@@ -129,61 +148,50 @@ void Member::WriteDirect(uint64_t offset, std::span<const std::byte> data) {
       Transfer(window.end - sector, bounce.last(sector));
     }
     std::memcpy(&bounce[part.begin - window.begin], &data[part.begin - offset], part.size());
-    Transfer(window.begin, std::span<const std::byte>(bounce));
+    Transfer(window.begin, std::span<const std::byte>(bounce), sync);
   });
 }
 
-void Member::WriteBytes(uint64_t offset, std::span<const std::byte> data) {
-  const size_t direct = DirectPart(offset, data.size());
-  if (direct > 0) WriteDirect(offset, data.first(direct));
-  Transfer(offset + direct, data.subspan(direct));
+void Member::WriteBytes(uint64_t offset, std::span<const std::byte> data, bool sync) {
+  const size_t aligned = AlignedPart(offset, data.size());
+  if (aligned > 0) WriteSectors(offset, data.first(aligned), sync);
+  Transfer(offset + aligned, data.subspan(aligned), sync);
 }
 
-void Member::WriteZeroBytes(Extent extent) {
+void Member::WriteZeroBytes(Extent extent, bool sync) {
   if (extent.size() == 0) return;
   const size_t size = std::min<uint64_t>(extent.size(), kBounceSize);
-  const AlignedBuffer zeroes(size, file_.memory_alignment);
+  const AlignedBuffer zeroes(size, geometry_.memory_alignment);
   std::memset(zeroes.data(), 0, size);
   ForEachWindow(extent, 1, [&](Extent, Extent part) {
-    WriteBytes(part.begin, {zeroes.data(), part.size()});
+    WriteBytes(part.begin, {zeroes.data(), part.size()}, sync);
   });
-}
-
-// False if the member lacks the mode.
-bool Member::TryFallocate(int mode, Extent extent) {
-  const int result = Uninterrupted([&] {
-    return fallocate(file_.main.get(), mode | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(extent.begin),
-                     static_cast<off_t>(extent.size()));
-  });
-  if (result == 0) return true;
-  const int error = errno;
-  // An old kernel says ENODEV for a block device, and a sector wider than a page gives EINVAL.
-  if (error == EOPNOTSUPP || error == ENOSYS || error == ENODEV || error == EINVAL) return false;
-  throw MemberError::Cannot(Kind::kTransfer, name_, error,
-                            fmt::format("zero {} bytes at {}", extent.size(), extent.begin));
 }
 
 template <typename Byte>
-void Member::Transfer(uint64_t offset, std::span<Byte> bytes) {
+void Member::Transfer(uint64_t offset, std::span<Byte> bytes, [[maybe_unused]] bool sync) {
   constexpr bool kWriting = std::is_const_v<Byte>;
   Traffic& traffic = kWriting ? writes_ : reads_;
-  const bool direct = offset < file_.direct_size;
-  const int fd = direct ? file_.main.get() : file_.buffered();
+  const bool aligned = offset < geometry_.aligned_size;
   const auto failure = [&](int error) {
-    return MemberError::Cannot(
-        Kind::kTransfer, name_, error,
-        fmt::format("{} {} bytes at {}", kWriting ? "write" : "read", bytes.size(), offset));
+    return Failure(error, kWriting ? "write" : "read", {offset, offset + bytes.size()});
   };
 
   for (int stalls = 0; !bytes.empty();) {
-    const ssize_t result = Uninterrupted([&] { return SystemTransfer(fd, offset, bytes); });
-    if (result < 0) throw failure(errno);
+    const std::span<Byte> piece = bytes.first(std::min(bytes.size(), geometry_.longest_transfer));
+    ssize_t result = 0;
+    if constexpr (kWriting) {
+      result = device_->Write(offset, piece, sync);
+    } else {
+      result = device_->Read(offset, piece);
+    }
+    if (result < 0) throw failure(static_cast<int>(-result));
     auto moved = static_cast<size_t>(result);
     traffic.calls.fetch_add(1, std::memory_order_relaxed);
     traffic.bytes.fetch_add(moved, std::memory_order_relaxed);
-    // A direct transfer can resume only where both the offset and the address are aligned.
-    if (direct && moved < bytes.size()) {
-      moved = RoundDown(moved, std::max(file_.sector, file_.memory_alignment));
+    // An aligned transfer can resume only where both the offset and the address are aligned.
+    if (aligned && moved < piece.size()) {
+      moved = RoundDown(moved, std::max(geometry_.sector, geometry_.memory_alignment));
     }
     stalls = moved == 0 ? stalls + 1 : 0;
     if (stalls > 0) RequireFullSize();
@@ -194,12 +202,25 @@ void Member::Transfer(uint64_t offset, std::span<Byte> bytes) {
 }
 
 void Member::RequireFullSize() const {
-  const off_t size = lseek(file_.main.get(), 0, SEEK_END);
-  if (size < 0) throw MemberError::Cannot(Kind::kTransfer, name_, errno, "find the size");
-  if (static_cast<uint64_t>(size) < file_.size) {
-    throw MemberError(Kind::kDataLost, name_, EIO,
-                      fmt::format("has shrunk from {} to {} bytes", file_.size, size));
+  const int64_t size = device_->PresentSize();
+  if (size < 0) {
+    throw MemberError::Cannot(Kind::kTransfer, name_, static_cast<int>(-size), "find the size");
   }
+  if (static_cast<uint64_t>(size) < geometry_.size) {
+    throw MemberError(Kind::kDataLost, name_, EIO,
+                      fmt::format("has shrunk from {} to {} bytes", geometry_.size, size));
+  }
+}
+
+void Member::RequireNoFailedSync() const {
+  if (const int error = sync_error_; error != 0) {
+    throw MemberError::Cannot(Kind::kDataLost, name_, error, "sync");
+  }
+}
+
+MemberError Member::Failure(int error, const char* verb, Extent extent) const {
+  return MemberError::Cannot(Kind::kTransfer, name_, error,
+                             fmt::format("{} {} bytes at {}", verb, extent.size(), extent.begin));
 }
 
 }  // namespace blk::jbod

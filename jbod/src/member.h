@@ -1,36 +1,25 @@
+// Real storage, whatever its kind. This is all that an array includes of this folder.
+
 #pragma once
 
 #include <atomic>
-#include <cstddef>
-#include <cstdint>
+#include <memory>
 #include <mutex>
-#include <span>
 
-#include "jbod/src/member_file.h"
+#include "jbod/src/aligned_buffer.h"
+#include "jbod/src/device.h"
+#include "jbod/src/file_device.h"
+#include "jbod/src/member_error.h"
 
 namespace blk::jbod {
-
-// The bytes from `begin` up to, but not including, `end`.
-struct Extent {
-  uint64_t begin;
-  uint64_t end;
-
-  uint64_t size() const { return end - begin; }
-};
 
 // The most that a request copies through one buffer of its own.
 inline constexpr size_t kBounceSize = size_t{1} << 20;
 
-enum class Zeroing {
-  kKeepSpace,
-  kFreeSpace,
-  kDiscard,  // frees the space, or else may leave the bytes alone
-};
-
-// A file or block device that moves any bytes at any alignment, wholly or else throws MemberError.
+// A device that moves any bytes at any alignment, wholly or else throws MemberError.
 //
-// Calls may run in parallel, except that no call may overlap the Footprint() of a running change.
-// Every range must lie within size().
+// Calls may run in parallel, except that no change may overlap the Footprint() of another. A read
+// that overlaps a change may get any bytes in that change's range. Every range lies within size().
 class Member {
  public:
   struct Traffic {
@@ -38,22 +27,29 @@ class Member {
     std::atomic<uint64_t> bytes{0};
   };
 
-  Member(MemberName name, const Identity& identity, Access access);
+  Member(MemberName name, std::unique_ptr<Device> device, bool read_only);
 
   const MemberName& name() const { return name_; }
-  uint64_t size() const { return file_.size; }
-  size_t memory_alignment() const { return file_.memory_alignment; }
+  uint64_t size() const { return geometry_.size; }
+  size_t memory_alignment() const { return geometry_.memory_alignment; }
 
-  // The bytes that a change to `extent` may rewrite: under O_DIRECT, its whole sectors.
+  // The bytes that a change to `extent` may rewrite: its whole sectors.
   Extent Footprint(Extent extent) const;
 
   void Read(uint64_t offset, std::span<std::byte> out);
-  void Write(uint64_t offset, std::span<const std::byte> data);
-  void Zero(Extent extent, Zeroing how);
+
+  // A change with `sync` is durable once SyncChange() has followed it. Zero() is false if it was to
+  // be fast and could not be, and has then changed nothing.
+  void Write(uint64_t offset, std::span<const std::byte> data, bool sync);
+  bool Zero(Extent extent, Zeroing how, bool sync);
+  void SyncChange();
 
   // Makes durable every change that has returned and, unless the member is read-only, whatever it
   // held when it was opened. Once it has failed, it always fails.
   void Sync();
+
+  // Covers exactly `extent`. False if `visit` stopped it.
+  bool VisitExtents(Extent extent, const ExtentVisitor& visit);
 
   const Traffic& reads() const { return reads_; }
   const Traffic& writes() const { return writes_; }
@@ -62,26 +58,28 @@ class Member {
  private:
   class Change;
 
-  size_t DirectPart(uint64_t offset, size_t length) const;
+  size_t AlignedPart(uint64_t offset, size_t length) const;
   bool IsAligned(uint64_t offset, std::span<const std::byte> bytes) const;
-  void ReadDirect(uint64_t offset, std::span<std::byte> out);
-  void WriteDirect(uint64_t offset, std::span<const std::byte> data);
-  void WriteBytes(uint64_t offset, std::span<const std::byte> data);
-  void WriteZeroBytes(Extent extent);
-  bool TryFallocate(int mode, Extent extent);
+  void ReadSectors(uint64_t offset, std::span<std::byte> out);
+  void WriteSectors(uint64_t offset, std::span<const std::byte> data, bool sync);
+  void WriteBytes(uint64_t offset, std::span<const std::byte> data, bool sync);
+  void WriteZeroBytes(Extent extent, bool sync);
 
-  // Reads into bytes, or writes const bytes. Below direct_size they must be aligned.
+  // Reads into bytes, or writes const bytes. Below aligned_size they must be aligned.
   template <typename Byte>
-  void Transfer(uint64_t offset, std::span<Byte> bytes);
+  void Transfer(uint64_t offset, std::span<Byte> bytes, bool sync = false);
 
   void RequireFullSize() const;
+  void RequireNoFailedSync() const;
+  MemberError Failure(int error, const char* verb, Extent extent) const;
 
   const MemberName name_;
-  const MemberFile file_;
+  const std::unique_ptr<Device> device_;
+  const Geometry geometry_;
 
   std::atomic<bool> unsynced_;  // true at first: an earlier writer may have died before its sync
   std::mutex sync_mutex_;
-  int sync_error_ = 0;  // guarded by sync_mutex_
+  std::atomic<int> sync_error_ = 0;  // set under sync_mutex_
 
   Traffic reads_;
   Traffic writes_;

@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "jbod/src/member_file.h"
+#include "jbod/src/descriptor.h"
 
 namespace blk::jbod {
 namespace {

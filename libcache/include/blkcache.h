@@ -187,6 +187,11 @@ blkcache_status blkcache_put_cold(blkcache* cache, uint32_t disk, uint64_t block
 #define BLKCACHE_COLD UINT32_C(1)     /* behave as the calls above do */
 #define BLKCACHE_KEEP_PIN UINT32_C(2) /* leave the caller with a pin on the bytes */
 
+/* blkcache_update() of the `length` bytes at `offset` in the block. Unless the block is pinned, it
+ * takes time in proportion to `length`. Takes BLKCACHE_COLD. */
+blkcache_status blkcache_update_part(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
+                                     size_t offset, size_t length, const void* data);
+
 /* blkcache_lookup_or_load() with no copy: `loader` writes into the cache's memory, and *data is a
  * pin, or NULL on failure. With no room it is BLKCACHE_ERROR_ALL_PINNED, and nothing is loaded.
  * Takes BLKCACHE_COLD. */

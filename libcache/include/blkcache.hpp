@@ -182,6 +182,11 @@ class Cache {
   bool Update(uint32_t disk, uint64_t block, std::span<const std::byte> data) {
     return Check(blkcache_update(handle(), disk, block, Blocks(data)));
   }
+  bool UpdatePart(uint32_t disk, uint64_t block, size_t offset, std::span<const std::byte> data,
+                  uint32_t flags = 0) {
+    return Check(
+        blkcache_update_part(handle(), disk, block, flags, offset, data.size(), data.data()));
+  }
   void Put(uint32_t disk, uint64_t block, std::span<const std::byte> data) {
     Check(blkcache_put(handle(), disk, block, Blocks(data)));
   }

@@ -66,7 +66,7 @@ const char* blkcache_status_message(blkcache_status status) {
     case BLKCACHE_FILLING:
       return "the block is being filled";
     case BLKCACHE_ERROR_ARGUMENT:
-      return "a pointer is NULL or not the cache's, a flag is unknown, or a struct was not started "
+      return "a pointer, flag or range is wrong, or a struct was not started "
              "from its _INIT macro";
     case BLKCACHE_ERROR_NO_MEMORY:
       return "out of memory";
@@ -202,6 +202,16 @@ blkcache_status blkcache_insert_cold(blkcache* cache, uint32_t disk, uint64_t bl
 blkcache_status blkcache_put_cold(blkcache* cache, uint32_t disk, uint64_t block,
                                   const void* data) {
   return Write(cache, disk, block, data, blkcache::kInsertOrUpdate, Warmth::kCold);
+}
+
+blkcache_status blkcache_update_part(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
+                                     size_t offset, size_t length, const void* data) {
+  const size_t size = blkcache_block_size(cache);
+  const bool valid =
+      data != nullptr && HasOnly(flags, BLKCACHE_COLD) && offset <= size && length <= size - offset;
+  return WithKey(cache, disk, block, valid, [&](Key key) {
+    return cache->UpdatePart(key, {data, offset, length}, WarmthOf(flags));
+  });
 }
 
 blkcache_status blkcache_pin_or_load(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,

@@ -70,6 +70,7 @@ class Engine {
 
   enum WriteMode { kInsert = 1, kUpdate = 2, kInsertOrUpdate = kInsert | kUpdate };
   blkcache_status Write(Key key, const void* data, WriteMode mode, Warmth warmth = Warmth::kWarm);
+  blkcache_status UpdatePart(Key key, const Part& part, Warmth warmth);
 
   blkcache_status Erase(Key key);
   void EraseBetween(Key first, Key last);  // both included
@@ -131,7 +132,7 @@ class Engine {
                               Warmth warmth, Reach reach);
   blkcache_status InsertLocked(const Address& address, const void* data, Warmth warmth,
                                Reach reach);
-  blkcache_status UpdateLocked(const Address& address, const void* data, Warmth warmth,
+  blkcache_status UpdateLocked(const Address& address, const Part& part, Warmth warmth,
                                Reach reach);
   bool EraseLocked(const Address& address);
   void OvertakeLocked(const Address& address);

@@ -13,6 +13,14 @@ namespace blk::engine {
                   [&](Reach reach) { return WriteLocked(address, data, mode, warmth, reach); });
 }
 
+blkcache_status Engine::UpdatePart(Key key, const Part& part, Warmth warmth) {
+  const Address address = locks_.AddressOf(key);
+  return WithRoom(address, [&](Reach reach) {
+    OvertakeLocked(address);
+    return UpdateLocked(address, part, warmth, reach);
+  });
+}
+
 blkcache_status Engine::WriteLocked(const Address& address, const void* data, WriteMode mode,
                                     Warmth warmth, Reach reach) {
   if (mode != kUpdate && warmth == Warmth::kWarm) tiers_.front().level->PrepareMiss(address);
@@ -20,7 +28,7 @@ blkcache_status Engine::WriteLocked(const Address& address, const void* data, Wr
   if (mode == kInsert) {
     if (FindLocked(address) != nullptr) return BLKCACHE_EXISTS;
   } else {
-    const blkcache_status status = UpdateLocked(address, data, warmth, reach);
+    const blkcache_status status = UpdateLocked(address, {data, 0, block_size_}, warmth, reach);
     if (status != BLKCACHE_MISS || mode == kUpdate) return status;
   }
   return InsertLocked(address, data, warmth, reach);
@@ -35,14 +43,14 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, W
   return BLKCACHE_OK;
 }
 
-[[gnu::noinline]] blkcache_status Engine::UpdateLocked(const Address& address, const void* data,
+[[gnu::noinline]] blkcache_status Engine::UpdateLocked(const Address& address, const Part& part,
                                                        Warmth warmth, Reach reach) {
   blkcache_status status = BLKCACHE_MISS;
   std::array<Level*, BLKCACHE_LEVEL_COUNT> outdated{};
   for (const Tier& tier : tiers_) {
     const Sighting sighting = tier.level->Search(address);
     if (sighting.kind != Sighting::kFound) continue;
-    if (tier.level->Update(address, sighting.ref, data, warmth, reach)) {
+    if (tier.level->Update(address, sighting.ref, part, warmth, reach)) {
       status = BLKCACHE_OK;
       continue;
     }

@@ -83,7 +83,7 @@ void Level::Warm(const Address& address, const SlotRef& ref) {
   Readmit(address, ref.slot);
 }
 
-bool Level::Update(const Address& address, SlotRef present, const void* data, Warmth warmth,
+bool Level::Update(const Address& address, SlotRef present, const Part& part, Warmth warmth,
                    Reach reach) {
   const SlotState before = present.header->state();
   const SlotState now = ChangeKnowingPins(present, [](SlotState state) {
@@ -91,7 +91,7 @@ bool Level::Update(const Address& address, SlotRef present, const void* data, Wa
   });
   Slot slot = present.slot;
   if (now.phase() == Phase::kHidden) {
-    Fill(slot, address.key, data, now.mark(), now.cold());
+    Fill(slot, address.key, part, now.mark(), now.cold());
     if (before.phase() == Phase::kParked) Unpark(address, present);
   } else {
     slot = pool_.Take();
@@ -99,10 +99,10 @@ bool Level::Update(const Address& address, SlotRef present, const void* data, Wa
     // If its pins went meanwhile, the block may have been a victim itself.
     if (Search(address).kind == Sighting::kAbsent) {
       if (slot != kNoSlot) pool_.Give(slot);
-      return Insert(address, data, warmth, reach);
+      return part.length < slab_.block_size() || Insert(address, part.data, warmth, reach);
     }
     if (slot == kNoSlot) return false;
-    Relocate(address, present, slot, data);
+    Relocate(address, present, slot, part);
   }
   if (warmth == Warmth::kCold) return true;
   if (now.cold()) {
@@ -179,13 +179,13 @@ LevelTotals Level::Totals() {
   return totals;
 }
 
-void Level::Fill(Slot slot, Key key, const void* data, uint8_t mark, bool cold) {
+void Level::Fill(Slot slot, Key key, const Part& part, uint8_t mark, bool cold) {
   const SlotRef ref = slab_.At(slot);
   const SlotState live =
       ref.header->state().In(Phase::kLive).WithoutDemand().WithMark(mark).WithCold(cold);
   ref.header->set_key(key);
-  if (data != nullptr) [[likely]] {
-    CopyToSlot(ref.bytes, data, slab_.block_size());
+  if (part.data != nullptr) [[likely]] {
+    CopyToSlot(ref.bytes + part.offset, part.data, part.length);
     ref.header->set_state(live);
   } else {
     ref.header->set_state(live.WithReserved(true).WithMorePins(1));
@@ -195,7 +195,8 @@ void Level::Fill(Slot slot, Key key, const void* data, uint8_t mark, bool cold) 
 
 void Level::Add(const Address& address, Slot slot, const void* data, Warmth warmth) {
   Shard& shard = shards_[address.shard];
-  Fill(slot, address.key, data, policy_kind_.initial_mark, warmth == Warmth::kCold);
+  Fill(slot, address.key, {data, 0, slab_.block_size()}, policy_kind_.initial_mark,
+       warmth == Warmth::kCold);
   IndexOf(address.shard).Insert(address.hash, slot);
   ++shard.blocks;
   if (warmth == Warmth::kCold) return shard.cold.PushBack(slot);
@@ -223,10 +224,12 @@ void Level::Readmit(const Address& address, Slot slot) {
   });
 }
 
-void Level::Relocate(const Address& address, SlotRef from, Slot to, const void* data) {
+void Level::Relocate(const Address& address, SlotRef from, Slot to, const Part& part) {
   Shard& shard = shards_[address.shard];
   const SlotState state = from.header->state();
-  Fill(to, address.key, data, state.mark(), state.cold());
+  if (part.length < slab_.block_size())
+    CopyToSlot(slab_.At(to).bytes, from.bytes, slab_.block_size());
+  Fill(to, address.key, part, state.mark(), state.cold());
   IndexOf(address.shard).Replace(address.hash, from.slot, to);
   NoteMove(address.shard);
   if (state.phase() == Phase::kParked) {

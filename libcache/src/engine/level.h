@@ -40,6 +40,13 @@ struct Guess {
   SlotRef ref;  // with no header, unless it is a slot
 };
 
+// New bytes for some or all of a block.
+struct Part {
+  const void* data;
+  size_t offset;
+  size_t length;
+};
+
 struct LevelTotals {
   uint64_t resident;
   uint64_t evictions;
@@ -148,7 +155,7 @@ class Level {
   }
 
   // False if the block is pinned and there is no room for its new bytes. It then has the old ones.
-  bool Update(const Address& address, SlotRef present, const void* data, Warmth warmth,
+  bool Update(const Address& address, SlotRef present, const Part& part, Warmth warmth,
               Reach reach);
 
   // Whether the key was present.
@@ -211,12 +218,12 @@ class Level {
   SlotState ChangeKnowingPins(const SlotRef& ref, auto change);
   void CollectLightPins(const SlotRef& ref, SlotState open);
 
-  // Makes a hidden slot live. With no `data` it is reserved.
-  void Fill(Slot slot, Key key, const void* data, uint8_t mark, bool cold);
+  // Makes a hidden slot live. With no data it is reserved.
+  void Fill(Slot slot, Key key, const Part& part, uint8_t mark, bool cold);
   void Add(const Address& address, Slot slot, const void* data, Warmth warmth);
   void Unpark(const Address& address, const SlotRef& ref);
   void Readmit(const Address& address, Slot slot);
-  void Relocate(const Address& address, SlotRef from, Slot to, const void* data);
+  void Relocate(const Address& address, SlotRef from, Slot to, const Part& part);
   void Remove(const Address& address, SlotRef present);
   void Retire(SlotRef ref);
   void NoteMove(size_t shard) { views_[shard].moves.fetch_add(1, std::memory_order_release); }

@@ -120,7 +120,7 @@ void LevelResize::VacateHighSlots(size_t shard) {
       const Address address = level_.locks_.AddressOf(from.header->key());
       const Slot to = from.header->state().reserved() ? kNoSlot : level_.pool_.Take();
       if (to != kNoSlot) {
-        level_.Relocate(address, from, to, from.bytes);
+        level_.Relocate(address, from, to, {from.bytes, 0, level_.slab_.block_size()});
       } else {  // its filler is writing to it, or pins hold the low slots
         level_.Remove(address, from);
         ++own.evictions;

@@ -1,12 +1,12 @@
 #include "mdadm/src/array/array.h"
 
 #include <algorithm>
-#include <cstring>
 #include <exception>
 
-#include "jbod/src/aligned_buffer.h"
 #include "libcache/src/defer_cancellation.h"
 #include "mdadm/src/array/array_error.h"
+#include "mdadm/src/array/fill.h"
+#include "mdadm/src/array/read_through.h"
 
 namespace blk::mdadm {
 namespace {
@@ -39,13 +39,13 @@ class Array::Change {
 Array::Array(const mdadm_array_options& options)
     : block_size_(CheckedBlockSize(options.block_size)),
       read_only_((options.flags & MDADM_ARRAY_READ_ONLY) != 0),
+      writes_around_((options.flags & MDADM_ARRAY_WRITE_AROUND) != 0),
       policy_(options.policy ? std::optional<std::string>(options.policy) : std::nullopt),
       shards_(options.shards),
-      members_({options.members, options.member_count},
-               {.read_only = read_only_,
-                .direct = (options.flags & MDADM_ARRAY_DIRECT) != 0,
-                .lock = (options.flags & MDADM_ARRAY_NO_LOCK) == 0}),
-      size_(members_.size()) {
+      members_(options),
+      size_(members_.size()),
+      streams_(options.read_ahead),
+      read_ahead_(members_, block_size_, options.read_ahead) {
   if (RoundUp(size_, block_size_) / block_size_ > BLKCACHE_MAX_BLOCK + 1) {
     throw ArrayError(MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,
                      fmt::format("{} bytes are more than 2^48 blocks of {}", size_, block_size_));
@@ -57,88 +57,73 @@ Array::Array(const mdadm_array_options& options)
 }
 
 void Array::Read(uint64_t offset, std::span<std::byte> out) {
-  const Extent extent = CheckedExtent(offset, out.size());
+  const Destination to{CheckedExtent(offset, out.size()), out.data()};
   Tally::Row& tally = tally_.Mine();
   if (!out.empty()) {
-    const std::optional<uint64_t> stamp = watch_.Stamp(extent);
-    BlockCache* cache = cache_.load();
-    const size_t done = stamp && cache != nullptr ? cache->CopyOut(offset, out) : 0;
-    if (done == out.size() && watch_.Stamp(extent) == stamp) {
-      tally.Add(Tally::kHits, CountBlocks(extent));
-    } else {
-      ReadClaimed(offset, out, stamp, done);
+    const std::optional<uint64_t> stamp = watch_.Stamp(to.extent);
+    Streams::Advice advice;
+    uint64_t done = 0;
+    if (BlockCache* cache = cache_.load()) {
+      advice = streams_.Follow(to.extent, Streams::Kind::kRead);
+      if (stamp) done = cache->CopyOut(to, advice.warmth);
+      if (advice.read_ahead.size() != 0) read_ahead_.Start(*cache, advice.read_ahead);
     }
+    if (done == out.size() && watch_.Stamp(to.extent) == stamp) {
+      tally.Add(Tally::kHits, CountBlocks(to.extent));
+    } else {
+      ReadClaimed(to, advice, stamp, done);
+    }
+    read_ahead_.NoteRead(to.extent);
   }
   tally.Add(Tally::kReads);
   tally.Add(Tally::kBytesRead, out.size());
 }
 
+// In pieces, so that a long one does not keep writers out of its whole range.
+void Array::Prefetch(uint64_t offset, uint64_t length) {
+  const Extent extent = CheckedExtent(offset, length);
+  const uint64_t step = Fill::MostBlocks(block_size_) * block_size_;
+  for (uint64_t begin = extent.begin, end = 0; begin < extent.end; begin = end) {
+    end = std::min(RoundDown(begin, block_size_) + step, extent.end);
+    if (cache_.load() != nullptr) ReadClaimed({{begin, end}, nullptr}, {}, std::nullopt, 0);
+  }
+  tally_.Mine().Add(Tally::kPrefetches);
+}
+
 // Goes on from an attempt with no claim, which began at `stamp` and copied `done` bytes.
-void Array::ReadClaimed(uint64_t offset, std::span<std::byte> out, std::optional<uint64_t> stamp,
-                        size_t done) {
+void Array::ReadClaimed(const Destination& to, Streams::Advice advice,
+                        std::optional<uint64_t> stamp, uint64_t done) {
   const DeferCancellation deferred;
-  const Extent extent{offset, offset + out.size()};
-  const RangeLock::Claim claim(lock_, WholeBlocks(extent), RangeLock::Mode::kShared);
+  const RangeLock::Claim claim(lock_, WholeBlocks(to.extent), RangeLock::Mode::kShared);
   try {
     BlockCache* cache = cache_.load();
-    if (cache == nullptr) return members_.Read(offset, out);
-    if (!stamp || watch_.Stamp(extent) != stamp) done = cache->CopyOut(offset, out);
-    const uint64_t misses = ReadAroundHits(*cache, offset + done, out.subspan(done));
-    tally_.Mine().Add(Tally::kMisses, misses);
-    tally_.Mine().Add(Tally::kHits, CountBlocks(extent) - misses);
+    if (cache == nullptr) {
+      if (to.bytes != nullptr) members_.Read(to.extent.begin, {to.bytes, to.extent.size()});
+      return;
+    }
+    if (advice.stream == nullptr && to.bytes != nullptr) {
+      advice = streams_.Start(to.extent, Streams::Kind::kRead);
+    }
+    if (!stamp || watch_.Stamp(to.extent) != stamp) done = cache->CopyOut(to, advice.warmth);
+    ReadThrough rest(*cache, members_, read_ahead_, to, advice.warmth);
+    rest.RunFrom(to.extent.begin + done);
+    if (rest.missed_read_ahead() && advice.stream != nullptr) Streams::HalveWindow(*advice.stream);
+    tally_.Mine().Add(Tally::kMisses, rest.blocks_loaded());
+    tally_.Mine().Add(Tally::kHits, CountBlocks(to.extent) - rest.blocks_loaded());
   } catch (const MemberError& error) {
     DropIfLost(error);
     throw;
   }
 }
 
-// Reads a range whose first block has missed, with one load for each run of misses. Returns how
-// many blocks missed.
-uint64_t Array::ReadAroundHits(BlockCache& cache, uint64_t offset, std::span<std::byte> out) {
-  uint64_t misses = 0;
-  while (!out.empty()) {
-    size_t missed = 0;
-    size_t found = 0;
-    while (missed < out.size() && found == 0) {
-      ++misses;
-      missed = std::min<uint64_t>(RoundUp(offset + missed + 1, block_size_) - offset, out.size());
-      found = cache.CopyOut(offset + missed, out.subspan(missed));
-    }
-    Load(cache, offset, out.first(missed));
-    offset += missed + found;
-    out = out.subspan(missed + found);
+void Array::VisitExtents(uint64_t offset, uint64_t length, const jbod::ExtentVisitor& visit) {
+  const DeferCancellation deferred;
+  try {
+    members_.VisitExtents(CheckedExtent(offset, length), visit);
+  } catch (const MemberError& error) {
+    DropIfLost(error);
+    throw;
   }
-  return misses;
-}
-
-// Reads from the members, and caches, every block that holds a byte of the range.
-void Array::Load(BlockCache& cache, uint64_t offset, std::span<std::byte> out) {
-  const Extent blocks = WholeBlocks({offset, offset + out.size()});
-  if (blocks.size() != out.size()) {
-    if (blocks.size() <= std::max(jbod::kBounceSize, block_size_)) {
-      return LoadThroughBuffer(cache, offset, out);
-    }
-    // Too long for a buffer, so only the blocks that it holds in part go through one.
-    const size_t head = RoundUp(offset, block_size_) - offset;
-    const size_t tail = (offset + out.size()) % block_size_;
-    if (head > 0) LoadThroughBuffer(cache, offset, out.first(head));
-    if (tail > 0) LoadThroughBuffer(cache, offset + out.size() - tail, out.last(tail));
-    offset += head;
-    out = out.subspan(head, out.size() - head - tail);
-  }
-  members_.Read(offset, out);
-  cache.Fill(offset, out);
-}
-
-void Array::LoadThroughBuffer(BlockCache& cache, uint64_t offset, std::span<std::byte> out) {
-  const Extent blocks = WholeBlocks({offset, offset + out.size()});
-  const jbod::AlignedBuffer buffer(blocks.size(), members_.memory_alignment());
-  // The array may end inside its last block, which is then cached with zeroes after the end.
-  const size_t held = std::min(blocks.end, size_) - blocks.begin;
-  members_.Read(blocks.begin, {buffer.data(), held});
-  std::memset(buffer.data() + held, 0, blocks.size() - held);
-  cache.Fill(blocks.begin, {buffer.data(), blocks.size()});
-  std::memcpy(out.data(), buffer.data() + (offset - blocks.begin), out.size());
 }
 
 template <typename Apply>
@@ -159,14 +144,20 @@ void Array::ApplyChange(Extent extent, bool sync, Apply apply) {
       throw;
     }
   }
-  if (sync) SyncMembers(members_.MemberAt(extent.begin), members_.MemberAt(extent.end - 1));
+  if (!sync) return;
+  SyncMembers(members_.MemberAt(extent.begin), members_.MemberAt(extent.end - 1),
+              &jbod::Member::SyncChange);
 }
 
 void Array::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
   RequireWritable();
-  ApplyChange(CheckedExtent(offset, data.size()), sync, [&] {
-    members_.Write(offset, data);
-    if (BlockCache* cache = cache_.load()) cache->Store(offset, data);
+  const Extent extent = CheckedExtent(offset, data.size());
+  ApplyChange(extent, sync, [&] {
+    Streams::Advice advice = streams_.Follow(extent, Streams::Kind::kWrite);
+    if (advice.stream == nullptr) advice = streams_.Start(extent, Streams::Kind::kWrite);
+    members_.Write(offset, data, sync);
+    if (BlockCache* cache = cache_.load())
+      cache->Store(offset, data, advice.warmth, !writes_around_);
   });
   tally_.Mine().Add(Tally::kWrites);
   tally_.Mine().Add(Tally::kBytesWritten, data.size());
@@ -175,24 +166,28 @@ void Array::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
 void Array::Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync) {
   RequireWritable();
   const Extent extent = CheckedExtent(offset, length);
+  bool refused = false;
   ApplyChange(extent, sync, [&] {
-    members_.Zero(extent, how);
-    Drop(extent);
+    refused = !members_.Zero(extent, how, sync);
+    if (!refused) Drop(extent);
   });
-  tally_.Mine().Add(how == jbod::Zeroing::kDiscard ? Tally::kDiscards : Tally::kWriteZeroes);
+  if (refused) {
+    throw ArrayError(MDADM_ARRAY_ERROR_NOT_FAST, ENOTSUP, "the zeroes would have to be written");
+  }
+  tally_.Mine().Add(how.space == jbod::Zeroing::kDiscard ? Tally::kDiscards : Tally::kWriteZeroes);
 }
 
 void Array::Flush() {
   const DeferCancellation deferred;
-  SyncMembers(0, members_.count() - 1);
+  SyncMembers(0, members_.count() - 1, &jbod::Member::Sync);
   tally_.Mine().Add(Tally::kFlushes);
 }
 
-void Array::SyncMembers(size_t first, size_t last) {
+void Array::SyncMembers(size_t first, size_t last, void (jbod::Member::*sync)()) {
   std::exception_ptr first_failure;
   for (size_t member = first; member <= last; ++member) {
     try {
-      members_.Sync(member);
+      (members_[member].*sync)();
     } catch (const MemberError& error) {
       DropIfLost(error);
       if (!first_failure) first_failure = std::current_exception();
@@ -220,6 +215,7 @@ void Array::ResizeCache(size_t cache_size) {
     kept_cache_.emplace(CacheOptions(capacity));
   }
 
+  streams_.SetCacheSize(cache_size);
   BlockCache* wanted = capacity > 0 ? &*kept_cache_ : nullptr;
   if (wanted == cache_.load()) return;
   const Extent everything = WholeBlocks({0, size_ + 1});
@@ -238,6 +234,7 @@ mdadm_array_counters Array::Counters() {
   counters.bytes_read = tally_.Total(Tally::kBytesRead);
   counters.bytes_written = tally_.Total(Tally::kBytesWritten);
   counters.io_errors = tally_.Total(Tally::kIoErrors);
+  counters.prefetches = tally_.Total(Tally::kPrefetches);
   counters.hits = tally_.Total(Tally::kHits);
   counters.misses = tally_.Total(Tally::kMisses);
   members_.AddCounters(counters);
@@ -245,6 +242,7 @@ mdadm_array_counters Array::Counters() {
   const std::lock_guard lock(resize_mutex_);
   if (kept_cache_) {
     const blkcache_counters cache = kept_cache_->Counters();
+    read_ahead_.AddCounters(*kept_cache_, counters);
     counters.evictions = cache.evictions;
     counters.cache_size = cache_.load() != nullptr ? cache.capacity * block_size_ : 0;
     counters.cache_used = cache.resident * block_size_;

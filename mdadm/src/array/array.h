@@ -12,6 +12,8 @@
 #include "mdadm/src/array/change_watch.h"
 #include "mdadm/src/array/member_set.h"
 #include "mdadm/src/array/range_lock.h"
+#include "mdadm/src/array/read_ahead.h"
+#include "mdadm/src/array/streams.h"
 #include "mdadm/src/array/tally.h"
 
 namespace blk::mdadm {
@@ -22,7 +24,9 @@ namespace blk::mdadm {
 // The rules that keep the cache in step with the members:
 //   1. A change claims, exclusively, every block that holds a byte it may rewrite, and marks them
 //      in the watch. It changes the members first, and then updates or drops those blocks.
-//   2. A block is read from the members and cached under one shared claim.
+//   2. A block is reserved in the cache before it is read from the members. So a change that
+//      overlaps that read finds the block reserved or cached, and overtakes or mends it. A read
+//      that misses holds a shared claim, so that it sees each change whole.
 //   3. A read with no claim uses only the cache, and counts only if the watch saw no change.
 //   4. Dropping a block is always safe, and needs no claim.
 //   5. Turning the cache on or off is a change to the whole array.
@@ -36,6 +40,8 @@ class Array {
   uint64_t size() const { return size_; }
 
   void Read(uint64_t offset, std::span<std::byte> out);
+  void Prefetch(uint64_t offset, uint64_t length);
+  void VisitExtents(uint64_t offset, uint64_t length, const jbod::ExtentVisitor& visit);
   void Write(uint64_t offset, std::span<const std::byte> data, bool sync);
   void Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync);
   void Flush();
@@ -54,15 +60,12 @@ class Array {
   jbod::Extent WholeBlocks(jbod::Extent extent) const;
   uint64_t CountBlocks(jbod::Extent extent) const;
 
-  void ReadClaimed(uint64_t offset, std::span<std::byte> out, std::optional<uint64_t> stamp,
-                   size_t done);
-  uint64_t ReadAroundHits(BlockCache& cache, uint64_t offset, std::span<std::byte> out);
-  void Load(BlockCache& cache, uint64_t offset, std::span<std::byte> out);
-  void LoadThroughBuffer(BlockCache& cache, uint64_t offset, std::span<std::byte> out);
+  void ReadClaimed(const Destination& to, Streams::Advice advice, std::optional<uint64_t> stamp,
+                   uint64_t done);
 
   template <typename Apply>
   void ApplyChange(jbod::Extent extent, bool sync, Apply apply);
-  void SyncMembers(size_t first, size_t last);
+  void SyncMembers(size_t first, size_t last, void (jbod::Member::*sync)());
   void Drop(jbod::Extent extent);
   void DropIfLost(const jbod::MemberError& error);
 
@@ -71,6 +74,7 @@ class Array {
 
   const size_t block_size_;
   const bool read_only_;
+  const bool writes_around_;
   const std::optional<std::string> policy_;
   const uint32_t shards_;
   MemberSet members_;
@@ -84,6 +88,8 @@ class Array {
   alignas(64) RangeLock lock_;
   ChangeWatch watch_;
   Tally tally_;
+  Streams streams_;
+  ReadAhead read_ahead_;  // last, as its threads use the rest
 };
 
 }  // namespace blk::mdadm

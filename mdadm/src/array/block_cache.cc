@@ -2,10 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <cerrno>
-#include <cstring>
-#include <new>
 
 #include "mdadm/src/address_map.h"
 #include "mdadm/src/array/array_error.h"
@@ -25,6 +22,8 @@ ArrayError UnknownPolicy(const char* name) {
           fmt::format("unknown policy '{:.100}'; the policies are {}", name, known)};
 }
 
+uint32_t FlagsFor(Warmth warmth) { return warmth == Warmth::kCold ? BLKCACHE_COLD : 0; }
+
 void Check(blkcache_status status) {
   if (status == BLKCACHE_OK) return;
   if (status == BLKCACHE_ERROR_NO_MEMORY) {
@@ -43,72 +42,66 @@ BlockCache::BlockCache(const blkcache_options& options) : block_size_(options.bl
   cache_.reset(cache);
 }
 
-size_t BlockCache::CopyOutBlocks(uint64_t offset, std::span<std::byte> out) {
-  size_t done = 0;
-  ForEachPiece(EqualParts{block_size_}, offset, out.size(), [&](const Piece& piece) {
-    const bool hit = piece.length == block_size_
-                         ? Lookup(piece.part, &out[done])
-                         : LookupPart(piece.part, piece.offset, out.subspan(done, piece.length));
+uint64_t BlockCache::CopyOutBlocks(const Destination& to, Warmth warmth) {
+  uint64_t done = 0;
+  ForEachPiece(EqualParts{block_size_}, to.extent.begin, to.extent.size(), [&](const Piece& piece) {
+    const bool hit = piece.length == block_size_ && to.bytes != nullptr
+                         ? Lookup(piece.part, to.bytes + done, warmth)
+                         : CopyOutBlock(piece.part, to, warmth);
     if (hit) done += piece.length;
     return hit;
   });
   return done;
 }
 
-bool BlockCache::LookupPart(uint64_t block, size_t skip, std::span<std::byte> out) {
-  if (block_size_ <= kSmallBlock) {
+bool BlockCache::CopyOutBlock(uint64_t block, const Destination& to, Warmth warmth) {
+  if (block_size_ <= kSmallBlock && to.bytes != nullptr) {
     alignas(64) std::byte whole[kSmallBlock];
-    if (!Lookup(block, whole)) return false;
-    std::memcpy(out.data(), whole + skip, out.size());
+    if (!Lookup(block, whole, warmth)) return false;
+    to.Take(block * block_size_, {whole, block_size_});
     return true;
   }
   const void* pinned = nullptr;
-  if (blkcache_pin(cache_.get(), kDisk, block, &pinned) != BLKCACHE_OK) return false;
-  std::memcpy(out.data(), static_cast<const std::byte*>(pinned) + skip, out.size());
-  blkcache_unpin(cache_.get(), pinned);
+  const auto pin = warmth == Warmth::kWarm ? blkcache_pin : blkcache_pin_cold;
+  if (pin(get(), kDisk, block, &pinned) != BLKCACHE_OK) return false;
+  to.Take(block * block_size_, {static_cast<const std::byte*>(pinned), block_size_});
+  blkcache_unpin(get(), pinned);
   return true;
 }
 
-void BlockCache::Fill(uint64_t offset, std::span<const std::byte> blocks) {
-  for (size_t done = 0; done < blocks.size(); done += block_size_) {
-    // Another reader may have been first, or every slot may be pinned. Neither matters.
-    blkcache_insert(cache_.get(), kDisk, (offset + done) / block_size_, &blocks[done]);
-  }
+BlockCache::Reserved BlockCache::Reserve(uint64_t block, Warmth warmth) {
+  void* slot = nullptr;
+  const blkcache_status status = blkcache_reserve(get(), kDisk, block, FlagsFor(warmth), &slot);
+  return {static_cast<std::byte*>(slot), status == BLKCACHE_EXISTS || status == BLKCACHE_FILLING};
 }
 
-void BlockCache::Store(uint64_t offset, std::span<const std::byte> data) noexcept {
+// No call here leaves stale bytes if it fails, and each overtakes a fill of its block.
+void BlockCache::Store(uint64_t offset, std::span<const std::byte> data, Warmth warmth,
+                       bool adds) noexcept {
+  const auto put = warmth == Warmth::kWarm ? blkcache_put : blkcache_put_cold;
   ForEachPiece(EqualParts{block_size_}, offset, data.size(), [&](const Piece& piece) {
-    if (piece.length == block_size_) {
-      // A failure leaves no stale bytes.
-      blkcache_put(cache_.get(), kDisk, piece.part, &data[piece.done]);
-    } else {
-      Patch(piece.part, piece.offset, data.subspan(piece.done, piece.length));
+    if (piece.length == block_size_ && adds) {
+      put(get(), kDisk, piece.part, &data[piece.done]);
+      return true;
     }
+    if (piece.length != block_size_) CopyOutBlock(piece.part, {}, warmth);  // the rest is in use
+    blkcache_update_part(get(), kDisk, piece.part, FlagsFor(warmth), piece.offset, piece.length,
+                         &data[piece.done]);
     return true;
   });
-}
-
-void BlockCache::Patch(uint64_t block, size_t skip, std::span<const std::byte> data) noexcept {
-  const std::unique_ptr<std::byte[]> whole(new (std::nothrow) std::byte[block_size_]);
-  if (whole == nullptr) {
-    blkcache_erase(cache_.get(), kDisk, block);
-  } else if (Lookup(block, whole.get())) {
-    std::memcpy(&whole[skip], data.data(), data.size());
-    blkcache_update(cache_.get(), kDisk, block, whole.get());
-  }
 }
 
 void BlockCache::Drop(jbod::Extent extent) noexcept {
   if (extent.size() == 0) return;
   const uint64_t first = extent.begin / block_size_;
-  blkcache_erase_range(cache_.get(), kDisk, first, (extent.end - 1) / block_size_ - first + 1);
+  blkcache_erase_range(get(), kDisk, first, (extent.end - 1) / block_size_ - first + 1);
 }
 
-void BlockCache::Resize(size_t capacity) { Check(blkcache_resize(cache_.get(), capacity)); }
+void BlockCache::Resize(size_t capacity) { Check(blkcache_resize(get(), capacity)); }
 
 blkcache_counters BlockCache::Counters() {
   blkcache_counters counters = BLKCACHE_COUNTERS_INIT;
-  blkcache_get_counters(cache_.get(), &counters);
+  blkcache_get_counters(get(), &counters);
   return counters;
 }
 

@@ -2,8 +2,10 @@
 
 #include <blkcache.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <span>
 
@@ -11,29 +13,60 @@
 
 namespace blk::mdadm {
 
+enum class Warmth { kWarm, kCold };
+
+// Where the bytes of a range are wanted. A prefetch wants them nowhere.
+struct Destination {
+  Destination Part(jbod::Extent part) const {
+    return {part, bytes == nullptr ? nullptr : bytes + (part.begin - extent.begin)};
+  }
+
+  // Copies whatever it wants of `source`, which is at `offset` in the array.
+  void Take(uint64_t offset, std::span<const std::byte> source) const {
+    const uint64_t begin = std::max(offset, extent.begin);
+    const uint64_t end = std::min(offset + source.size(), extent.end);
+    if (bytes == nullptr || begin >= end) return;
+    std::memcpy(bytes + (begin - extent.begin), &source[begin - offset], end - begin);
+  }
+
+  jbod::Extent extent;
+  std::byte* bytes;
+};
+
 // A blkcache addressed in the array's bytes. Block n holds the bytes from n * block size, wherever
 // the members meet, so an aligned request is whole blocks even behind a member of odd size.
 //
 // It is thread-safe, but only its caller can keep it in step with the members.
 class BlockCache {
  public:
+  struct Reserved {
+    std::byte* slot;  // null if the block is taken, or there is no room
+    bool taken;       // present, or being filled
+  };
+
   // Throws ArrayError.
   explicit BlockCache(const blkcache_options& options);
 
-  // Copies cached bytes from `offset` up to the first block that is missing, and returns how many.
-  size_t CopyOut(uint64_t offset, std::span<std::byte> out) {
-    if (out.size() == block_size_ && offset % block_size_ == 0) {
-      return Lookup(offset / block_size_, out.data()) ? block_size_ : 0;
+  size_t block_size() const { return block_size_; }
+
+  // Copies cached bytes up to the first block that is missing, and returns how many.
+  uint64_t CopyOut(const Destination& to, Warmth warmth) {
+    if (to.extent.size() == block_size_ && to.extent.begin % block_size_ == 0 && to.bytes) {
+      return Lookup(to.extent.begin / block_size_, to.bytes, warmth) ? block_size_ : 0;
     }
-    return CopyOutBlocks(offset, out);
+    return CopyOutBlocks(to, warmth);
   }
 
-  // Offers whole blocks that were just read from the members.
-  void Fill(uint64_t offset, std::span<const std::byte> blocks);
+  bool Contains(uint64_t block) { return blkcache_contains(get(), kDisk, block) == BLKCACHE_OK; }
 
-  // Records bytes that were just written. A block that they only partly cover is patched if it is
-  // present, and is not worth a read if it is not.
-  void Store(uint64_t offset, std::span<const std::byte> data) noexcept;
+  Reserved Reserve(uint64_t block, Warmth warmth);
+  void Commit(std::byte* slot) { blkcache_commit(get(), slot, 0); }
+  void Abandon(std::byte* slot) { blkcache_abandon(get(), slot); }
+  void Wait(uint64_t block) { blkcache_wait(get(), kDisk, block); }
+
+  // Records bytes that were just written. It patches the blocks that are present, and if `adds`
+  // caches those that are wholly covered. The rest are not worth a read.
+  void Store(uint64_t offset, std::span<const std::byte> data, Warmth warmth, bool adds) noexcept;
 
   // Drops every block that holds a byte of `extent`.
   void Drop(jbod::Extent extent) noexcept;
@@ -46,12 +79,15 @@ class BlockCache {
  private:
   static constexpr uint32_t kDisk = 0;
 
-  bool Lookup(uint64_t block, std::byte* out) {
-    return blkcache_lookup(cache_.get(), kDisk, block, out) == BLKCACHE_OK;
+  blkcache* get() const { return cache_.get(); }
+
+  bool Lookup(uint64_t block, std::byte* out, Warmth warmth) {
+    return BLKCACHE_OK == (warmth == Warmth::kWarm
+                               ? blkcache_lookup(get(), kDisk, block, out)
+                               : blkcache_lookup_cold(get(), kDisk, block, out));
   }
-  size_t CopyOutBlocks(uint64_t offset, std::span<std::byte> out);
-  bool LookupPart(uint64_t block, size_t skip, std::span<std::byte> out);
-  void Patch(uint64_t block, size_t skip, std::span<const std::byte> data) noexcept;
+  uint64_t CopyOutBlocks(const Destination& to, Warmth warmth);
+  bool CopyOutBlock(uint64_t block, const Destination& to, Warmth warmth);
 
   const size_t block_size_;
   std::unique_ptr<blkcache, void (*)(blkcache*)> cache_{nullptr, blkcache_destroy};

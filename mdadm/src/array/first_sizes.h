@@ -14,6 +14,11 @@ constexpr size_t FirstSize<mdadm_array_error>() {
 }
 
 template <>
+constexpr size_t FirstSize<mdadm_array_callbacks>() {
+  return 88;
+}
+
+template <>
 constexpr size_t FirstSize<mdadm_array_options>() {
   return 56;
 }

@@ -37,10 +37,11 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   if (given == nullptr) Refuse("the options are NULL");
   const auto options = blk::ReadSized(given);
   if (!options) Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
-  RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT | MDADM_ARRAY_NO_LOCK);
+  RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT | MDADM_ARRAY_NO_LOCK |
+                                   MDADM_ARRAY_WRITE_AROUND);
   if (options->members == nullptr || options->member_count == 0) Refuse("there are no members");
   for (const char* path : std::span(options->members, options->member_count)) {
-    if (path == nullptr || *path == '\0') Refuse("a member's path is NULL or empty");
+    if (path == nullptr || *path == '\0') Refuse("a member's path or name is NULL or empty");
   }
   return *options;
 }
@@ -132,6 +133,8 @@ const char* mdadm_array_status_message(mdadm_array_status status) {
       return "the block size is out of range";
     case MDADM_ARRAY_ERROR_POLICY:
       return "unknown policy";
+    case MDADM_ARRAY_ERROR_NOT_FAST:
+      return "the zeroes would have to be written";
   }
   return "unknown status";
 }
@@ -168,6 +171,24 @@ mdadm_array_status mdadm_array_read(mdadm_array* array, uint64_t offset, size_t 
   });
 }
 
+mdadm_array_status mdadm_array_prefetch(mdadm_array* array, uint64_t offset, uint64_t length,
+                                        mdadm_array_error* error) {
+  return Run(array, error, [&] { array->Prefetch(offset, length); });
+}
+
+mdadm_array_status mdadm_array_extents(mdadm_array* array, uint64_t offset, uint64_t length,
+                                       mdadm_array_extent_visitor visit, void* context,
+                                       mdadm_array_error* error) {
+  return Run(array, error, [&] {
+    if (visit == nullptr) Refuse("the visitor is NULL");
+    array->VisitExtents(offset, length, [&](blk::jbod::Extent extent, blk::jbod::Allocation type) {
+      return visit(context, extent.begin, extent.size(),
+                   (type.hole ? MDADM_ARRAY_EXTENT_HOLE : 0) |
+                       (type.zero ? MDADM_ARRAY_EXTENT_ZERO : 0)) == 0;
+    });
+  });
+}
+
 mdadm_array_status mdadm_array_write(mdadm_array* array, uint64_t offset, size_t length,
                                      const void* data, uint32_t flags, mdadm_array_error* error) {
   return Run(array, error, [&] {
@@ -180,10 +201,10 @@ mdadm_array_status mdadm_array_write(mdadm_array* array, uint64_t offset, size_t
 mdadm_array_status mdadm_array_write_zeroes(mdadm_array* array, uint64_t offset, uint64_t length,
                                             uint32_t flags, mdadm_array_error* error) {
   return Run(array, error, [&] {
-    RequireFlags(flags, MDADM_ARRAY_SYNC | MDADM_ARRAY_MAY_DISCARD);
-    const bool may_discard = (flags & MDADM_ARRAY_MAY_DISCARD) != 0;
-    array->Zero(offset, length, may_discard ? Zeroing::kFreeSpace : Zeroing::kKeepSpace,
-                WantsSync(flags));
+    RequireFlags(flags, MDADM_ARRAY_SYNC | MDADM_ARRAY_MAY_DISCARD | MDADM_ARRAY_FAST_ZERO);
+    const Zeroing how = {(flags & MDADM_ARRAY_MAY_DISCARD) != 0 ? Zeroing::kFree : Zeroing::kKeep,
+                         (flags & MDADM_ARRAY_FAST_ZERO) != 0};
+    array->Zero(offset, length, how, WantsSync(flags));
   });
 }
 
@@ -191,7 +212,7 @@ mdadm_array_status mdadm_array_discard(mdadm_array* array, uint64_t offset, uint
                                        uint32_t flags, mdadm_array_error* error) {
   return Run(array, error, [&] {
     RequireFlags(flags, MDADM_ARRAY_SYNC);
-    array->Zero(offset, length, Zeroing::kDiscard, WantsSync(flags));
+    array->Zero(offset, length, {Zeroing::kDiscard}, WantsSync(flags));
   });
 }
 

@@ -4,23 +4,39 @@
 #include <limits>
 #include <map>
 
+#include "mdadm/src/array/callback_device.h"
+
 namespace blk::mdadm {
 
 using jbod::Extent;
 using jbod::Member;
 using jbod::MemberError;
 
-MemberSet::MemberSet(std::span<const char* const> paths, jbod::Access access) {
-  std::map<jbod::Identity, size_t> seen;
-  for (const char* path : paths) {
-    const jbod::MemberName name{members_.size(), path};
-    const jbod::Identity identity = jbod::Identify(name);
-    if (const auto [first, is_new] = seen.emplace(identity, name.index); !is_new) {
+MemberSet::MemberSet(const mdadm_array_options& options) {
+  const jbod::Access access = {.read_only = (options.flags & MDADM_ARRAY_READ_ONLY) != 0,
+                               .direct = (options.flags & MDADM_ARRAY_DIRECT) != 0,
+                               .lock = (options.flags & MDADM_ARRAY_NO_LOCK) == 0};
+  std::map<jbod::Identity, size_t> files;
+  std::map<std::pair<void*, uintptr_t>, size_t> tables;
+  for (size_t index = 0; index < options.member_count; ++index) {
+    const jbod::MemberName name{index, options.members[index]};
+    const auto require_new = [&](auto& seen, const auto& identity) {
+      const auto [first, is_new] = seen.emplace(identity, index);
+      if (is_new) return;
       throw MemberError(
           MemberError::Kind::kDuplicate, name, EINVAL,
           fmt::format("is given twice, first as {}", members_[first->second].name().Brief()));
+    };
+    std::unique_ptr<jbod::Device> device;
+    if (const auto* table = options.callbacks != nullptr ? options.callbacks[index] : nullptr) {
+      device = OpenCallbackDevice(name, *table, access.read_only);
+      require_new(tables, std::pair(table->context, reinterpret_cast<uintptr_t>(table->read)));
+    } else {
+      const jbod::Identity identity = jbod::Identify(name);
+      require_new(files, identity);
+      device = jbod::OpenFileDevice(name, identity, access);
     }
-    const Member& member = members_.emplace_back(name, identity, access);
+    const Member& member = members_.emplace_back(name, std::move(device), access.read_only);
     // Staying within an off_t also lets any offset be rounded up without wrapping.
     if (member.size() > std::numeric_limits<off_t>::max() - size()) {
       throw MemberError(MemberError::Kind::kOpen, name, EOVERFLOW, "takes the array past 8 EiB");
@@ -47,17 +63,37 @@ void MemberSet::Read(uint64_t offset, std::span<std::byte> out) {
   });
 }
 
-void MemberSet::Write(uint64_t offset, std::span<const std::byte> data) {
+void MemberSet::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
   ForEachPiece(parts(), offset, data.size(), [&](const Piece& piece) {
-    members_[piece.part].Write(piece.offset, data.subspan(piece.done, piece.length));
+    members_[piece.part].Write(piece.offset, data.subspan(piece.done, piece.length), sync);
     return true;
   });
 }
 
-void MemberSet::Zero(Extent extent, jbod::Zeroing how) {
+// The longest piece goes first and decides whether it is fast, so that a refusal changes nothing.
+bool MemberSet::Zero(Extent extent, jbod::Zeroing how, bool sync) {
+  const auto zero = [&](const Piece& piece) {
+    return members_[piece.part].Zero({piece.offset, piece.offset + piece.length}, how, sync);
+  };
+  Piece longest{};
   ForEachPiece(parts(), extent.begin, extent.size(), [&](const Piece& piece) {
-    members_[piece.part].Zero({piece.offset, piece.offset + piece.length}, how);
+    if (piece.length > longest.length) longest = piece;
     return true;
+  });
+  if (!zero(longest)) return false;
+  how.only_if_fast = false;
+  return ForEachPiece(parts(), extent.begin, extent.size(), [&](const Piece& piece) {
+    return piece.part == longest.part || zero(piece);
+  });
+}
+
+void MemberSet::VisitExtents(Extent extent, const jbod::ExtentVisitor& visit) {
+  ForEachPiece(parts(), extent.begin, extent.size(), [&](const Piece& piece) {
+    const uint64_t start = ExtentOf(piece.part).begin;
+    return members_[piece.part].VisitExtents(
+        {piece.offset, piece.offset + piece.length}, [&](Extent found, jbod::Allocation type) {
+          return visit({start + found.begin, start + found.end}, type);
+        });
   });
 }
 

@@ -15,7 +15,7 @@ namespace blk::mdadm {
 // offsets. No range may be empty.
 class MemberSet {
  public:
-  MemberSet(std::span<const char* const> paths, jbod::Access access);
+  explicit MemberSet(const mdadm_array_options& options);
 
   size_t count() const { return members_.size(); }
   uint64_t size() const { return ends_.empty() ? 0 : ends_.back(); }
@@ -27,9 +27,11 @@ class MemberSet {
   jbod::Extent Footprint(jbod::Extent extent) const;
 
   void Read(uint64_t offset, std::span<std::byte> out);
-  void Write(uint64_t offset, std::span<const std::byte> data);
-  void Zero(jbod::Extent extent, jbod::Zeroing how);
-  void Sync(size_t member) { members_[member].Sync(); }
+  void Write(uint64_t offset, std::span<const std::byte> data, bool sync);
+  bool Zero(jbod::Extent extent, jbod::Zeroing how, bool sync);
+  void VisitExtents(jbod::Extent extent, const jbod::ExtentVisitor& visit);
+
+  jbod::Member& operator[](size_t member) { return members_[member]; }
 
   // The member that holds a byte.
   size_t MemberAt(uint64_t offset) const { return parts().Locate(offset).part; }

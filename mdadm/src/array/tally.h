@@ -21,6 +21,7 @@ class Tally {
     kWriteZeroes,
     kDiscards,
     kFlushes,
+    kPrefetches,
     kIoErrors,
     kCounterCount,
   };

@@ -1,0 +1,72 @@
+// What a kind of storage supplies to be a Member: its geometry, and bare calls that neither retry,
+// realign nor throw.
+
+#pragma once
+
+#include <sys/types.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <span>
+
+namespace blk::jbod {
+
+// The bytes from `begin` up to, but not including, `end`.
+struct Extent {
+  uint64_t begin;
+  uint64_t end;
+
+  uint64_t size() const { return end - begin; }
+};
+
+struct Zeroing {
+  enum Space {
+    kKeep,
+    kFree,
+    kDiscard,  // frees the space, or else may leave the bytes alone
+  };
+
+  Space space;
+  bool only_if_fast = false;
+};
+
+struct Allocation {
+  bool hole = false;
+  bool zero = false;
+};
+
+// Returns whether it wants more.
+using ExtentVisitor = std::function<bool(Extent, Allocation)>;
+
+struct Geometry {
+  uint64_t size = 0;
+  uint64_t aligned_size = 0;    // transfers below it must keep the next two
+  size_t sector = 1;            // divides their offset and length
+  size_t memory_alignment = 1;  // divides their address
+  size_t hole_unit = 1;         // divides the offset and length given to Zero()
+  size_t longest_transfer = SIZE_MAX;
+  bool may_shrink = false;
+  bool needs_sync = true;
+  bool syncs_changes = false;  // whether it heeds `sync`
+};
+
+// Calls run in parallel. A negative result is an errno value, negated.
+class Device {
+ public:
+  virtual ~Device() = default;
+
+  virtual const Geometry& geometry() const = 0;
+  virtual int64_t PresentSize() = 0;
+
+  // These two return how many bytes they moved.
+  virtual ssize_t Read(uint64_t offset, std::span<std::byte> out) = 0;
+  virtual ssize_t Write(uint64_t offset, std::span<const std::byte> data, bool sync) = 0;
+  virtual int Sync() = 0;
+
+  // These two may return -ENOTSUP. The second may begin early and end anywhere.
+  virtual int Zero(Extent extent, Zeroing how, bool sync) = 0;
+  virtual int VisitExtents(Extent extent, const ExtentVisitor& visit) = 0;
+};
+
+}  // namespace blk::jbod

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+
+#include "jbod/src/member.h"
+#include "mdadm/src/array/block_cache.h"
+
+namespace blk::mdadm {
+
+// Finds the sequential streams among requests, and says how to treat each request. It only advises,
+// so it never waits: a request that meets another in a stream's record is left out of it.
+//
+// 1. A request belongs to the strongest stream that ends within 16 of its lengths, since parallel
+//    requests arrive out of order. A miss or a write that belongs to none starts one.
+// 2. A stream's strength is the bytes that it has covered less those that it has skipped, so
+//    requests that are merely near each other have none. A stream that stays weak is forgotten.
+// 3. Past 1/32 of the cache, and 1 MiB, a stream is cold: unless it reads what a stream read so
+//    lately that the cache could have kept it.
+// 4. From its fourth request a read stream gets read-ahead. The window grows by what the stream
+//    reads, and halves if a block was evicted before the stream reached it.
+class Streams {
+ public:
+  enum class Kind { kRead, kWrite };
+  struct Stream;
+
+  struct Advice {
+    Stream* stream = nullptr;
+    Warmth warmth = Warmth::kWarm;
+    jbod::Extent read_ahead{};
+  };
+
+  explicit Streams(size_t furthest_read_ahead) : furthest_read_ahead_(furthest_read_ahead) {}
+
+  void SetCacheSize(size_t bytes) { cache_size_.store(bytes, std::memory_order_relaxed); }
+
+  // Writes nothing unless the request belongs to a stream.
+  Advice Follow(jbod::Extent request, Kind kind);
+
+  // For a request that Follow() found no stream for.
+  Advice Start(jbod::Extent request, Kind kind);
+
+  static void HalveWindow(Stream& stream) { stream.overshot.store(true); }
+
+  struct alignas(64) Stream {
+    std::atomic<Kind> kind = Kind::kRead;
+    std::atomic<uint64_t> strength = 0;
+    std::atomic<Warmth> warmth = Warmth::kWarm;
+    std::atomic<bool> overshot = false;
+    std::atomic_flag in_use;  // guards the rest, and writes to the first three and its end
+    uint8_t lives = 0;        // how many more times it is passed over for a new stream
+    uint8_t doubts = 0;       // requests in a row that found it weak, or read nothing new
+    bool repeats = false;
+    bool grows_slowly = false;
+    uint64_t skipped = 0;
+    uint64_t window = 0;
+    uint64_t read_up_to = 0;
+  };
+
+ private:
+  static constexpr size_t kStreams = 32;
+  static constexpr uint64_t kRegionsInCache = 64;
+
+  struct Visit {
+    std::atomic<uint64_t> region = UINT64_MAX;
+    std::atomic<uint64_t> time = 0;
+  };
+
+  Advice Advance(size_t index, jbod::Extent request);
+  bool Revisits(uint64_t from, uint64_t to, bool so_far);
+  void GrowWindow(Stream& stream, uint64_t gain) const;
+  static jbod::Extent NextReadAhead(Stream& stream, uint64_t end);
+  uint64_t cache_size() const { return cache_size_.load(std::memory_order_relaxed); }
+
+  const size_t furthest_read_ahead_;
+  std::atomic<size_t> cache_size_ = 0;
+  // Apart from the rest, since every request reads them all. 0 is no stream.
+  alignas(64) std::array<std::atomic<uint64_t>, kStreams> ends_{};
+  std::array<Stream, kStreams> streams_;
+  std::atomic<size_t> hand_ = 0;
+  // When long read streams last entered each region. Time is the regions that they have entered.
+  std::array<Visit, 251> visits_;
+  std::atomic<uint64_t> time_ = 0;
+};
+
+}  // namespace blk::mdadm
