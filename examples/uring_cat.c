@@ -1,5 +1,6 @@
 /* Prints a file twice, through the cache. Misses are read with io_uring and O_DIRECT straight into
- * cache memory, many at a time, and what stays cached is printed again with no read.
+ * cache memory, many at a time, and what stays cached is printed again with no read. It needs
+ * liburing 2.2 and Linux 5.6.
  *
  *   cc uring_cat.c $(pkg-config --cflags --libs blkcache liburing) && ./a.out FILE */
 
@@ -50,7 +51,7 @@ static void pin_blocks(uint64_t first, size_t count, const void* pins[]) {
     if (done->res < (int)length_of(first + i)) {
       blkcache_abandon(cache, slots[i]);
       errno = done->res < 0 ? -done->res : EIO;
-      err(1, "cannot read the file");
+      err(errno == EINVAL ? EXIT_NOT_ALLOWED : 1, "cannot read the file");
     }
     blkcache_commit(cache, slots[i], BLKCACHE_KEEP_PIN);
     pins[i] = slots[i];

@@ -13,7 +13,7 @@
  *   6. Only blkcache_create() and blkcache_resize() allocate. (In a plugin that links the static
  *      library, the C library may set up thread-local storage at a thread's first call.)
  *   7. Under the default policy, clock, clock-cold, fifo, sieve and s3fifo, a hit takes no lock. It
- *      can be delayed only by a write to that very block.
+ *      can be delayed only by a write to that very block; or a pin, rarely, by a count of its pins.
  *   8. Sequential, strided and single-disk keys spread as well as random ones.
  *
  * A buffer is the call's alone while it runs. Nothing else may write to one that a call reads, nor
@@ -23,7 +23,9 @@
  * loader, and the wait for another thread's load or fill.
  *
  * After fork(), the child has a copy of the cache, which it may use only if no other thread was in
- * a call. Otherwise a lock or a load in the copy never ends, and the child must leave it alone.
+ * a call and no block was reserved. Otherwise a lock or a load in the copy never ends, and the
+ * child must leave it alone. Do not fork at all during an O_DIRECT read into the cache: see
+ * open(2).
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */
@@ -119,7 +121,8 @@ typedef struct blkcache blkcache;
 /* Sets *cache to a new cache, or to NULL on failure. */
 blkcache_status blkcache_create(const blkcache_options* options, blkcache** cache);
 
-/* Requires that no other call is running. Pinned bytes go with the cache. Ignores NULL. */
+/* Requires that no other call is running, nor any I/O into a reservation. Pinned and reserved bytes
+ * go with the cache. Ignores NULL. */
 void blkcache_destroy(blkcache* cache);
 
 size_t blkcache_block_size(const blkcache* cache);
@@ -172,10 +175,10 @@ blkcache_status blkcache_update(blkcache* cache, uint32_t disk, uint64_t block, 
 /* Updates the block if it is present, and inserts it otherwise. */
 blkcache_status blkcache_put(blkcache* cache, uint32_t disk, uint64_t block, const void* data);
 
-/* For scans and read-ahead. A block that is added cold is unknown to the policy and goes before any
- * other, oldest first, until an ordinary lookup, pin or write warms it. In a full cache, cold
- * blocks displace about 1/32 of the others. These calls never change the rank of a present block.
- */
+/* For scans and read-ahead. A block that is added cold is unknown to the policy, and among the
+ * first to go, oldest first, until an ordinary lookup, pin, update or put warms it. In a full
+ * cache, cold blocks displace about 1/32 of the others. These calls never change the rank of a
+ * present block. */
 blkcache_status blkcache_lookup_cold(blkcache* cache, uint32_t disk, uint64_t block, void* out);
 blkcache_status blkcache_pin_cold(blkcache* cache, uint32_t disk, uint64_t block,
                                   const void** data);
@@ -193,8 +196,8 @@ blkcache_status blkcache_update_part(blkcache* cache, uint32_t disk, uint64_t bl
                                      size_t offset, size_t length, const void* data);
 
 /* blkcache_lookup_or_load() with no copy: `loader` writes into the cache's memory, and *data is a
- * pin, or NULL on failure. With no room it is BLKCACHE_ERROR_ALL_PINNED, and nothing is loaded.
- * Takes BLKCACHE_COLD. */
+ * pin, or NULL on failure. With no room it is BLKCACHE_ERROR_ALL_PINNED, and nothing is loaded. It
+ * makes room first, so a load that fails has still evicted a block. Takes BLKCACHE_COLD. */
 blkcache_status blkcache_pin_or_load(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
                                      const void** data, blkcache_loader loader, void* context);
 
@@ -220,7 +223,8 @@ blkcache_status blkcache_reserve(blkcache* cache, uint32_t disk, uint64_t block,
 blkcache_status blkcache_commit(blkcache* cache, void* data, uint32_t flags);
 
 /* Ends a reservation and caches nothing. A waiting _or_load call then loads the block itself.
- * Ignores NULL, and bytes that are not reserved. */
+ * Ignores NULL, and bytes that are not reserved. But end a reservation only once: its memory may be
+ * another caller's by then. */
 void blkcache_abandon(blkcache* cache, void* data);
 
 /* Waits until the block's present fill or load, if it has one, is over. Then it is

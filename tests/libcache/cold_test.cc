@@ -67,6 +67,21 @@ TEST(Cold, AScanLeavesAFullCacheAloneYetKeepsItsNewestBlocks) {
   }
 }
 
+TEST(Cold, ReadAheadSurvivesOtherMissesAndGoesWhenItStops) {
+  for (const uint32_t flags : {0U, BLKCACHE_COLD}) {
+    TestCache cache(Options(4096, "lru"));
+    cache.Fill(100000, 104096);
+    for (uint64_t key = 0; key < 3000; ++key) {
+      cache.AddCold(key);
+      if (key < 32) continue;
+      ASSERT_EQ(BlockIn(cache.LoadPinned(key - 32, 1, flags)).version, 0U) << key;
+      cache.Add(200000 + key);
+    }
+    cache.Fill(300000, 300256);
+    EXPECT_FALSE(cache.Contains(0, 2999));
+  }
+}
+
 TEST(Cold, BlocksUseFreeRoomAndKeepTheirPlaceThroughResizes) {
   TestCache cache(Options(100, "lru"));
   cache.Fill(1000, 1060);

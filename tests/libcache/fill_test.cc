@@ -112,6 +112,29 @@ TEST(Reservation, RefusesMisuseAndStaysAsItWas) {
   EXPECT_THROW(reservation.Commit(), blk::Error);
 }
 
+TEST(UpdatePart, ChangesOnlyItsBytesAndNoPinnedOnes) {
+  for (const Levels levels : {Levels{}, Levels{50, 30, 20}}) {
+    blkcache_options options = Options(10, nullptr, 1, levels);
+    options.block_size = 8;
+    blk::Cache cache(options);
+    const auto bytes = [](std::string_view text) { return std::as_bytes(std::span(text)); };
+    const auto text = [](const blk::PinnedBlock& pin) {
+      return std::string(reinterpret_cast<const char*>(pin.bytes().data()), 8);
+    };
+    blk::Reservation reservation = cache.Reserve(0, 1);
+    EXPECT_FALSE(cache.UpdatePart(0, 1, 0, bytes("x")));
+    EXPECT_FALSE(reservation.Commit());
+    cache.Put(0, 1, bytes("abcdefgh"));
+    EXPECT_TRUE(cache.UpdatePart(0, 1, 6, bytes("XY")));
+    const blk::PinnedBlock pin = cache.Pin(0, 1);
+    EXPECT_TRUE(cache.UpdatePart(0, 1, 1, bytes("Z")));
+    EXPECT_EQ(text(pin), "abcdefXY");
+    EXPECT_EQ(text(cache.Pin(0, 1)), "aZcdefXY");
+    EXPECT_THROW(cache.UpdatePart(0, 1, 7, bytes("XY")), blk::Error);
+    EXPECT_THROW(cache.UpdatePart(0, 1, SIZE_MAX, bytes("XY")), blk::Error);
+  }
+}
+
 TEST(PinOrLoad, LoadsOnceIntoTheBytesThatItPins) {
   TestCache cache(Options(4));
   std::vector<const std::byte*> loaded;

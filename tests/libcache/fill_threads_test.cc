@@ -1,5 +1,6 @@
 // Waiting for a block that another thread is filling in place.
 
+#include <algorithm>
 #include <future>
 #include <random>
 #include <thread>

@@ -1,14 +1,16 @@
 
-blkcache_add_test(array_test SOURCES array_io_test.cc array_open_test.cc LINKS blkcache::mdadm)
+blkcache_add_test(array_test SOURCES array_io_test.cc array_open_test.cc array_stream_test.cc
+                  LINKS blkcache::mdadm)
 
 add_library(system_hooks OBJECT system_hooks.cc)
 target_include_directories(system_hooks PRIVATE ${PROJECT_SOURCE_DIR})
-foreach(call pread pwrite fdatasync fallocate lseek flock fcntl fstat open _Znam)
+foreach(call pread pwrite fdatasync fallocate lseek flock fcntl fstat open _Znam _Znwm)
   target_link_options(system_hooks INTERFACE LINKER:--wrap=${call})
 endforeach()
 blkcache_add_test(array_fault_test SOURCES array_fault_test.cc
                   LINKS system_hooks blkcache::mdadm_static)
-blkcache_add_test(array_threads_test THREADED SOURCES array_threads_test.cc
+blkcache_add_test(array_threads_test THREADED
+                  SOURCES array_callback_test.cc array_sharing_test.cc array_threads_test.cc
                   LINKS system_hooks blkcache::mdadm_static)
 
 # nbdkit can load a sanitized plugin only if the runtime is preloaded, which is done for g++'s ASan.

@@ -240,6 +240,7 @@ TEST_P(ArrayFault, ALongRequestTakesOnlySmallBuffersAndAHitTakesNothing) {
   images.options.flags = GetParam();
   images.options.cache_size = 8 << 20;
   const ArrayPtr array = images.Open();
+  std::string bytes(6 << 20, 0);
   size_t largest = 0;
   size_t calls = 0;
   const Hooked hooked([&](std::string_view call, size_t length) {
@@ -248,11 +249,12 @@ TEST_P(ArrayFault, ALongRequestTakesOnlySmallBuffersAndAHitTakesNothing) {
     return Verdict{length, call == "fallocate" ? EOPNOTSUPP : 0};
   });
   EXPECT_EQ(mdadm_array_write_zeroes(array.get(), 1, 6 << 20, 0, nullptr), MDADM_ARRAY_OK);
-  Write(array, 1, Read(array, 1, 6 << 20));
+  EXPECT_EQ(mdadm_array_read(array.get(), 1, bytes.size(), bytes.data(), nullptr), MDADM_ARRAY_OK);
+  Write(array, 1, bytes);
   EXPECT_THAT(largest, testing::AllOf(testing::Gt(0U), testing::Le((1U << 20) + (64U << 10))));
 
   calls = 0;
-  Read(array, 1, 6 << 20);
+  EXPECT_EQ(mdadm_array_read(array.get(), 1, bytes.size(), bytes.data(), nullptr), MDADM_ARRAY_OK);
   EXPECT_EQ(calls, 0U);
 }
 

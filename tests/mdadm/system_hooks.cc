@@ -44,6 +44,7 @@ decltype(fcntl) __real_fcntl;
 decltype(fstat) __real_fstat;
 decltype(open) __real_open;
 void* __real__Znam(size_t size);
+void* __real__Znwm(size_t size);
 
 ssize_t __wrap_pread(int fd, void* out, size_t length, off_t offset) {
   const Verdict verdict = Ask("pread", length);
@@ -95,10 +96,15 @@ int __wrap_open(const char* path, int flags) {
   return Fails(Ask("open")) ? -1 : __real_open(path, flags, 0600);
 }
 
-// operator new[], which is how a request gets its buffers.
+// operator new[] and operator new.
 void* __wrap__Znam(size_t size) {
   if (Fails(Ask("new", size))) throw std::bad_alloc();
   return __real__Znam(size);
+}
+
+void* __wrap__Znwm(size_t size) {
+  if (Fails(Ask("new", size))) throw std::bad_alloc();
+  return __real__Znwm(size);
 }
 
 }  // extern "C"

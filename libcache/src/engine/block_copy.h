@@ -31,7 +31,7 @@ BLKCACHE_HIDDEN_FROM_TSAN inline void CopyFromSlot(void* out, const std::byte* s
 
 // The same with no call, for a size that is known when compiling. A `kSize` of 0 is not.
 template <size_t kSize, size_t kVectorSize>
-[[gnu::always_inline]] inline void CopyFromSlot(void* out, const std::byte* slot, size_t size) {
+[[gnu::always_inline]] inline void CopyInline(void* out, const std::byte* slot, size_t size) {
   if constexpr (kSize == 0 || kUnderTsan) {
     CopyFromSlot(out, slot, size);
   } else {

@@ -112,7 +112,7 @@ class Engine {
   blkcache_status TryLevels(const Address& address, Use use, Warmth warmth, bool locked);
   bool LookupManySlowly(std::span<const Key> keys, std::byte* out, blkcache_status* results);
   blkcache_status LookupAndHint(Key key, void* out, Slot& hint);
-  blkcache_status PinAgain(Key key, const void** data, const void* stale);
+  blkcache_status PinAgain(Key key, const void** data, PinCell& cell, const void* stale);
   void UnpinSlowly(const void* data);
   void CollectLightPins(const void* data);
   Place Holding(const void* data) const;

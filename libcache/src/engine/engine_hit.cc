@@ -14,7 +14,7 @@ bool Engine::CopyHit(const Level& level, const SlotRef& ref, Key key, void* out)
   const SlotState before = ref.header->state();
   if (ref.header->key() != key || !before.readable_and_warm()) [[unlikely]]
     return false;
-  CopyFromSlot<kSize, kVectorSize>(out, ref.bytes, level.slab().block_size());
+  CopyInline<kSize, kVectorSize>(out, ref.bytes, level.slab().block_size());
   const SlotState after = ref.header->state();
   if (!after.SameVersion(before)) [[unlikely]]
     return false;
@@ -90,7 +90,7 @@ bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
     return PinSlowly(key, data, Warmth::kWarm);
   cell->store(ref.bytes);
   if (ref.header->state() != state) [[unlikely]]
-    return PinAgain(key, data, ref.bytes);
+    return PinAgain(key, data, *cell, ref.bytes);
   row.Add(BLKCACHE_LEVEL_BASE);
   *data = ref.bytes;
   return BLKCACHE_OK;

@@ -143,9 +143,11 @@ blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
   return status;
 }
 
-// The slot changed just as `stale` was put in a cell.
-[[gnu::noinline]] blkcache_status Engine::PinAgain(Key key, const void** data, const void* stale) {
-  Unpin(stale);
+// The slot changed just as `stale` was put in `cell`. A collector may have passed that cell by, so
+// no other will do in its place.
+[[gnu::noinline]] blkcache_status Engine::PinAgain(Key key, const void** data, PinCell& cell,
+                                                   const void* stale) {
+  if (cell.exchange(nullptr) == nullptr) UnpinSlowly(stale);
   return PinSlowly(key, data, Warmth::kWarm);
 }
 

@@ -3,12 +3,14 @@
 // A shard takes free slots while there are any, whoever freed them. After that, a shard that is
 // below its fair share evicts from one that is above it, and any other evicts its own blocks.
 //
-// Cold blocks wait in a queue beside the policy, and go before any of its blocks. Only a cold
-// arrival passes over a short queue, or read-ahead would evict itself before it was read.
+// Cold blocks wait in a queue beside the policy, and go before any of its blocks. But a short
+// queue is passed over by cold arrivals, and by the few warm ones that follow each. Otherwise every
+// miss would evict the block that read-ahead has next in line, and so cause the next miss.
 
 #pragma once
 
 #include <atomic>
+#include <optional>
 #include <vector>
 
 #include "libcache/src/engine/any_policy.h"
@@ -193,6 +195,7 @@ class Level {
     uint32_t fair_share = 0;  // 0 during a shrink
     Slot slot_bound = 0;      // new blocks go below it
     uint32_t last_asked = 0;  // for a slot, of the other shards
+    uint32_t cold_grace = 0;  // how many more warm arrivals pass over a short cold queue
     uint64_t evictions = 0;
     ColdQueue cold;
     WaitList fill_waiters;
@@ -210,8 +213,8 @@ class Level {
   Slot MakeRoom(size_t shard, Warmth arrival, Reach reach);
   Slot TakeFree(size_t shard);
   Slot Reclaim(size_t shard);
-  Slot Evict(size_t shard, Warmth arrival = Warmth::kWarm);
-  Slot ChooseVictim(Shard& shard, Warmth arrival);
+  Slot Evict(size_t shard, std::optional<Warmth> arrival = std::nullopt);
+  Slot ChooseVictim(Shard& shard, std::optional<Warmth> arrival);
   size_t MostEvictableShard() const;
 
   // SlotHeader::Change(), for a `change` that must know of every pin.

@@ -10,12 +10,16 @@ namespace {
 
 // Cold arrivals may evict warm blocks until they hold one part in this many.
 constexpr uint32_t kColdShare = 32;
+constexpr uint32_t kGracePerColdArrival = 4;
 
 }  // namespace
 
 Slot Level::MakeRoomFor(const Address& address, Warmth arrival, Reach reach) {
+  Shard& own = shards_[address.shard];
   if (arrival == Warmth::kWarm) {
-    shards_[address.shard].policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
+    own.policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
+  } else {
+    own.cold_grace = std::min(own.cold_grace + kGracePerColdArrival, own.blocks / kColdShare);
   }
   return MakeRoom(address.shard, arrival, reach);
 }
@@ -44,7 +48,8 @@ Slot Level::TakeFree(size_t shard) {
   return slot;
 }
 
-// It only tries the other shard's lock, which is out of order. A later miss will try again.
+// It only tries the other shard's lock, which is out of order. A later miss will try again. It
+// evicts as for a cold arrival, so as to spare the other's read-ahead.
 [[gnu::noinline]] Slot Level::Reclaim(size_t shard) {
   Shard& own = shards_[shard];
   Slot slot = kNoSlot;
@@ -52,7 +57,7 @@ Slot Level::TakeFree(size_t shard) {
     const std::unique_lock guard(locks_[other], std::try_to_lock);
     if (!guard) return false;
     const Shard& borrower = shards_[other];
-    if (borrower.CanRepay(own)) slot = Evict(other);
+    if (borrower.CanRepay(own)) slot = Evict(other, Warmth::kCold);
     if (!borrower.CanRepay(own)) borrowers_.Remove(other);
     return slot != kNoSlot;
   });
@@ -60,22 +65,26 @@ Slot Level::TakeFree(size_t shard) {
   if (slot != kNoSlot || own.blocks >= own.fair_share - own.fair_share / 64) return slot;
   const size_t other = ++own.last_asked % shards_.size();
   const std::unique_lock guard(locks_[other], std::try_to_lock);
-  return guard && shards_[other].evictable() > own.evictable() + 1 ? Evict(other) : kNoSlot;
+  return guard && shards_[other].evictable() > own.evictable() + 1 ? Evict(other, Warmth::kCold)
+                                                                   : kNoSlot;
 }
 
-Slot Level::ChooseVictim(Shard& shard, Warmth arrival) {
+Slot Level::ChooseVictim(Shard& shard, std::optional<Warmth> arrival) {
   if (shard.cold.size() != 0) [[unlikely]] {
-    const bool may_grow = arrival == Warmth::kCold && shard.cold.size() < shard.blocks / kColdShare;
-    if (!may_grow || shard.cold.size() == shard.evictable()) {
+    const uint32_t share = shard.blocks / kColdShare;
+    const bool is_short = shard.cold.size() + (arrival == Warmth::kCold) <= share;
+    const bool spared = arrival == Warmth::kCold || (arrival && shard.cold_grace != 0);
+    if (!spared || !is_short || shard.cold.size() == shard.evictable()) {
       const Slot oldest = shard.cold.front();
       shard.cold.Remove(oldest);
       return oldest;
     }
+    shard.cold_grace -= arrival == Warmth::kWarm;
   }
   return shard.policy.Visit([&](auto& policy) { return policy.Evict(slab_); });
 }
 
-Slot Level::Evict(size_t shard, Warmth arrival) {
+Slot Level::Evict(size_t shard, std::optional<Warmth> arrival) {
   Shard& own = shards_[shard];
   // Parking takes a pinned block out of the order, so it is passed over once, not at every miss.
   for (; own.parked < own.blocks; ++own.parked) {

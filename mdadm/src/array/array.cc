@@ -44,7 +44,7 @@ Array::Array(const mdadm_array_options& options)
       shards_(options.shards),
       members_(options),
       size_(members_.size()),
-      streams_(options.read_ahead),
+      streams_(block_size_, options.read_ahead),
       read_ahead_(members_, block_size_, options.read_ahead) {
   if (RoundUp(size_, block_size_) / block_size_ > BLKCACHE_MAX_BLOCK + 1) {
     throw ArrayError(MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,

@@ -8,24 +8,27 @@ namespace blk::mdadm {
 namespace {
 
 constexpr uint64_t kSlackInRequests = 16;
-constexpr uint64_t kRequestsBeforeReadAhead = 4;
+constexpr int64_t kRequestsToBeSure = 4;
+constexpr int64_t kMissesBeforeReadAhead = 8;
 constexpr uint64_t kLeastColdLength = uint64_t{1} << 20;
 constexpr uint8_t kMostLives = 16;
 constexpr uint8_t kMostDoubts = 32;
 
 constexpr auto kRelaxed = std::memory_order_relaxed;
 
+uint64_t SlackFor(jbod::Extent request) { return kSlackInRequests * request.size(); }
+
 }  // namespace
 
 Streams::Advice Streams::Follow(jbod::Extent request, Kind kind) {
-  const uint64_t slack = kSlackInRequests * std::min<uint64_t>(request.size(), uint64_t{1} << 32);
+  const uint64_t slack = SlackFor(request);
   size_t best = kStreams;
   for (size_t i = 0; i < kStreams; ++i) {
     const uint64_t end = ends_[i].load(kRelaxed);
     if (end + slack - request.begin > 2 * slack) [[likely]]
       continue;
     if (end == 0 || streams_[i].kind.load(kRelaxed) != kind) continue;
-    const uint64_t strength = streams_[i].strength.load(kRelaxed);
+    const int64_t strength = streams_[i].strength.load(kRelaxed);
     if (best == kStreams || strength > streams_[best].strength.load(kRelaxed)) best = i;
   }
   return best == kStreams ? Advice{} : Advance(best, request);
@@ -44,8 +47,9 @@ Streams::Advice Streams::Start(jbod::Extent request, Kind kind) {
       stream.strength.store(0, kRelaxed);
       stream.overshot.store(false, kRelaxed);
       stream.doubts = 0;
-      stream.repeats = stream.grows_slowly = false;
-      stream.skipped = stream.window = stream.read_up_to = 0;
+      stream.repeats = false;
+      stream.skipped = 0;
+      stream.window = stream.read_up_to = stream.halved_up_to = 0;
       ends_[index].store(request.begin, kRelaxed);
     }
     stream.in_use.clear(std::memory_order_release);
@@ -61,42 +65,55 @@ Streams::Advice Streams::Advance(size_t index, jbod::Extent request) {
   }
   const Cleanup leave([&] { stream.in_use.clear(std::memory_order_release); });
   const uint64_t end = ends_[index].load(kRelaxed);
-  const uint64_t cold_length = std::max(cache_size() / 32, kLeastColdLength);
-
-  // A skipped byte costs one, and earns two if it is read after all.
-  const uint64_t gap = request.begin - std::min(request.begin, end);
-  const uint64_t fresh = request.end - std::min(request.end, end + gap);
-  const uint64_t late = std::min(request.size() - fresh, stream.skipped);
-  const uint64_t before = stream.strength.load(kRelaxed);
-  const uint64_t kept = before - std::min(before, gap);
-  const uint64_t most = 2 * std::max(cold_length, kSlackInRequests * request.size());
-  const uint64_t strength = std::min(kept + fresh + 2 * late, std::max(most, before));
-  stream.skipped = std::min(stream.skipped - late + (before - kept), most);
-  stream.window -= std::min(stream.window, gap);
-  const uint64_t requests = strength / request.size();
-  const bool is_sure = fresh + late != 0 && requests >= kRequestsBeforeReadAhead;
+  const auto cold_length = static_cast<int64_t>(std::max(cache_size() / 32, kLeastColdLength));
+  const auto length = static_cast<int64_t>(request.size());
+  const int64_t miss_length = std::max(length, block_size_);
+  const int64_t gain =
+      Weigh(stream, end, request, std::max(cold_length, kMissesBeforeReadAhead * miss_length));
+  const int64_t strength = stream.strength.load(kRelaxed);
+  const int64_t requests = strength / length;
+  const bool is_news = request.end > end || gain != 0;
+  const bool is_sure = is_news && requests >= kRequestsToBeSure;
   stream.doubts = is_sure ? 0 : stream.doubts + 1;
   if (stream.doubts >= kMostDoubts) {
     stream.lives = 0;
     ends_[index].store(0, kRelaxed);
     return {};
   }
-  if (fresh + late == 0) return {};
-
-  stream.strength.store(strength, kRelaxed);
-  ends_[index].store(std::max(end, request.end), kRelaxed);
-  stream.lives = static_cast<uint8_t>(std::min<uint64_t>(requests - (requests != 0), kMostLives));
+  if (!is_news) return {};
+  const uint64_t new_end = std::max(end, request.end);
+  ends_[index].store(new_end, kRelaxed);
+  stream.lives = static_cast<uint8_t>(std::clamp<int64_t>(requests - 1, 0, kMostLives));
 
   const bool reads = stream.kind.load(kRelaxed) == Kind::kRead;
-  const bool is_long = strength > cold_length;
-  if (is_long && reads && fresh != 0) stream.repeats = Revisits(end, request.end, stream.repeats);
+  const bool is_long = std::max(strength, length) > cold_length;
+  if (is_long && reads) stream.repeats = Revisits(end, new_end, stream.repeats);
   Advice advice{&stream, is_long && !stream.repeats ? Warmth::kCold : Warmth::kWarm};
   stream.warmth.store(advice.warmth, kRelaxed);
   if (reads && furthest_read_ahead_ != 0) {
-    GrowWindow(stream, fresh + 2 * late);
-    if (is_sure) advice.read_ahead = NextReadAhead(stream, std::max(end, request.end));
+    GrowWindow(stream, new_end, gain, miss_length);
+    if (strength >= kMissesBeforeReadAhead * miss_length)
+      advice.read_ahead = NextReadAhead(stream, new_end);
   }
   return advice;
+}
+
+// Adds the request to the strength, and returns what it was worth. A skipped byte costs one, and
+// earns two if it is read after all. Credit stops at four times `enough`, so that a stream can
+// fade.
+int64_t Streams::Weigh(Stream& stream, uint64_t end, jbod::Extent request, int64_t enough) {
+  const auto length = static_cast<int64_t>(request.size());
+  const auto slack = static_cast<int64_t>(SlackFor(request));
+  const int64_t gap = std::max<int64_t>(static_cast<int64_t>(request.begin - end), 0);
+  const int64_t fresh = std::clamp<int64_t>(static_cast<int64_t>(request.end - end), 0, length);
+  const int64_t late = std::min(length - fresh, stream.skipped);
+  stream.skipped = std::min(stream.skipped - late + gap, slack);
+
+  const int64_t gain = fresh + 2 * late - gap;
+  const int64_t before = stream.strength.load(kRelaxed);
+  const int64_t most = std::max(4 * enough, before);
+  stream.strength.store(std::clamp(before + gain, -slack, most), kRelaxed);
+  return gain;
 }
 
 // For a stream that has gone from `from` to `to`. It stays `so_far` within a region.
@@ -111,13 +128,18 @@ bool Streams::Revisits(uint64_t from, uint64_t to, bool so_far) {
   return last.region.exchange(region, kRelaxed) == region && now - then <= kRegionsInCache;
 }
 
-void Streams::GrowWindow(Stream& stream, uint64_t gain) const {
-  if (stream.overshot.load(kRelaxed) && stream.overshot.exchange(false, kRelaxed)) {
+void Streams::GrowWindow(Stream& stream, uint64_t end, int64_t gain, int64_t miss_length) const {
+  // What was read ahead before a halving says nothing of the window after it.
+  if (stream.overshot.load(kRelaxed) && stream.overshot.exchange(false, kRelaxed) &&
+      end > stream.halved_up_to) {
     stream.window -= stream.window / 2;
-    stream.grows_slowly = true;
+    stream.halved_up_to = stream.read_up_to;
   }
-  const uint64_t most = std::min<uint64_t>(furthest_read_ahead_, cache_size() / 8);
-  stream.window = std::min(stream.window + (stream.grows_slowly ? gain / 16 : gain), most);
+  if (stream.halved_up_to != 0) gain /= 64;
+  const auto most =
+      static_cast<int64_t>(std::min<uint64_t>(furthest_read_ahead_, cache_size() / 8));
+  stream.window = static_cast<uint64_t>(std::clamp<int64_t>(
+      static_cast<int64_t>(stream.window) + gain, std::min(4 * miss_length, most), most));
 }
 
 // Half a window at a time, so that one half is on its way while the other is being read.

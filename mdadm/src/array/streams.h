@@ -18,7 +18,8 @@ namespace blk::mdadm {
 //    requests that are merely near each other have none. A stream that stays weak is forgotten.
 // 3. Past 1/32 of the cache, and 1 MiB, a stream is cold: unless it reads what a stream read so
 //    lately that the cache could have kept it.
-// 4. From its fourth request a read stream gets read-ahead. The window grows by what the stream
+// 4. After eight requests and eight blocks, a read stream gets read-ahead. The window grows by what
+// the stream
 //    reads, and halves if a block was evicted before the stream reached it.
 class Streams {
  public:
@@ -31,7 +32,8 @@ class Streams {
     jbod::Extent read_ahead{};
   };
 
-  explicit Streams(size_t furthest_read_ahead) : furthest_read_ahead_(furthest_read_ahead) {}
+  Streams(size_t block_size, size_t furthest_read_ahead)
+      : block_size_(static_cast<int64_t>(block_size)), furthest_read_ahead_(furthest_read_ahead) {}
 
   void SetCacheSize(size_t bytes) { cache_size_.store(bytes, std::memory_order_relaxed); }
 
@@ -45,17 +47,17 @@ class Streams {
 
   struct alignas(64) Stream {
     std::atomic<Kind> kind = Kind::kRead;
-    std::atomic<uint64_t> strength = 0;
+    std::atomic<int64_t> strength = 0;
     std::atomic<Warmth> warmth = Warmth::kWarm;
     std::atomic<bool> overshot = false;
     std::atomic_flag in_use;  // guards the rest, and writes to the first three and its end
     uint8_t lives = 0;        // how many more times it is passed over for a new stream
     uint8_t doubts = 0;       // requests in a row that found it weak, or read nothing new
     bool repeats = false;
-    bool grows_slowly = false;
-    uint64_t skipped = 0;
+    int64_t skipped = 0;
     uint64_t window = 0;
     uint64_t read_up_to = 0;
+    uint64_t halved_up_to = 0;  // read_up_to when the window was last halved, or 0
   };
 
  private:
@@ -68,11 +70,13 @@ class Streams {
   };
 
   Advice Advance(size_t index, jbod::Extent request);
+  static int64_t Weigh(Stream& stream, uint64_t end, jbod::Extent request, int64_t enough);
   bool Revisits(uint64_t from, uint64_t to, bool so_far);
-  void GrowWindow(Stream& stream, uint64_t gain) const;
+  void GrowWindow(Stream& stream, uint64_t end, int64_t gain, int64_t miss_length) const;
   static jbod::Extent NextReadAhead(Stream& stream, uint64_t end);
   uint64_t cache_size() const { return cache_size_.load(std::memory_order_relaxed); }
 
+  const int64_t block_size_;
   const size_t furthest_read_ahead_;
   std::atomic<size_t> cache_size_ = 0;
   // Apart from the rest, since every request reads them all. 0 is no stream.
