@@ -4,15 +4,24 @@ if(NOT NBDKIT_INCLUDE_DIR)
   return()
 endif()
 
-# It holds its own copy of the libraries, so that it can be loaded from anywhere.
-add_library(blkcache_nbdkit_plugin MODULE plugin.cc stats_file.cc)
-target_include_directories(blkcache_nbdkit_plugin PRIVATE ${PROJECT_SOURCE_DIR})
-target_include_directories(blkcache_nbdkit_plugin SYSTEM PRIVATE ${NBDKIT_INCLUDE_DIR})
-target_compile_definitions(blkcache_nbdkit_plugin PRIVATE NBDKIT_API_VERSION=2)
-target_link_libraries(blkcache_nbdkit_plugin PRIVATE blkcache::mdadm_static fmt::fmt ${CMAKE_DL_LIBS})
-# A filter's thread may still be inside it when nbdkit unloads it.
-target_link_options(blkcache_nbdkit_plugin PRIVATE LINKER:-z,nodelete
-  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/plugin.map)
-set_target_properties(blkcache_nbdkit_plugin PROPERTIES
-  PREFIX "" OUTPUT_NAME nbdkit-blkcache-plugin)
-add_dependencies(blkcache_product blkcache_nbdkit_plugin)
+add_library(blkcache_nbdkit_common OBJECT service.cc settings.cc stats_file.cc stats_text.cc)
+target_include_directories(blkcache_nbdkit_common PUBLIC ${PROJECT_SOURCE_DIR})
+target_include_directories(blkcache_nbdkit_common SYSTEM PUBLIC ${NBDKIT_INCLUDE_DIR})
+target_compile_definitions(blkcache_nbdkit_common PUBLIC NBDKIT_API_VERSION=2)
+target_link_libraries(blkcache_nbdkit_common PUBLIC blkcache::mdadm_static fmt::fmt Threads::Threads)
+set_target_properties(blkcache_nbdkit_common PROPERTIES UNITY_BUILD ON)
+
+# Each module holds its own copy of the libraries, so that it can be loaded from anywhere.
+function(blkcache_add_nbdkit_module kind)
+  set(target blkcache_nbdkit_${kind})
+  add_library(${target} MODULE ${ARGN})
+  target_link_libraries(${target} PRIVATE blkcache_nbdkit_common)
+  # A filter's thread may still be inside it when nbdkit unloads it.
+  target_link_options(${target} PRIVATE LINKER:-z,nodelete
+    LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/${kind}.map)
+  set_target_properties(${target} PROPERTIES
+    PREFIX "" OUTPUT_NAME nbdkit-blkcache-${kind} UNITY_BUILD ON)
+  add_dependencies(blkcache_product ${target})
+endfunction()
+
+blkcache_add_nbdkit_module(plugin plugin.cc)

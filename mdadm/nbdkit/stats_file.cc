@@ -2,54 +2,29 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <linux/magic.h>
 #include <nbdkit-plugin.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <new>
+#include <chrono>
+#include <filesystem>
 #include <utility>
 
 namespace blk::mdadm {
 namespace {
 
-using Counters = mdadm_array_counters;
-
-constexpr std::pair<const char*, uint64_t Counters::*> kFields[] = {
-    {"reads", &Counters::reads},
-    {"writes", &Counters::writes},
-    {"write_zeroes", &Counters::write_zeroes},
-    {"discards", &Counters::discards},
-    {"flushes", &Counters::flushes},
-    {"bytes_read", &Counters::bytes_read},
-    {"bytes_written", &Counters::bytes_written},
-    {"io_errors", &Counters::io_errors},
-    {"hits", &Counters::hits},
-    {"misses", &Counters::misses},
-    {"evictions", &Counters::evictions},
-    {"cache_size", &Counters::cache_size},
-    {"cache_used", &Counters::cache_used},
-    {"member_reads", &Counters::member_reads},
-    {"member_writes", &Counters::member_writes},
-    {"member_syncs", &Counters::member_syncs},
-    {"member_bytes_read", &Counters::member_bytes_read},
-    {"member_bytes_written", &Counters::member_bytes_written},
-};
-static_assert(sizeof(Counters) == sizeof(uint64_t) * (1 + std::size(kFields)), "list each counter");
-
-std::string AsJson(uint64_t size, const Counters& counters) {
-  std::string json = fmt::format("{{\n  \"size\": {}", size);
-  for (const auto& [name, field] : kFields) {
-    json += fmt::format(",\n  \"{}\": {}", name, counters.*field);
-  }
-  return json + "\n}\n";
+bool IsSameFile(const struct stat& a, const struct stat& b) {
+  return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }
 
 bool IsOneOf(const struct stat& file, std::span<const char* const> paths) {
   return std::any_of(paths.begin(), paths.end(), [&](const char* path) {
     struct stat other {};
-    return stat(path, &other) == 0 && other.st_dev == file.st_dev && other.st_ino == file.st_ino;
+    return stat(path, &other) == 0 && IsSameFile(other, file);
   });
 }
 
@@ -63,59 +38,91 @@ bool IsLocked(int fd) {
   return false;
 }
 
+bool IsInProc(const std::filesystem::path& directory) {
+  struct statfs status {};
+  return statfs(directory.c_str(), &status) == 0 && status.f_type == PROC_SUPER_MAGIC;
+}
+
+bool WriteAll(int fd, std::string_view text) {
+  errno = ENOSPC;  // what a short write means
+  return write(fd, text.data(), text.size()) == std::ssize(text);
+}
+
 }  // namespace
 
-bool StatsFile::Open(const std::string& path, std::span<const char* const> disks) {
+bool StatsFile::Open(const char* path, std::span<const char* const> disks, off_t longest) {
   path_ = path;
-  const int fd = open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY, 0666);
+  fd_ = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY, 0666);
   struct stat status {};
-  if (fd < 0 || fstat(fd, &status) < 0) {
-    nbdkit_error("stats=%s: %m", path.c_str());
-  } else if (S_ISBLK(status.st_mode) || IsOneOf(status, disks) || IsLocked(fd)) {
-    nbdkit_error("stats=%s: is a disk, and will not be overwritten", path.c_str());
+  if (fd_ < 0 || fstat(fd_, &status) < 0) {
+    nbdkit_error("stats=%s: %m", path);
+  } else if (S_ISBLK(status.st_mode) || IsOneOf(status, disks) || IsLocked(fd_)) {
+    nbdkit_error("stats=%s: is a disk, and will not be overwritten", path);
+  } else if (status.st_size > longest) {
+    nbdkit_error("stats=%s: is long enough to be a disk, and will not be overwritten", path);
   } else {
-    fd_ = fd;
     is_regular_ = S_ISREG(status.st_mode);
+    if (is_regular_) FindDirectory();
     return true;
   }
-  if (fd >= 0) close(fd);
+  Close();
   return false;
 }
 
-void StatsFile::Refresh(mdadm_array* array) {
-  if (is_regular_) Write(array);
+void StatsFile::Close() {
+  if (fd_ >= 0) close(std::exchange(fd_, -1));
+  if (directory_ >= 0) close(std::exchange(directory_, -1));
 }
 
-void StatsFile::Close(mdadm_array* array) {
-  if (fd_ < 0) return;
-  Write(array);
-  close(std::exchange(fd_, -1));
+// A path through /proc, as /dev/stdout is, means a file that somebody has open and not its name.
+void StatsFile::FindDirectory() {
+  constexpr int kMostLinks = 40;
+  std::filesystem::path path = std::filesystem::path(".") / path_;
+  for (int links = 0; links <= kMostLinks && !IsInProc(path.parent_path()); ++links) {
+    std::error_code not_a_link;
+    const std::filesystem::path target = std::filesystem::read_symlink(path, not_a_link);
+    if (not_a_link) {
+      directory_ = open(path.parent_path().c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC);
+      name_ = path.filename();
+      return;
+    }
+    path = path.parent_path() / target;
+  }
 }
 
-Counters StatsFile::ClientCounters(mdadm_array* array) const {
-  // These are read first, so that the array has counted every call that they hold.
-  const uint64_t reads = own_reads_;
-  const uint64_t bytes_read = own_bytes_read_;
-  const uint64_t flushes = own_flushes_;
-  Counters counters = MDADM_ARRAY_COUNTERS_INIT;
-  mdadm_array_get_counters(array, &counters);
-  counters.reads -= reads;
-  counters.bytes_read -= bytes_read;
-  counters.flushes -= flushes;
-  return counters;
+void StatsFile::Write(std::string_view text) {
+  const bool written = is_regular_ ? Replace(text) || Overwrite(text) : WriteAll(fd_, text);
+  if (!written && !failing_) nbdkit_error("stats=%s: %m", path_.c_str());
+  failing_ = !written;
 }
 
-void StatsFile::Write(mdadm_array* array) try {
-  const std::lock_guard lock(mutex_);
-  const std::string json = AsJson(mdadm_array_size(array), ClientCounters(array));
-  const auto size = static_cast<ssize_t>(json.size());
-  errno = ENOSPC;  // what a short write means
-  const bool written =
-      is_regular_ ? pwrite(fd_, json.data(), json.size(), 0) == size && ftruncate(fd_, size) == 0
-                  : write(fd_, json.data(), json.size()) == size;
-  if (!written) nbdkit_error("stats=%s: %m", path_.c_str());
-} catch (const std::bad_alloc&) {
-  nbdkit_error("stats=%s: not enough memory", path_.c_str());
+bool StatsFile::Replace(std::string_view text) {
+  struct stat ours {};
+  if (directory_ < 0 || fstat(fd_, &ours) < 0 || ours.st_nlink > 1) return false;
+  // Whatever else has taken the name since may be a disk.
+  struct stat named {};
+  const bool taken = fstatat(directory_, name_.c_str(), &named, AT_SYMLINK_NOFOLLOW) == 0;
+  if (taken && !IsSameFile(named, ours)) return false;
+
+  const std::string draft = fmt::format(
+      ".blkcache-{}-{}.tmp", getpid(), std::chrono::steady_clock::now().time_since_epoch().count());
+  int fd = openat(directory_, draft.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  if (fd < 0) return false;
+  const bool replaced = fchown(fd, ours.st_uid, ours.st_gid) == 0 &&
+                        fchmod(fd, ours.st_mode & 0777) == 0 && WriteAll(fd, text) &&
+                        renameat(directory_, draft.c_str(), directory_, name_.c_str()) == 0;
+  if (replaced) {
+    std::swap(fd, fd_);
+  } else {
+    unlinkat(directory_, draft.c_str(), 0);
+  }
+  close(fd);
+  return replaced;
+}
+
+bool StatsFile::Overwrite(std::string_view text) const {
+  return lseek(fd_, 0, SEEK_SET) == 0 && WriteAll(fd_, text) &&
+         ftruncate(fd_, std::ssize(text)) == 0;
 }
 
 }  // namespace blk::mdadm

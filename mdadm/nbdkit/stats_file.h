@@ -1,46 +1,42 @@
 #pragma once
 
-#include <mdadm_array.h>
+#include <sys/types.h>
 
-#include <atomic>
-#include <mutex>
 #include <span>
 #include <string>
+#include <string_view>
 
 namespace blk::mdadm {
 
-// The file that `stats=` names, which holds the array's counters as one JSON object. Failures are
-// reported through nbdkit_error().
+// The file that `stats=` names. It is replaced by renaming, so that a reader sees a whole text.
+// Where that is not allowed, or would part it from its owner or its other names, it is rewritten in
+// place. Failures are reported through nbdkit_error(). Not thread-safe.
 class StatsFile {
  public:
-  // Refuses a device, a locked file and any of `disks`. Call it before nbdkit changes its directory
-  // or user.
-  bool Open(const std::string& path, std::span<const char* const> disks);
+  // Refuses a block device, a locked file, any of `disks`, and a file of over `longest` bytes. Call
+  // it before nbdkit changes its directory or user.
+  bool Open(const char* path, std::span<const char* const> disks, off_t longest);
+  void Close();
 
-  // Each leaves out of the figures a call that has succeeded, but was no client's read or flush.
-  void DiscountRead(uint64_t bytes) {
-    ++own_reads_;
-    own_bytes_read_ += bytes;
-  }
-  void DiscountFlush() { ++own_flushes_; }
+  const std::string& path() const { return path_; }
+  bool is_open() const { return fd_ >= 0; }
 
-  // Rewrites a regular file. Does nothing to a pipe or terminal, which cannot be rewritten.
-  void Refresh(mdadm_array* array);
+  // False for a pipe or terminal, where a second text would follow the first.
+  bool is_rewritable() const { return is_open() && is_regular_; }
 
-  // Writes the last figures.
-  void Close(mdadm_array* array);
+  void Write(std::string_view text);
 
  private:
-  mdadm_array_counters ClientCounters(mdadm_array* array) const;
-  void Write(mdadm_array* array);
+  void FindDirectory();
+  bool Replace(std::string_view text);
+  bool Overwrite(std::string_view text) const;
 
   std::string path_;
   int fd_ = -1;
   bool is_regular_ = false;
-  std::mutex mutex_;
-  std::atomic<uint64_t> own_reads_{0};
-  std::atomic<uint64_t> own_bytes_read_{0};
-  std::atomic<uint64_t> own_flushes_{0};
+  int directory_ = -1;  // where the file itself is, past any symbolic links; -1 to never rename
+  std::string name_;    // in directory_
+  bool failing_ = false;
 };
 
 }  // namespace blk::mdadm

@@ -1,0 +1,133 @@
+#include "mdadm/nbdkit/settings.h"
+
+#include <fmt/core.h>
+#include <nbdkit-plugin.h>
+
+namespace blk::mdadm {
+namespace {
+
+// One key=value from the command line. Each method stores the value, or says why it cannot.
+struct Argument {
+  bool AsSize(size_t& size) const {
+    const int64_t parsed = nbdkit_parse_size(value);
+    if (parsed < 0) {
+      nbdkit_error("%s=%s: expected a size, such as 4096, 64K or 256M", key, value);
+      return false;
+    }
+    size = static_cast<size_t>(parsed);
+    return true;
+  }
+
+  bool AsBool(bool& on) const {
+    const int parsed = nbdkit_parse_bool(value);
+    if (parsed < 0) nbdkit_error("%s=%s: expected true or false", key, value);
+    on = parsed > 0;
+    return parsed >= 0;
+  }
+
+  bool AsFlag(uint32_t& flags, uint32_t flag) const {
+    bool on = false;
+    if (!AsBool(on)) return false;
+    flags = on ? flags | flag : flags & ~flag;
+    return true;
+  }
+
+  bool AsCount(uint32_t& count) const { return nbdkit_parse_uint32_t(key, value, &count) == 0; }
+
+  bool AsText(const char*& text) const {
+    text = value;
+    return true;
+  }
+
+  const char* key;
+  const char* value;
+};
+
+struct Parameter {
+  std::string_view KeyIn(Front front) const { return front == Front::kPlugin ? plugin : filter; }
+
+  std::string_view plugin;  // its key in each front, or empty if that front lacks it
+  std::string_view filter;
+  const char* syntax;
+  const char* help;
+  bool (*set)(Settings&, Argument);
+};
+
+constexpr Parameter kParameters[] = {
+    {"disk", "", "FILE", "(required) A file or block device. Repeat it to join several in order.",
+     [](Settings& s, Argument a) { return a.AsText(s.disks.emplace_back()); }},
+    {"cache", "blkcache-size", "SIZE",
+     "Memory for cached blocks, or 0 for none. The default is 64M.",
+     [](Settings& s, Argument a) { return a.AsSize(s.options.cache_size); }},
+    {"policy", "blkcache-policy", "NAME",
+     "The eviction policy. `nbdkit blkcache --dump-plugin` lists them.",
+     [](Settings& s, Argument a) { return a.AsText(s.options.policy); }},
+    {"block-size", "blkcache-block-size", "SIZE", "The unit that is cached. The default is 4K.",
+     [](Settings& s, Argument a) { return a.AsSize(s.options.block_size); }},
+    {"shards", "blkcache-shards", "N",
+     "Independently locked parts of the cache. The default suits the machine.",
+     [](Settings& s, Argument a) { return a.AsCount(s.options.shards); }},
+    {"read-ahead", "blkcache-read-ahead", "SIZE",
+     "How far to read ahead. The default is 0 in the plugin, 1M in the filter.",
+     [](Settings& s, Argument a) { return a.AsSize(s.options.read_ahead); }},
+    {"write-around", "blkcache-write-around", "true",
+     "A write updates cached blocks, and adds none.",
+     [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_WRITE_AROUND); }},
+    {"direct", "", "true", "Bypass the kernel's page cache with O_DIRECT.",
+     [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_DIRECT); }},
+    {"readonly", "blkcache-readonly", "true", "Open the disks read-only.",
+     [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_READ_ONLY); }},
+    {"nolock", "", "true", "Take no lock on the disks, for a file system that has none.",
+     [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_NO_LOCK); }},
+    {"stats", "blkcache-stats", "FILE",
+     "Keep the counters there: as JSON, or for Prometheus if it ends in .prom.",
+     [](Settings& s, Argument a) { return a.AsText(s.stats_path); }},
+    {"", "blkcache-any-export", "true",
+     "The plugin ignores export names, so serve its one disk under any name.",
+     [](Settings& s, Argument a) { return a.AsBool(s.any_export); }},
+};
+
+// Returns false if the key is not one of the plugin's with the filter's prefix.
+bool ExplainPrefixedKey(const char* key) {
+  for (const Parameter& parameter : kParameters) {
+    if (parameter.plugin.empty() || key != std::string(kFilterPrefix).append(parameter.plugin)) {
+      continue;
+    }
+    if (parameter.filter.empty()) {
+      nbdkit_error("%s: the filter opens no disk itself. That is up to the plugin below it", key);
+    } else {
+      nbdkit_error("%s: the filter calls this %s", key, std::string(parameter.filter).c_str());
+    }
+    return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+Settings::Settings(Front front) : front(front) {
+  if (front == Front::kFilter) options.read_ahead = size_t{1} << 20;
+}
+
+bool Settings::Set(const char* key, const char* value) {
+  for (const Parameter& parameter : kParameters) {
+    if (parameter.KeyIn(front) == key) return parameter.set(*this, {key, value});
+  }
+  if (front == Front::kPlugin || !ExplainPrefixedKey(key)) {
+    nbdkit_error("unknown parameter '%s'. The parameters are:\n%s", key, Help().c_str());
+  }
+  return false;
+}
+
+std::string Settings::Help() const {
+  const int width = front == Front::kPlugin ? 18 : 27;
+  std::string help;
+  for (const Parameter& parameter : kParameters) {
+    if (parameter.KeyIn(front).empty()) continue;
+    const std::string usage = fmt::format("{}={}", parameter.KeyIn(front), parameter.syntax);
+    help += fmt::format("{}{:{}} {}", help.empty() ? "" : "\n", usage, width, parameter.help);
+  }
+  return help;
+}
+
+}  // namespace blk::mdadm

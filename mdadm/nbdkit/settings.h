@@ -1,0 +1,34 @@
+#pragma once
+
+#include <mdadm_array.h>
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace blk::mdadm {
+
+enum class Front { kPlugin, kFilter };
+
+inline constexpr std::string_view kFilterPrefix = "blkcache-";
+
+// What the command line asked of the plugin or the filter. nbdkit keeps its strings alive.
+struct Settings {
+  explicit Settings(Front front);
+
+  // Returns false, having called nbdkit_error(), for a bad key or value.
+  bool Set(const char* key, const char* value);
+
+  // A line for each parameter.
+  std::string Help() const;
+
+  bool read_only() const { return (options.flags & MDADM_ARRAY_READ_ONLY) != 0; }
+
+  const Front front;
+  mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;  // all but the members
+  std::vector<const char*> disks;
+  const char* stats_path = nullptr;
+  bool any_export = false;
+};
+
+}  // namespace blk::mdadm
