@@ -25,3 +25,14 @@ function(blkcache_add_nbdkit_module kind)
 endfunction()
 
 blkcache_add_nbdkit_module(plugin plugin.cc)
+
+# nbdkit loads a filter only if it was built for that very version.
+file(STRINGS ${NBDKIT_INCLUDE_DIR}/nbdkit-version.h version REGEX "define NBDKIT_VERSION_STRING")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version}")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${NBDKIT_INCLUDE_DIR}/nbdkit-version.h)
+if(version VERSION_LESS 1.30)
+  message(STATUS "No nbdkit filter: it needs nbdkit 1.30 or later, not ${version}.")
+  return()
+endif()
+blkcache_add_nbdkit_module(filter context_pool.cc filter.cc member_below.cc)
+set_target_properties(blkcache_nbdkit_filter PROPERTIES NBDKIT_VERSION ${version})

@@ -1,0 +1,187 @@
+#include "mdadm/nbdkit/context_pool.h"
+
+#include <algorithm>
+#include <new>
+#include <utility>
+
+namespace blk::mdadm {
+namespace {
+
+// Each is likely to be a connection to somebody's server.
+constexpr size_t kMostContexts = 8;
+constexpr std::chrono::seconds kPauseAfterRefusal{10};
+
+// nbdkit aborts on a request to a context that has not been asked whether it can do that.
+bool Ask(nbdkit_next* next, Abilities& found) {
+  const std::pair<int*, int (*)(nbdkit_next*)> questions[] = {
+      {&found.write, next->can_write},
+      {&found.flush, next->can_flush},
+      {&found.fua, next->can_fua},
+      {&found.zero, next->can_zero},
+      {&found.fast_zero, next->can_fast_zero},
+      {&found.trim, next->can_trim},
+      {&found.extents, next->can_extents},
+      {&found.multi_conn, next->can_multi_conn},
+      {&found.rotational, next->is_rotational},
+  };
+  found.size = next->get_size(next);
+  if (found.size < 0) return false;
+  for (const auto& [answer, ask] : questions) {
+    *answer = ask(next);
+    if (*answer < 0) return false;
+  }
+  return next->block_size(next, &found.minimum, &found.preferred, &found.maximum) == 0;
+}
+
+void CloseContext(nbdkit_next* next) {
+  next->finalize(next);
+  nbdkit_next_context_close(next);
+}
+
+}  // namespace
+
+nbdkit_next* ContextPool::OpenContext(Abilities& found) const {
+  nbdkit_next* const next = nbdkit_next_context_open(below_, read_only_, "", /*shared=*/1);
+  if (next == nullptr || (next->prepare(next) == 0 && Ask(next, found))) return next;
+  CloseContext(next);
+  return nullptr;
+}
+
+bool ContextPool::Connect(bool read_only) {
+  const auto turn = TakeTurn();
+  std::list<Context> first(1);
+  read_only_ = read_only;
+  nbdkit_next* const next = OpenContext(abilities_);
+  if (next == nullptr) return false;
+  first.front().next = next;
+  contexts_ = std::move(first);
+  if (const char* text = next->export_description(next)) description_ = text;
+  return true;
+}
+
+void ContextPool::Disconnect() {
+  const auto turn = TakeTurn();
+  CloseAll();  // the grower may be waiting for a server that takes one client at a time
+  if (grower_.joinable()) grower_.join();
+  CloseAll();
+}
+
+void ContextPool::CloseAll() {
+  std::unique_lock lock(mutex_);
+  const std::list<Context> all = std::exchange(contexts_, {});
+  writer_ = nullptr;
+  lock.unlock();
+  for (const Context& context : all) CloseContext(context.next);
+}
+
+std::unique_lock<std::mutex> ContextPool::TakeTurn() {
+  if (thread_model_ > NBDKIT_THREAD_MODEL_SERIALIZE_ALL_REQUESTS) return {};
+  return std::unique_lock(turn_);
+}
+
+ContextPool::Lease ContextPool::Acquire(Use use) {
+  std::unique_lock lock(mutex_);
+  Context* context = nullptr;
+  while ((context = FindFree()) == nullptr) {
+    if (!opening_ && CountLive() == 0) {
+      opening_ = true;
+      if (!AddContext(lock)) return {};
+    } else {
+      if (MayGrow()) StartGrowing();
+      changed_.wait(lock);
+    }
+  }
+  ++context->calls;
+  if (use == Use::kChange) {
+    writer_ = context;
+    ++changes_running_;
+  }
+  return {context, use, changes_made_};
+}
+
+void ContextPool::Release(const Lease& lease, int error) {
+  std::list<Context> finished;
+  {
+    const std::lock_guard lock(mutex_);
+    --lease.context->calls;
+    if (lease.use == Use::kChange) {
+      --changes_running_;
+      if (error == 0) ++changes_made_;
+    } else if (lease.use == Use::kFlush && error == 0 && abilities_.multi_conn != 0) {
+      changes_shared_ = std::max(changes_shared_, lease.changes_before);
+    }
+    if (changes_running_ == 0 && changes_shared_ == changes_made_) writer_ = nullptr;
+
+    // A retired context's failure says nothing of those that came after it.
+    const bool failed = error != 0 && error != ENOTSUP && !lease.context->retired;
+    for (auto at = contexts_.begin(); at != contexts_.end();) {
+      const auto context = at++;
+      if (failed && &*context != writer_) context->retired = true;
+      if (context->retired && context->calls == 0) {
+        finished.splice(finished.end(), contexts_, context);
+      }
+    }
+  }
+  changed_.notify_all();
+  for (const Context& context : finished) CloseContext(context.next);
+}
+
+ContextPool::Context* ContextPool::FindFree() {
+  for (Context& context : contexts_) {
+    const bool has_room = context.calls == 0 || thread_model_ == NBDKIT_THREAD_MODEL_PARALLEL;
+    if (has_room && !context.retired && (writer_ == nullptr || writer_ == &context)) {
+      return &context;
+    }
+  }
+  return nullptr;
+}
+
+size_t ContextPool::CountLive() const {
+  return static_cast<size_t>(std::count_if(contexts_.begin(), contexts_.end(),
+                                           [](const Context& one) { return !one.retired; }));
+}
+
+bool ContextPool::MayGrow() const {
+  return !opening_ && writer_ == nullptr && CountLive() < kMostContexts &&
+         std::chrono::steady_clock::now() >= no_growth_before_;
+}
+
+// On a thread, because opening may take longer than waiting for a busy context, or never end.
+void ContextPool::StartGrowing() try {
+  if (grower_.joinable()) grower_.join();
+  grower_ = std::thread([this] {
+    std::unique_lock lock(mutex_);
+    if (!AddContext(lock))
+      no_growth_before_ = std::chrono::steady_clock::now() + kPauseAfterRefusal;
+  });
+  opening_ = true;
+} catch (const std::exception&) {  // the contexts that there are will do
+}
+
+// Requires that opening_ was set for it, and clears that.
+bool ContextPool::AddContext(std::unique_lock<std::mutex>& lock) {
+  lock.unlock();
+  std::list<Context> added;
+  try {
+    Abilities found;
+    added.emplace_back();
+    added.front().next = OpenContext(found);
+    if (added.front().next == nullptr) {
+      added.clear();
+    } else if (found != abilities_) {
+      nbdkit_error("the disk below has changed its size or abilities, so it is not the one cached");
+      CloseContext(added.front().next);
+      added.clear();
+    }
+  } catch (const std::bad_alloc&) {
+    nbdkit_error("not enough memory");
+  }
+  const bool opened = !added.empty();
+  lock.lock();
+  contexts_.splice(contexts_.end(), added);
+  opening_ = false;
+  changed_.notify_all();
+  return opened;
+}
+
+}  // namespace blk::mdadm

@@ -1,0 +1,231 @@
+// Puts one array between every NBD connection and the layer below. See nbdkit-filter(3).
+//
+// A client's connection opens nothing below, so `next` is null in the callbacks that take a handle.
+// Each of those must be defined here, or nbdkit would pass the call on to nothing.
+
+#include <nbdkit-filter.h>
+
+#include <algorithm>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "mdadm/nbdkit/context_pool.h"
+#include "mdadm/nbdkit/member_below.h"
+#include "mdadm/nbdkit/service.h"
+#include "mdadm/nbdkit/settings.h"
+
+namespace blk::mdadm {
+namespace {
+
+// The filter cannot tell which files the plugin serves. So the stats must not be in one that is
+// named in a parameter, or that is far longer than stats are.
+constexpr off_t kLongestStats = 64 << 10;
+std::vector<const char*> values_below;
+
+// These are constant once serving starts.
+Settings settings(Front::kFilter);
+const std::string help = settings.Help();
+int thread_model = -1;
+
+// Never destroyed, for nbdkit may exit while threads are in them.
+Service& service = *new Service;
+ContextPool* pool = nullptr;
+
+std::mutex connect_mutex;
+bool connected = false;  // guarded by connect_mutex
+
+int Config(nbdkit_next_config* next, nbdkit_backend* below, const char* key,
+           const char* value) noexcept {
+  if (std::string_view(key).starts_with(kFilterPrefix)) return settings.Set(key, value) ? 0 : -1;
+  values_below.push_back(value);
+  return next(below, key, value);
+}
+
+// Calls open(options, error) with the user's settings and this one member.
+template <typename Open>
+bool OpenOver(const mdadm_array_callbacks& member, Open open) {
+  const char* const names[] = {"the disk below the filter"};
+  const mdadm_array_callbacks* const tables[] = {&member};
+  mdadm_array_options options = settings.options;
+  options.members = names;
+  options.callbacks = tables;
+  options.member_count = 1;
+  if (member.write == nullptr) options.flags |= MDADM_ARRAY_READ_ONLY;
+  mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
+  if (open(options, error) == MDADM_ARRAY_OK) return true;
+  nbdkit_error("%s", error.message);
+  return false;
+}
+
+// The real array waits for a client. One over an empty disk finds bad settings while the user is
+// still looking.
+bool CheckSettings() {
+  mdadm_array_callbacks empty = MDADM_ARRAY_CALLBACKS_INIT;
+  empty.size = [](void*, uint64_t* size) {
+    *size = 0;
+    return 0;
+  };
+  empty.read = [](void*, uint64_t, size_t, void*) { return EIO; };
+  return OpenOver(empty, [](const mdadm_array_options& options, mdadm_array_error& error) {
+    mdadm_array* trial = nullptr;
+    const mdadm_array_status status = mdadm_array_open(&options, &trial, &error);
+    mdadm_array_close(trial, nullptr);
+    return status;
+  });
+}
+
+int GetReady(int final_thread_model) noexcept {
+  if (thread_model >= 0) {
+    nbdkit_error("the blkcache filter can be given only once");
+    return -1;
+  }
+  thread_model = final_thread_model;
+  if (!CheckSettings()) return -1;
+  return service.OpenStats(settings.stats_path, values_below, kLongestStats) ? 0 : -1;
+}
+
+int AfterFork(nbdkit_backend* below) noexcept {
+  pool = new ContextPool(below, thread_model);
+  return service.StartStats() ? 0 : -1;
+}
+
+// Read-ahead must end here, since the plugin is cleaned up and unloaded before the filter unloads.
+void Cleanup(nbdkit_backend*) {
+  service.Close();
+  if (pool != nullptr) pool->Disconnect();
+}
+
+// Only a client's arrival tells a filter of -r. It also gives a disk that was down another chance.
+bool Connect(bool read_only) {
+  const std::lock_guard lock(connect_mutex);
+  if (connected) return true;
+  if (!pool->Connect(read_only || settings.read_only())) {
+    nbdkit_error("cannot open the disk below the filter");
+    return false;
+  }
+  connected = OpenOver(MemberBelow(*pool), [](const auto& options, auto& error) {
+    return service.Open(options, error);
+  });
+  if (!connected) pool->Disconnect();
+  return connected;
+}
+
+// nbdkit tells a plugin no name for a shared context, so the filter can reach only one export. Nor
+// can another bypass the cache: it may be the same disk, and its writes would leave the cache
+// stale.
+void* Open(nbdkit_next_open*, nbdkit_context*, int read_only, const char* name, int) noexcept {
+  if (*name != '\0' && !settings.any_export) {
+    nbdkit_error(
+        "export '%s': the blkcache filter serves only the export with no name. If the plugin "
+        "ignores names, add blkcache-any-export=true",
+        name);
+    return nullptr;
+  }
+  return Connect(read_only != 0) ? &service : nullptr;
+}
+
+int Preconnect(nbdkit_next_preconnect* next, nbdkit_backend* below, int read_only) {
+  const auto turn = pool->TakeTurn();
+  return next(below, read_only);
+}
+
+int ListExports(nbdkit_next_list_exports* next, nbdkit_backend* below, int read_only, int,
+                nbdkit_exports* exports) {
+  if (!settings.any_export) return nbdkit_use_default_export(exports);
+  const auto turn = pool->TakeTurn();
+  return next(below, read_only, exports);
+}
+
+const char* DefaultExport(nbdkit_next_default_export* next, nbdkit_backend* below, int read_only,
+                          int) {
+  const auto turn = pool->TakeTurn();
+  return next(below, read_only);
+}
+
+const char* Description(nbdkit_next*, void*) {
+  return pool->description() ? pool->description()->c_str() : nullptr;
+}
+
+// The array takes any alignment, but a write below the disk's own costs a read.
+int BlockSizes(nbdkit_next*, void*, uint32_t* minimum, uint32_t* preferred, uint32_t* maximum) {
+  service.GetBlockSizes(minimum, preferred, maximum);
+  *preferred = std::max(*preferred, pool->abilities().preferred);
+  return 0;
+}
+
+// Offers `kOffer` if the layer below has that ability in any form, and else 0, which is none.
+template <int Abilities::*kAbility, int kOffer = 1>
+int AsBelow(nbdkit_next*, void*) {
+  return pool->abilities().*kAbility != 0 ? kOffer : 0;
+}
+
+int Reply(int error, int* out) {
+  if (error == 0) return 0;
+  *out = error;
+  return -1;
+}
+
+void AddRequests(nbdkit_filter& filter) {
+  filter.pread = [](nbdkit_next*, void*, void* out, uint32_t count, uint64_t offset, uint32_t,
+                    int* error) { return Reply(service.Read(out, count, offset), error); };
+  filter.cache = [](nbdkit_next*, void*, uint32_t count, uint64_t offset, uint32_t, int* error) {
+    return Reply(service.Prefetch(count, offset), error);
+  };
+  filter.extents = [](nbdkit_next*, void*, uint32_t count, uint64_t offset, uint32_t flags,
+                      nbdkit_extents* out, int* error) {
+    return Reply(service.Extents(count, offset, flags, out), error);
+  };
+  filter.pwrite = [](nbdkit_next*, void*, const void* data, uint32_t count, uint64_t offset,
+                     uint32_t flags, int* error) {
+    return Reply(service.Write(data, count, offset, flags), error);
+  };
+  filter.zero = [](nbdkit_next*, void*, uint32_t count, uint64_t offset, uint32_t flags,
+                   int* error) { return Reply(service.Zero(count, offset, flags), error); };
+  filter.trim = [](nbdkit_next*, void*, uint32_t count, uint64_t offset, uint32_t flags,
+                   int* error) { return Reply(service.Trim(count, offset, flags), error); };
+  filter.flush = [](nbdkit_next*, void*, uint32_t, int* error) {
+    return Reply(service.Flush(), error);
+  };
+}
+
+nbdkit_filter MakeFilter() {
+  nbdkit_filter filter{};
+  filter.name = "blkcache";
+  filter.longname = "nbdkit blkcache filter";
+  filter.description = "Puts a write-through cache with read-ahead over any plugin";
+  filter.config_help = help.c_str();
+  filter.config = Config;
+  filter.get_ready = GetReady;
+  filter.after_fork = AfterFork;
+  filter.cleanup = Cleanup;
+
+  filter.preconnect = Preconnect;
+  filter.list_exports = ListExports;
+  filter.default_export = DefaultExport;
+  filter.open = Open;
+  filter.close = [](void*) { service.RefreshStats(); };
+
+  filter.get_size = [](nbdkit_next*, void*) { return service.size(); };
+  filter.export_description = Description;
+  filter.block_size = BlockSizes;
+  filter.is_rotational = AsBelow<&Abilities::rotational>;
+  filter.can_write = AsBelow<&Abilities::write>;
+  filter.can_flush = AsBelow<&Abilities::flush>;
+  filter.can_fua = AsBelow<&Abilities::fua, NBDKIT_FUA_NATIVE>;
+  filter.can_zero = AsBelow<&Abilities::zero, NBDKIT_ZERO_NATIVE>;
+  filter.can_fast_zero = AsBelow<&Abilities::zero>;  // it can always decline at once
+  filter.can_trim = AsBelow<&Abilities::trim>;
+  filter.can_extents = AsBelow<&Abilities::extents>;
+  filter.can_cache = [](nbdkit_next*, void*) { return NBDKIT_CACHE_NATIVE; };
+  filter.can_multi_conn = [](nbdkit_next*, void*) { return 1; };  // by the pool's rule 2
+  AddRequests(filter);
+  return filter;
+}
+
+nbdkit_filter registered = MakeFilter();
+
+}  // namespace
+}  // namespace blk::mdadm
+
+NBDKIT_REGISTER_FILTER(blk::mdadm::registered)
