@@ -40,6 +40,11 @@ void CloseContext(nbdkit_next* next) {
 
 }  // namespace
 
+ContextPool::ContextPool(nbdkit_backend* below, int thread_model)
+    : below_(below), thread_model_(thread_model) {
+  pthread_sigmask(SIG_SETMASK, nullptr, &nbdkit_signals_);
+}
+
 nbdkit_next* ContextPool::OpenContext(Abilities& found) const {
   nbdkit_next* const next = nbdkit_next_context_open(below_, read_only_, "", /*shared=*/1);
   if (next == nullptr || (next->prepare(next) == 0 && Ask(next, found))) return next;

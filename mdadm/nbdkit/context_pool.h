@@ -5,6 +5,7 @@
 #include <cerrno>
 #include <chrono>
 #include <condition_variable>
+#include <csignal>
 #include <list>
 #include <mutex>
 #include <optional>
@@ -47,8 +48,8 @@ class ContextPool {
  public:
   enum class Use { kRead, kChange, kFlush };
 
-  ContextPool(nbdkit_backend* below, int thread_model)
-      : below_(below), thread_model_(thread_model) {}
+  // Call it on a thread of nbdkit's.
+  ContextPool(nbdkit_backend* below, int thread_model);
 
   // Opens the first context. Requires that there is none. Failures go to nbdkit_error().
   bool Connect(bool read_only);
@@ -63,6 +64,7 @@ class ContextPool {
   // Runs call(next, &error), which returns -1 on failure. Returns 0 or an errno value.
   template <typename Call>
   int Run(Use use, Call call) {
+    const SignalMask mask(nbdkit_signals_);
     const auto turn = TakeTurn();
     const Lease lease = Acquire(use);
     if (lease.context == nullptr) return EIO;
@@ -76,6 +78,18 @@ class ContextPool {
   std::unique_lock<std::mutex> TakeTurn();
 
  private:
+  // Read-ahead threads block every signal. A plugin's child would inherit that, and a shell's
+  // `wait` then never returns.
+  class SignalMask {
+   public:
+    explicit SignalMask(const sigset_t& mask) { pthread_sigmask(SIG_SETMASK, &mask, &before_); }
+    SignalMask(const SignalMask&) = delete;
+    ~SignalMask() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
+
+   private:
+    sigset_t before_{};
+  };
+
   struct Context {
     nbdkit_next* next = nullptr;
     size_t calls = 0;
@@ -104,6 +118,7 @@ class ContextPool {
 
   nbdkit_backend* const below_;
   const int thread_model_;
+  sigset_t nbdkit_signals_{};
   bool read_only_ = false;
   Abilities abilities_;
   std::optional<std::string> description_;
