@@ -27,15 +27,21 @@ if(BLKCACHE_SANITIZE MATCHES address AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     endif()
   endforeach()
 endif()
-if(TARGET blkcache_nbdkit_plugin AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SANITIZE))
+if(TARGET blkcache_nbdkit_filter AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SANITIZE))
   add_library(failing_disk MODULE failing_disk.cc)
-  blkcache_add_test(nbd_test SOURCES nbd_test.cc nbd_lock_test.cc nbd_model_test.cc
+  add_library(nbd_strict_plugin MODULE nbd_strict_plugin.cc)
+  target_include_directories(nbd_strict_plugin SYSTEM PRIVATE ${NBDKIT_INCLUDE_DIR})
+  blkcache_add_test(nbd_test
+                    SOURCES nbd_test.cc nbd_filter_test.cc nbd_http_test.cc nbd_lock_test.cc
+                            nbd_model_test.cc nbd_stats_test.cc
                     LINKS blkcache::mdadm ${NBD_LIBRARY})
-  add_dependencies(nbd_test blkcache_nbdkit_plugin failing_disk)
+  add_dependencies(nbd_test blkcache_nbdkit_plugin blkcache_nbdkit_filter failing_disk
+                   nbd_strict_plugin)
   target_compile_definitions(nbd_test PRIVATE
-    "SANITIZER_RUNTIME=\"${preload}\"" "FAILING_DISK=\"$<TARGET_FILE:failing_disk>\"")
+    "SANITIZER_RUNTIME=\"${preload}\"" "FAILING_DISK=\"$<TARGET_FILE:failing_disk>\""
+    "STRICT_PLUGIN=\"$<TARGET_FILE:nbd_strict_plugin>\"")
 else()
-  message(STATUS "No NBD tests: they need the plugin, libnbd-dev, and no sanitizer but g++'s ASan.")
+  message(STATUS "No NBD tests: they need the filter, libnbd-dev, and no sanitizer but g++'s ASan.")
 endif()
 
 blkcache_add_test(mdadm_test SOURCES mdadm_test.cc LINKS blkcache::mdadm)

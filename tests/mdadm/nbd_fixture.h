@@ -27,6 +27,9 @@ inline Words Plugin(const Images& images, const Words& parameters = {}) {
   return words + parameters;
 }
 
+// The argument that loads the filter. The filters named after it lie below it.
+inline const Words kFilter = {"--filter=" BLKCACHE_BINARY_DIR "/lib/nbdkit-blkcache-filter.so"};
+
 // nbdkit is not built with our sanitizers, so their runtime has to be loaded before it.
 inline Words Nbdkit(const Words& arguments, const std::string& preload = "") {
   return Words{"env", "LD_PRELOAD=" SANITIZER_RUNTIME + preload, "ASAN_OPTIONS=detect_leaks=0",
@@ -62,12 +65,14 @@ class Server {
   }
 
   pid_t pid() const { return process_.pid(); }
-  std::string uri() const { return "nbd+unix:///?socket=" + dir_.Path("socket"); }
+  std::string socket() const { return dir_.Path("socket"); }
+  std::string uri() const { return "nbd+unix:///?socket=" + socket(); }
 
-  Client Connect() const {
+  Client Connect(const std::string& export_name = "") const {
     Client client(nbd_create(), nbd_close);
     if (nbd_add_meta_context(client.get(), LIBNBD_CONTEXT_BASE_ALLOCATION) < 0 ||
-        nbd_connect_unix(client.get(), dir_.Path("socket").c_str()) < 0) {
+        nbd_set_export_name(client.get(), export_name.c_str()) < 0 ||
+        nbd_connect_unix(client.get(), socket().c_str()) < 0) {
       throw std::runtime_error(nbd_get_error());
     }
     return client;
@@ -82,9 +87,7 @@ class Server {
   }
 
  private:
-  Words Options() const {
-    return {"--exit-with-parent", "-U", dir_.Path("socket"), "-P", dir_.Path("pid")};
-  }
+  Words Options() const { return {"--exit-with-parent", "-U", socket(), "-P", dir_.Path("pid")}; }
 
   TempDir dir_;
   Process process_;
@@ -109,6 +112,18 @@ inline std::string NbdRead(const Client& client, uint64_t offset, size_t length)
 inline int NbdWrite(const Client& client, uint64_t offset, const std::string& bytes,
                     uint32_t flags = 0) {
   return nbd_pwrite(client.get(), bytes.data(), bytes.size(), offset, flags);
+}
+
+// The errno value of a libnbd call that has just returned `result`, or 0.
+inline int ErrorOf(int result) { return result < 0 ? nbd_get_errno() : 0; }
+
+// Waits for up to 20 seconds.
+template <typename Condition>
+bool Eventually(Condition holds) {
+  for (int tries = 0; tries < 4000 && !holds(); ++tries) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  return holds();
 }
 
 // One counter from a stats file, or -1 if it has none of that name.

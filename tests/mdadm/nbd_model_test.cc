@@ -111,7 +111,7 @@ class Traffic {
  public:
   // The server must write through to `images`.
   Traffic(const Server& server, const Images& images, uint64_t seed)
-      : images_(images), model_(images.Concatenated()), random_(seed) {
+      : images_(images), model_(images.Concatenated()), random_(seed), scanner_(server.Connect()) {
     for (size_t i = 0; i < kConnections; ++i) clients_.push_back(server.Connect());
     verbs_ = AdvertisedVerbs(clients_[0].get());
   }
@@ -120,7 +120,9 @@ class Traffic {
 
   void RunRound() {
     std::vector<Request> requests = PlanRound();
+    std::vector<Request> scanned;
     {
+      const std::jthread scanner([&] { Scan(scanned); });
       const size_t share = requests.size() / kConnections;
       std::vector<std::jthread> threads(kConnections);
       for (size_t i = 0; i < kConnections; ++i) {
@@ -133,6 +135,9 @@ class Traffic {
     for (const Request& request : requests) Apply(request, disks);
     ASSERT_TRUE(SameBytes(disks, model_));
     for (const Request& request : requests) CheckReply(request, before);
+    for (const Request& request : scanned) CheckReply(request, before);
+    EXPECT_TRUE(SameBytes(NbdRead(scanner_, scan_.offset, 2 * scan_.length),
+                          model_.substr(scan_.offset, 2 * scan_.length)));
     // A wrong block that the round left in the cache might be evicted before a read met it.
     const Range part = Pick(model_.size() / 2);
     EXPECT_TRUE(SameBytes(NbdRead(clients_[0], part.offset, part.length),
@@ -142,6 +147,8 @@ class Traffic {
  private:
   static constexpr size_t kConnections = 4;
   static constexpr size_t kExtrasPerConnection = 6;
+  static constexpr size_t kScanStep = 8192;
+  static constexpr size_t kScanReads = 16;
 
   // Every verb once, and then reads and prefetches, as those are what fill the cache.
   std::vector<Request> PlanRound() {
@@ -155,6 +162,7 @@ class Traffic {
 
     std::vector<Request> requests(verbs.size());
     size_t changed_up_to = random_() % (model_.size() / 2);
+    const size_t first_change = changed_up_to;
     for (size_t i = 0; i < verbs.size(); ++i) {
       Request& request = requests[i];
       request.verb = verbs[i];
@@ -169,7 +177,15 @@ class Traffic {
                           ? RandomBytes(request.range.length, random_())
                           : std::string(request.range.length, '\0');
     }
+    scan_ = {first_change - std::min(first_change, 4 * kScanStep), kScanStep * kScanReads};
     return requests;
+  }
+
+  // Reads in order from just before the round's changes, so that read-ahead races them.
+  void Scan(std::vector<Request>& reads) const {
+    for (size_t at = scan_.offset; at < scan_.offset + scan_.length; at += kScanStep) {
+      reads.push_back({{Command::kRead, 0}, {at, kScanStep}, NbdRead(scanner_, at, kScanStep), {}});
+    }
   }
 
   // Half of the ranges are whole pages.
@@ -213,6 +229,8 @@ class Traffic {
   const Images& images_;
   std::string model_;
   std::mt19937_64 random_;
+  Client scanner_;
+  Range scan_{};
   std::vector<Client> clients_;
   std::vector<Verb> verbs_;
 };
@@ -222,19 +240,46 @@ struct Stack {
   const char* name;
   Words (*serve)(const Images&, const Words& parameters);
   Words parameters;
-  size_t verb_count = 14;  // so that an offer which is lost, or new, does not go unnoticed
+  size_t verb_count = 18;  // so that an offer which is lost, or new, does not go unnoticed
 };
 
+Words FilterOverFile(const Images& images, const Words& parameters) {
+  return kFilter + Words{"file", images.paths[0], "blkcache-size=1M"} + parameters;
+}
+
+Words FilterOverPlugin(const Images& images, const Words& parameters) {
+  return kFilter + Plugin(images, {"cache=0", "blkcache-size=1M"}) + parameters;
+}
+
+Words SmallPlugin(const Images& images, const Words& parameters) {
+  return Plugin(images, parameters + Words{"cache=1M"});
+}
+
 const Stack kStacks[] = {
-    {"Plain", Plugin, {}},
-    {"Direct", Plugin, {"direct=true"}},
-    {"OddBlocks", Plugin, {"block-size=1000", "policy=lru"}},
-    {"Readahead", Plugin, {"--filter=readahead"}},
-    {"Scan", Plugin, {"--filter=scan", "scan-forever=true", "scan-size=64K"}},
-    {"Blocksize", Plugin, {"--filter=blocksize", "minblock=4K", "maxdata=64K", "maxlen=64K"}},
-    {"EmulatedPrefetch", Plugin, {"--filter=nocache", "cachemode=emulate"}},
-    {"EmulatedFua", Plugin, {"--filter=fua", "fuamode=emulate"}},
-    {"EmulatedZeroes", Plugin, {"--filter=nozero", "zeromode=emulate"}, 18},
+    {"Plain", SmallPlugin, {}},
+    {"Direct", SmallPlugin, {"direct=true"}},
+    {"OddBlocks", SmallPlugin, {"block-size=1000", "policy=lru"}},
+    {"Readahead", SmallPlugin, {"--filter=readahead"}},
+    {"Scan", SmallPlugin, {"--filter=scan", "scan-forever=true", "scan-size=64K"}},
+    {"Blocksize", SmallPlugin, {"--filter=blocksize", "minblock=4K", "maxdata=64K", "maxlen=64K"}},
+    {"EmulatedPrefetch", SmallPlugin, {"--filter=nocache", "cachemode=emulate"}},
+    {"EmulatedFua", SmallPlugin, {"--filter=fua", "fuamode=emulate"}},
+    {"EmulatedZeroes", SmallPlugin, {"--filter=nozero", "zeromode=emulate"}},
+    {"OwnReadAhead", SmallPlugin, {"read-ahead=1M", "write-around=true"}},
+    {"Filter", FilterOverFile, {}},
+    {"FilterOddBlocks", FilterOverFile, {"blkcache-block-size=1000", "blkcache-write-around=true"}},
+    {"FilterSlowReads", FilterOverFile, {"--filter=delay", "rdelay=1ms"}},
+    {"FilterAlignment",
+     FilterOverFile,
+     {"--filter=blocksize-policy", "blocksize-error-policy=error", "blocksize-minimum=8K",
+      "blocksize-preferred=8K", "blocksize-maximum=32K"}},
+    {"FilterSerialRequests", FilterOverFile, {"--filter=noparallel", "serialize=requests"}},
+    {"FilterSerialAll", FilterOverFile, {"--filter=noparallel", "serialize=all-requests"}},
+    {"FilterNoFua", FilterOverFile, {"--filter=fua", "fuamode=none"}, 12},
+    {"FilterEmulatedFua", FilterOverFile, {"--filter=fua", "fuamode=emulate"}},
+    {"FilterNoZero", FilterOverFile, {"--filter=nozero", "zeromode=none"}, 10},
+    {"FilterEmulatedZeroes", FilterOverFile, {"--filter=nozero", "zeromode=emulate"}},
+    {"FilterOverPlugin", FilterOverPlugin, {}},
 };
 
 using NbdModel = testing::TestWithParam<Stack>;
@@ -247,8 +292,9 @@ TEST_P(NbdModel, EveryAdvertisedRequestInParallel) {
   if (std::ranges::count(stack.parameters, "direct=true") > 0 && !TempDirHasDirectIo()) {
     GTEST_SKIP() << "TMPDIR lacks O_DIRECT";
   }
-  const Images images({700001, 777, (2 << 20) - 700778});
-  Server server(stack.serve(images, stack.parameters + Words{"cache=1M"}));
+  const Images images =
+      stack.serve == FilterOverFile ? Images({2 << 20}) : Images({700001, 777, (2 << 20) - 700778});
+  Server server(stack.serve(images, stack.parameters));
   {
     Traffic traffic(server, images, 1);
     EXPECT_EQ(traffic.verb_count(), stack.verb_count);

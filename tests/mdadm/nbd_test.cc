@@ -25,7 +25,7 @@ TEST_F(Nbd, AdvertisesWhatItCanDo) {
                      Plugin(images, {"cache=256M", "policy=lru", "stats=" + stats})));
   for (const char* line :
        {"export-size: 1024", "is_read_only: false", "can_flush: true", "can_fua: true",
-        "can_zero: true", "can_trim: true", "can_multi_conn: true"}) {
+        "can_zero: true", "can_fast_zero: true", "can_trim: true", "can_multi_conn: true"}) {
     EXPECT_THAT(info, HasSubstr(line));
   }
   EXPECT_THAT(ReadFile(stats), HasSubstr("\"cache_size\": 268435456,"));
@@ -155,7 +155,11 @@ TEST_F(Nbd, ConnectionsShareOneCacheAndOneSetOfCounters) {
   "member_writes": 1,
   "member_syncs": 2,
   "member_bytes_read": 8192,
-  "member_bytes_written": 4
+  "member_bytes_written": 4,
+  "prefetches": 0,
+  "read_ahead_bytes": 0,
+  "read_ahead_bytes_used": 0,
+  "read_ahead_bytes_wasted": 0
 }
 )");
 }
@@ -184,6 +188,64 @@ TEST_F(Nbd, APrefetchFillsTheCacheAndIsNoRead) {
   EXPECT_EQ(Stat(stats, "cache_used"), 3 << 20);
   EXPECT_EQ(Stat(stats, "reads"), 1);
   EXPECT_EQ(Stat(stats, "bytes_read"), 100);
+  EXPECT_EQ(Stat(stats, "prefetches"), 1);
+}
+
+TEST_F(Nbd, ReadsAheadAndWritesAroundOnlyWhenAsked) {
+  const Images images({4 << 20});
+  const std::string stats = images.dir.Path("stats.json");
+  const auto serve = [&](const Words& parameters, auto work) {
+    Server server(Plugin(images, parameters + Words{"stats=" + stats}));
+    work(server.Connect());
+    server.Stop();
+  };
+  const auto scan = [](const Client& client) {
+    for (size_t at = 0; at < (2 << 20); at += 16384) NbdRead(client, at, 16384);
+  };
+  const auto write = [](const Client& client) { NbdWrite(client, 0, std::string(4096, 'x')); };
+  serve({}, scan);
+  EXPECT_EQ(Stat(stats, "read_ahead_bytes"), 0);
+  serve({"read-ahead=256K"}, scan);
+  EXPECT_GT(Stat(stats, "read_ahead_bytes_used"), 1 << 20);
+  serve({}, write);
+  EXPECT_EQ(Stat(stats, "cache_used"), 4096);
+  serve({"write-around=true"}, write);
+  EXPECT_EQ(Stat(stats, "cache_used"), 0);
+}
+
+TEST_F(Nbd, QemuCopiesOnlyTheDataOfASparseImage) {
+  SKIP_WITHOUT("qemu-img");
+  const Images images({65536});
+  std::filesystem::resize_file(images.paths[0], 16 << 20);
+  const std::string stats = images.dir.Path("stats.json");
+  const std::string out = images.dir.Path("out");
+  for (const Words& arguments :
+       {Plugin(images, {"stats=" + stats}),
+        kFilter + Words{"file", images.paths[0], "blkcache-stats=" + stats}}) {
+    Server server(arguments);
+    Succeed({"qemu-img", "convert", "-f", "raw", "-O", "raw", server.uri(), out});
+    EXPECT_EQ(server.Stop(), "");
+    EXPECT_LT(Stat(stats, "bytes_read"), 4 << 20);
+    EXPECT_TRUE(SameBytes(ReadFile(out), images.Concatenated()));
+  }
+}
+
+TEST_F(Nbd, AFastZeroWritesNothingOrIsDeclined) {
+  const Images images({1 << 20});
+  const std::string stats = images.dir.Path("stats.json");
+  const std::string before = images.Concatenated();
+  const auto zero_fast = [](const Words& arguments) {
+    Server server(arguments);
+    const int error =
+        ErrorOf(nbd_zero(server.Connect().get(), 1 << 20, 0, LIBNBD_CMD_FLAG_FAST_ZERO));
+    EXPECT_EQ(server.Stop(), "");
+    return error;
+  };
+  EXPECT_EQ(zero_fast(kFilter + Plugin(images, {"--filter=nozero", "zeromode=emulate"})), ENOTSUP);
+  EXPECT_TRUE(SameBytes(images.Concatenated(), before));
+  EXPECT_EQ(zero_fast(kFilter + Plugin(images, {"stats=" + stats})), 0);
+  EXPECT_EQ(Stat(stats, "member_bytes_written"), 0);
+  EXPECT_TRUE(SameBytes(images.Concatenated(), std::string(1 << 20, '\0')));
 }
 
 TEST_F(Nbd, TheReadaheadFilterCachesWhatFollowsARead) {
@@ -251,14 +313,13 @@ TEST_F(Nbd, NoFailureOfADiskIsBlamedOnTheRequest) {
   for (const auto& [cause, reported] : rows) {
     const Server server = ServeFailingDisk(Plugin(images), cause);
     const Client client = server.Connect();
-    const auto error_of = [](int result) { return result < 0 ? nbd_get_errno() : 0; };
     char byte = 0;
-    EXPECT_THAT((std::vector{error_of(nbd_pread(client.get(), &byte, 1, 0, 0)),
-                             error_of(nbd_cache(client.get(), 1, 0, 0)),
-                             error_of(nbd_zero(client.get(), 4096, 0, 0)),
-                             error_of(nbd_trim(client.get(), 4096, 0, 0)),
-                             error_of(NbdWrite(client, 0, "x", LIBNBD_CMD_FLAG_FUA)),
-                             error_of(nbd_flush(client.get(), 0))}),
+    EXPECT_THAT((std::vector{ErrorOf(nbd_pread(client.get(), &byte, 1, 0, 0)),
+                             ErrorOf(nbd_cache(client.get(), 1, 0, 0)),
+                             ErrorOf(nbd_zero(client.get(), 4096, 0, 0)),
+                             ErrorOf(nbd_trim(client.get(), 4096, 0, 0)),
+                             ErrorOf(NbdWrite(client, 0, "x", LIBNBD_CMD_FLAG_FUA)),
+                             ErrorOf(nbd_flush(client.get(), 0))}),
                 testing::Each(reported))
         << std::strerror(cause);
   }
