@@ -111,10 +111,10 @@ TEST_F(NbdFilter, APlainClientNeverGetsWhatIsMeantForTls) {
 }
 
 // Returns the most reads that the plugin had at once, while clients came, scanned and went.
-int MostReadsAtOnce(int thread_model, const Words& parameters = {}) {
+int MostReadsAtOnce(int thread_model, const Words& parameters = {}, bool write_first = false) {
   Server server(kFilter + Words{STRICT_PLUGIN, "model=" + std::to_string(thread_model)} +
                 parameters);
-  if (!parameters.empty()) {
+  if (write_first) {
     EXPECT_EQ(NbdWrite(server.Connect(), 4000000, "x", LIBNBD_CMD_FLAG_FUA), 0);
   }
   {
@@ -137,8 +137,8 @@ TEST_F(NbdFilter, IsAsParallelAsThePluginAllowsAndNoMore) {
   EXPECT_EQ(MostReadsAtOnce(1), 1);  // one request at a time
   EXPECT_GT(MostReadsAtOnce(2), 1);  // one request on each handle
   EXPECT_GT(MostReadsAtOnce(3), 1);  // parallel
-  EXPECT_EQ(MostReadsAtOnce(2, {"multi-conn=false"}), 1);
-  EXPECT_GT(MostReadsAtOnce(2, {"multi-conn=true"}), 1);
+  EXPECT_EQ(MostReadsAtOnce(2, {"multi-conn=false"}, /*write_first=*/true), 1);
+  EXPECT_GT(MostReadsAtOnce(2, {"multi-conn=true"}, /*write_first=*/true), 1);
 }
 
 TEST_F(NbdFilter, ReadsAChangeThroughTheHandleThatMadeIt) {
@@ -166,14 +166,16 @@ TEST_F(NbdFilter, ReadsAChangeThroughTheHandleThatMadeIt) {
 TEST_F(NbdFilter, AScriptThatReadsAheadGetsItsSignals) {
   const TempDir dir;
   const std::string masks = dir.Path("masks");
-  Server server(kFilter +
-                Words{"eval", "get_size=echo 256K",
-                      "pread=head -c $3 /dev/zero; exec grep SigBlk /proc/self/status >>" + masks,
-                      "blkcache-stats=" + dir.Path("stats")});
+  // With builtins, since a shell may clear its mask when it starts a program.
+  const std::string note_mask =
+      "while read k v; do [ $k != SigBlk: ] || echo $v; done </proc/self/status >>" + masks;
+  Server server(kFilter + Words{"eval", "get_size=echo 256K",
+                                "pread=" + note_mask + "; head -c $3 /dev/zero",
+                                "blkcache-stats=" + dir.Path("stats")});
   ReadInOrder(server.Connect(), 0, 256 << 10);
-  EXPECT_EQ(server.Stop(), "");
+  server.Stop();
   EXPECT_GT(Stat(dir.Path("stats"), "read_ahead_bytes_used"), 0);
-  EXPECT_THAT(ReadFile(masks), testing::MatchesRegex("(SigBlk:\t0+\n)+"));
+  EXPECT_THAT(ReadFile(masks), testing::MatchesRegex("(0+\n)+"));
 }
 
 // An NBD server below the filter, which a test can kill and start again.

@@ -275,7 +275,7 @@ const Stack kStacks[] = {
       "blocksize-preferred=8K", "blocksize-maximum=32K"}},
     {"FilterSerialRequests", FilterOverFile, {"--filter=noparallel", "serialize=requests"}},
     {"FilterSerialAll", FilterOverFile, {"--filter=noparallel", "serialize=all-requests"}},
-    {"FilterNoFua", FilterOverFile, {"--filter=fua", "fuamode=none"}, 12},
+    {"FilterNoFua", FilterOverFile, {"--filter=fua"}, 12},
     {"FilterEmulatedFua", FilterOverFile, {"--filter=fua", "fuamode=emulate"}},
     {"FilterNoZero", FilterOverFile, {"--filter=nozero", "zeromode=none"}, 10},
     {"FilterEmulatedZeroes", FilterOverFile, {"--filter=nozero", "zeromode=emulate"}},
