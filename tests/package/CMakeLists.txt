@@ -4,10 +4,12 @@ if(BLKCACHE_SANITIZE OR NOT BLKCACHE_INSTALL)
 endif()
 
 set(linking_checks exported_symbols undefined_symbols static_in_plugin installed_tester)
-foreach(check ${linking_checks} pkg_config find_package fetch_content deb)
+foreach(check ${linking_checks} pkg_config find_package fetch_content
+              installed_nbdkit_modules deb)
   add_test(NAME Package.${check}
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${check} ${PROJECT_BINARY_DIR})
   if(check IN_LIST linking_checks)
     set_tests_properties(Package.${check} PROPERTIES LABELS linking)
   endif()
 endforeach()
+set_tests_properties(Package.installed_nbdkit_modules PROPERTIES SKIP_RETURN_CODE 77)

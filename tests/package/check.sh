@@ -29,7 +29,7 @@ check_exported_symbols() {
   done | LC_ALL=C sort | diff "$here/exported_symbols.txt" -
 }
 
-# The linker cannot vouch for the plugin, which takes its nbdkit_* functions from the server.
+# The linker cannot vouch for the nbdkit modules, which take nbdkit_* functions from the server.
 check_undefined_symbols() {
   ldd -r "$build"/lib/*.so >symbols 2>&1
   awk '/undefined symbol|not found/ && $3 !~ /^nbdkit_/ {print; bad = 1} END {exit bad}' symbols
@@ -98,12 +98,38 @@ check_installed_tester() {
   prefix/bin/tester -w $traces/simple-input -s 64 | cmp - $traces/simple-expected-output
 }
 
+# Loads both modules from where nbdkit would look for their names, if $1 were /usr.
+expect_nbdkit_modules() {
+  local plugindir filterdir
+  plugindir=$(nbdkit --dump-config | sed -n 's,^plugindir=/usr,,p')
+  filterdir=$(nbdkit --dump-config | sed -n 's,^filterdir=/usr,,p')
+  truncate -s 1M member
+  nbdkit -U - --run true --filter="$1$filterdir/nbdkit-blkcache-filter.so" \
+    "$1$plugindir/nbdkit-blkcache-plugin.so" member
+}
+
+has_nbdkit_filter() { [[ -f $build/lib/nbdkit-blkcache-filter.so && -x /usr/bin/nbdkit ]]; }
+
+check_installed_nbdkit_modules() {
+  has_nbdkit_filter || exit 77
+  install_moved
+  ls "$libdir"/nbdkit/{plugins/nbdkit-blkcache-plugin,filters/nbdkit-blkcache-filter}.so
+  expect_nbdkit_modules "$scratch/prefix"
+}
+
 check_deb() {
   cpack --config "$build/CPackConfig.cmake" -B package
   dpkg-deb --field package/blkcache_*.deb Depends | grep libstdc++
   dpkg-deb --extract package/blkcache_*.deb unpacked
   ls unpacked/usr/include/blkcache/blkcache.h unpacked/usr/lib*/libblkcache.{a,so.1}
   unpacked/usr/bin/tester --version
+  has_nbdkit_filter || return 0
+  expect_nbdkit_modules "$scratch/unpacked/usr"
+  local version
+  version=$(nbdkit --dump-config | sed -n 's/^version=//p')
+  dpkg-deb --field package/blkcache_*.deb Depends >depends
+  grep -F "nbdkit (>= $version)" depends
+  grep -F "nbdkit (<< $version.0)" depends
 }
 
 "check_$1"
