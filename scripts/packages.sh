@@ -18,6 +18,7 @@ FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils)
 PROCESSOR_PACKAGES=(g++ g++-aarch64-linux-gnu make cmake googletest qemu-user)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck)
 BENCH_PACKAGES=(libbenchmark-dev librocksdb-dev libleveldb-dev)
+FILTER_BENCH_PACKAGES=(nbdkit libnbd-bin fio)
 
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
