@@ -3,11 +3,13 @@
 // A client's connection opens nothing below, so `next` is null in the callbacks that take a handle.
 // Each of those must be defined here, or nbdkit would pass the call on to nothing.
 
+#include <dlfcn.h>
 #include <nbdkit-filter.h>
 
 #include <algorithm>
 #include <mutex>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "mdadm/nbdkit/context_pool.h"
@@ -35,9 +37,21 @@ ContextPool* pool = nullptr;
 std::mutex connect_mutex;
 bool connected = false;  // guarded by connect_mutex
 
+// The file plugin then takes an export's name for a file's, and crashes for want of one.
+bool MakesFilePluginServeADirectory(std::string_view key) {
+  Dl_info plugin{};
+  return (key == "dir" || key == "directory" || key == "dirfd") &&
+         dladdr(dlsym(RTLD_DEFAULT, "plugin_init"), &plugin) != 0 &&
+         std::string_view(plugin.dli_fname).ends_with("nbdkit-file-plugin.so");
+}
+
 int Config(nbdkit_next_config* next, nbdkit_backend* below, const char* key,
            const char* value) noexcept {
   if (std::string_view(key).starts_with(kFilterPrefix)) return settings.Set(key, value) ? 0 : -1;
+  if (MakesFilePluginServeADirectory(key)) {
+    nbdkit_error("%s=%s: the blkcache filter serves one export, so name one file", key, value);
+    return -1;
+  }
   values_below.push_back(value);
   return next(below, key, value);
 }

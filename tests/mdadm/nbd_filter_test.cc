@@ -83,6 +83,10 @@ TEST_F(NbdFilter, NeverGivesOneExportForAnother) {
 
   const Server renamed(kFilter + by_name + Words{"default_export=echo a"});
   EXPECT_THROW(renamed.Connect(), std::runtime_error);
+
+  const TempDir dir;
+  EXPECT_THAT(TryToServe(kFilter + Words{"file", "dir=" + dir.path()}).err,
+              HasSubstr("serves one export"));
 }
 
 TEST_F(NbdFilter, NamesThatThePluginIgnoresShareOneCache) {
