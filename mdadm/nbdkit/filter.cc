@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <mutex>
+#include <new>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -100,7 +101,11 @@ int GetReady(int final_thread_model) noexcept {
 }
 
 int AfterFork(nbdkit_backend* below) noexcept {
-  pool = new ContextPool(below, thread_model);
+  pool = new (std::nothrow) ContextPool(below, thread_model);
+  if (pool == nullptr) {
+    nbdkit_error("not enough memory");
+    return -1;
+  }
   return service.StartStats() ? 0 : -1;
 }
 
