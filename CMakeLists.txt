@@ -14,11 +14,12 @@ set(BLKCACHE_BUILD_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO if
 
 include(cmake/Targets.cmake)
 
-# The cache needs no other library. The stack is offered wherever its two are found.
+# The cache needs no other library. The stack is offered wherever its three are found.
 add_subdirectory(libcache)
 find_package(fmt QUIET)
 find_package(OpenSSL QUIET COMPONENTS Crypto)
-if(BLKCACHE_BUILD_TESTER OR (fmt_FOUND AND OpenSSL_FOUND))
+find_path(XXHASH_INCLUDE_DIR xxhash.h)
+if(BLKCACHE_BUILD_TESTER OR (fmt_FOUND AND OpenSSL_FOUND AND XXHASH_INCLUDE_DIR))
   add_subdirectory(jbod)
   add_subdirectory(mdadm)
 endif()

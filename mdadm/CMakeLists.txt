@@ -1,4 +1,5 @@
 find_package(fmt REQUIRED)
+find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)  # only the header, whose functions are inlined
 
 blkcache_add_library(mdadm
   OUTPUT_NAME blkcache-mdadm
@@ -6,6 +7,7 @@ blkcache_add_library(mdadm
   SOURCES
     src/mdadm.cc
     src/array/array.cc
+    src/array/backing.cc
     src/array/block_cache.cc
     src/array/callback_device.cc
     src/array/fill.cc
@@ -16,11 +18,22 @@ blkcache_add_library(mdadm
     src/array/read_through.cc
     src/array/streams.cc
     src/array/workers.cc
+    src/ssd/directory.cc
+    src/ssd/format.cc
+    src/ssd/intent_map.cc
+    src/ssd/ssd_file.cc
+    src/ssd/ssd_level.cc
+    src/ssd/ssd_writer.cc
+    src/ssd/witness.cc
   USES cache jbod
   LINKS fmt::fmt Threads::Threads)
 foreach(library blkcache_mdadm blkcache_mdadm_static)
   target_sources(${library} PRIVATE $<TARGET_OBJECTS:blkcache_members>)
 endforeach()
+target_include_directories(blkcache_mdadm_objects SYSTEM PRIVATE ${XXHASH_INCLUDE_DIR})
+# The SSD level runs the cache's policies, which the shared cache does not export.
+target_sources(blkcache_mdadm PRIVATE ../libcache/src/engine/any_policy.cc ../libcache/src/mapping.cc)
+target_include_directories(blkcache_mdadm PRIVATE ${PROJECT_SOURCE_DIR})
 # The array is one unit, so that a hit inlines across its files. mdadm.h is another, so that a
 # static link takes only the one that it uses.
 set_target_properties(blkcache_mdadm_objects PROPERTIES UNITY_BUILD ON)

@@ -3,7 +3,7 @@
 
 BUILD_PACKAGES=(
   g++ make cmake pkg-config
-  libfmt-dev libcli11-dev nlohmann-json3-dev libssl-dev
+  libfmt-dev libcli11-dev nlohmann-json3-dev libssl-dev libxxhash-dev
   zlib1g-dev libzstd-dev liblzma-dev
   nbdkit-plugin-dev
 )

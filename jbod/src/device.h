@@ -5,6 +5,8 @@
 
 #include <sys/types.h>
 
+#include <cerrno>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -51,6 +53,13 @@ struct Geometry {
   bool syncs_changes = false;  // whether it heeds `sync`
 };
 
+// What changes when a file is replaced or written.
+struct FileStamp {
+  uint64_t file_system;
+  uint64_t inode;
+  std::chrono::nanoseconds change_time;
+};
+
 // Calls run in parallel. A negative result is an errno value, negated.
 class Device {
  public:
@@ -67,6 +76,11 @@ class Device {
   // These two may return -ENOTSUP. The second may begin early and end anywhere.
   virtual int Zero(Extent extent, Zeroing how, bool sync) = 0;
   virtual int VisitExtents(Extent extent, const ExtentVisitor& visit) = 0;
+
+  // Only a file has these. Nothing may run beside Resize(). After Empty(), the device has shrunk.
+  virtual int ReadStamp(FileStamp& /*stamp*/) { return -ENOTSUP; }
+  virtual int Resize(uint64_t /*size*/) { return -ENOTSUP; }
+  virtual int Empty() { return -ENOTSUP; }
 };
 
 }  // namespace blk::jbod

@@ -87,11 +87,17 @@ class FileDevice final : public Device {
   }
 
   int Sync() override {
-    return ResultOrNegatedError([&] { return fdatasync(main_.get()); });
+    const int result = ResultOrNegatedError([&] { return fdatasync(main_.get()); });
+    // A file system that cannot be written may have no sync.
+    return read_only_ && (result == -EINVAL || result == -EROFS) ? 0 : result;
   }
 
   int Zero(Extent extent, Zeroing how, bool sync) override;
   int VisitExtents(Extent extent, const ExtentVisitor& visit) override;
+
+  int ReadStamp(FileStamp& stamp) override;
+  int Resize(uint64_t size) override;
+  int Empty() override { return Truncate(0); }
 
  private:
   int At(uint64_t offset) const {
@@ -101,16 +107,20 @@ class FileDevice final : public Device {
     return ResultOrNegatedError(
         [&] { return lseek(main_.get(), static_cast<off_t>(offset), whence); });
   }
+  int Truncate(uint64_t size) const {
+    return ResultOrNegatedError([&] { return ftruncate(main_.get(), static_cast<off_t>(size)); });
+  }
   int Fallocate(int mode, Extent extent);
 
   const bool is_block_device_;
+  const bool read_only_;
   Descriptor main_;  // holds the locks
   Descriptor tail_;  // open only if `main_` is direct and ends inside a sector
   Geometry geometry_;
 };
 
 FileDevice::FileDevice(const MemberName& name, const Identity& identity, Access access)
-    : is_block_device_(identity.is_device) {
+    : is_block_device_(identity.is_device), read_only_(access.read_only) {
   const int mode = access.read_only ? O_RDONLY : O_RDWR;
   // On a block device, O_EXCL refuses one that is mounted, or claimed through another node.
   const int claim = is_block_device_ && !access.read_only ? O_EXCL : 0;
@@ -150,6 +160,23 @@ int FileDevice::Fallocate(int mode, Extent extent) {
   return result == -ENOSYS || result == -ENODEV || result == -EINVAL ? -ENOTSUP : result;
 }
 
+int FileDevice::ReadStamp(FileStamp& stamp) {
+  if (is_block_device_) return -ENOTSUP;
+  struct stat status {};
+  if (fstat(main_.get(), &status) < 0) return -errno;
+  stamp = {status.st_dev, status.st_ino,
+           std::chrono::seconds(status.st_ctim.tv_sec) +
+               std::chrono::nanoseconds(status.st_ctim.tv_nsec)};
+  return 0;
+}
+
+// Requires whole sectors.
+int FileDevice::Resize(uint64_t size) {
+  const int result = Truncate(size);
+  if (result == 0) geometry_.size = geometry_.aligned_size = size;
+  return result;
+}
+
 int FileDevice::VisitExtents(Extent extent, const ExtentVisitor& visit) {
   if (is_block_device_) return -ENOTSUP;
   for (uint64_t at = extent.begin; at < extent.end;) {
@@ -167,6 +194,21 @@ int FileDevice::VisitExtents(Extent extent, const ExtentVisitor& visit) {
 }
 
 }  // namespace
+
+void CreateIfAbsent(const MemberName& name) {
+  const auto open_path = [](const char* path, int flags) {
+    return Descriptor(Uninterrupted([&] { return open(path, flags | O_CLOEXEC, 0600); }));
+  };
+  if (open_path(name.path.c_str(), O_WRONLY | O_CREAT | O_EXCL).get() < 0) {
+    if (errno == EEXIST) return;
+    throw OpenError(name, "create");
+  }
+  // Or a power cut could bring back an older file of that name.
+  const std::string folder = name.path.substr(0, name.path.rfind('/') + 1) + ".";
+  if (const Descriptor parent = open_path(folder.c_str(), O_RDONLY); parent.get() >= 0) {
+    fsync(parent.get());
+  }
+}
 
 Identity Identify(const MemberName& name) {
   struct stat status {};

@@ -25,6 +25,9 @@ struct Identity {
   }
 };
 
+// Makes an empty file that only its owner may use, unless the path exists. Throws MemberError.
+void CreateIfAbsent(const MemberName& name);
+
 // Throws MemberError unless the path leads to a regular file or a block device.
 Identity Identify(const MemberName& name);
 

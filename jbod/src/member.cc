@@ -41,11 +41,11 @@ class Member::Change {
   Member& member_;
 };
 
-Member::Member(MemberName name, std::unique_ptr<Device> device, bool read_only)
+Member::Member(MemberName name, std::unique_ptr<Device> device, bool unsynced)
     : name_(std::move(name)),
       device_(std::move(device)),
       geometry_(device_->geometry()),
-      unsynced_(!read_only) {}
+      unsynced_(unsynced) {}
 
 Extent Member::Footprint(Extent extent) const {
   if (extent.begin < geometry_.aligned_size)
@@ -93,6 +93,14 @@ void Member::Sync() {
     sync_error_ = -device_->Sync();
   }
   RequireNoFailedSync();
+}
+
+std::optional<FileStamp> Member::Stamp() const {
+  FileStamp stamp{};
+  const int result = device_->ReadStamp(stamp);
+  if (result == -ENOTSUP) return std::nullopt;
+  if (result < 0) throw MemberError::Cannot(Kind::kTransfer, name_, -result, "examine");
+  return stamp;
 }
 
 bool Member::VisitExtents(Extent extent, const ExtentVisitor& visit) {

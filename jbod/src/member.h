@@ -5,6 +5,7 @@
 #include <atomic>
 #include <memory>
 #include <mutex>
+#include <optional>
 
 #include "jbod/src/aligned_buffer.h"
 #include "jbod/src/device.h"
@@ -27,7 +28,8 @@ class Member {
     std::atomic<uint64_t> bytes{0};
   };
 
-  Member(MemberName name, std::unique_ptr<Device> device, bool read_only);
+  // With `unsynced`, the first Sync() also covers what earlier writers left.
+  Member(MemberName name, std::unique_ptr<Device> device, bool unsynced);
 
   const MemberName& name() const { return name_; }
   uint64_t size() const { return geometry_.size; }
@@ -44,12 +46,14 @@ class Member {
   bool Zero(Extent extent, Zeroing how, bool sync);
   void SyncChange();
 
-  // Makes durable every change that has returned and, unless the member is read-only, whatever it
-  // held when it was opened. Once it has failed, it always fails.
+  // Makes durable every change that has returned. Once it has failed, it always fails.
   void Sync();
 
   // Covers exactly `extent`. False if `visit` stopped it.
   bool VisitExtents(Extent extent, const ExtentVisitor& visit);
+
+  // Nothing unless it is a file.
+  std::optional<FileStamp> Stamp() const;
 
   const Traffic& reads() const { return reads_; }
   const Traffic& writes() const { return writes_; }
@@ -75,9 +79,9 @@ class Member {
 
   const MemberName name_;
   const std::unique_ptr<Device> device_;
-  const Geometry geometry_;
+  const Geometry& geometry_;
 
-  std::atomic<bool> unsynced_;  // true at first: an earlier writer may have died before its sync
+  std::atomic<bool> unsynced_;
   std::mutex sync_mutex_;
   std::atomic<int> sync_error_ = 0;  // set under sync_mutex_
 

@@ -23,11 +23,11 @@
  *
  * After fork(), an array belongs to one of the two processes. The other must not use it, even to
  * close it, for each has its own cache and would miss the other's writes. The child may be the one
- * only if no call was running at the fork and, with read-ahead, nothing had been read yet; or else
- * it can wait for ever. The members stay
- * locked until the owner has closed the array and the other has called exec or ended. With
- * MDADM_ARRAY_DIRECT, do not fork at all while a call is running: open(2) warns that this can
- * corrupt data in both processes. posix_spawn() copies no memory, and is safe.
+ * only if no call was running at the fork and, with read-ahead or an SSD level, no request had been
+ * made yet; or else it can wait for ever. The members stay locked until the owner has closed the
+ * array and the other has called exec or ended. With MDADM_ARRAY_DIRECT, do not fork at all while a
+ * call is running: open(2) warns that this can corrupt data in both processes. posix_spawn() copies
+ * no memory, and is safe.
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */
@@ -58,7 +58,8 @@ typedef enum mdadm_array_status {
   MDADM_ARRAY_ERROR_CACHE_SIZE = -9,  /* under one block but not 0, or over 2^31 blocks */
   MDADM_ARRAY_ERROR_BLOCK_SIZE = -10, /* 0, over 16 MiB, or gives the array over 2^48 blocks */
   MDADM_ARRAY_ERROR_POLICY = -11,     /* not a name that blkcache_policy_name() lists */
-  MDADM_ARRAY_ERROR_NOT_FAST = -12    /* MDADM_ARRAY_FAST_ZERO cannot be had */
+  MDADM_ARRAY_ERROR_NOT_FAST = -12,   /* MDADM_ARRAY_FAST_ZERO cannot be had */
+  MDADM_ARRAY_ERROR_SSD = -13 /* its size or file is unfit, or a change would leave it stale */
 } mdadm_array_status;
 
 /* The string is static. */
@@ -148,10 +149,22 @@ typedef struct mdadm_array_options {
   /* The furthest, in bytes, that the array reads ahead of a sequential stream, on up to 16 threads
    * of its own. It uses no more than 1/8 of the cache. 0 for no read-ahead. */
   size_t read_ahead;
+  /* A file for a second, larger cache under memory, which outlives the array; or NULL. The file is
+   * created if absent, and must otherwise be empty or an SSD level already. It is written even by
+   * a read-only array. It never holds the only copy of anything, and if it fails it turns off. */
+  const char* ssd;
+  uint64_t ssd_size; /* in bytes, rounded down to whole blocks. The file has 16 more for each */
+  /* NULL, or your promise that nothing but arrays with this SSD level has changed the members since
+   * it was last given this text, such as an image's version. Without it the level starts warm only
+   * if every member is a file that is seen to be unchanged, and no array crashed after writing. */
+  const char* ssd_id;
 } mdadm_array_options;
 
-#define MDADM_ARRAY_OPTIONS_INIT \
-  { sizeof(mdadm_array_options), NULL, 0, (size_t)64 << 20, 4096, NULL, 0, 0, NULL, 0 }
+#define MDADM_ARRAY_OPTIONS_INIT                                                                \
+  {                                                                                             \
+    sizeof(mdadm_array_options), NULL, 0, (size_t)64 << 20, 4096, NULL, 0, 0, NULL, 0, NULL, 0, \
+        NULL                                                                                    \
+  }
 
 typedef struct mdadm_array mdadm_array;
 
@@ -243,12 +256,48 @@ typedef struct mdadm_array_counters {
   uint64_t read_ahead_bytes;
   uint64_t read_ahead_bytes_used;
   uint64_t read_ahead_bytes_wasted;
+  /* Of the blocks that missed in memory or were read ahead: those that the SSD level had, and those
+   * that the members were read for. Blocks that it found damaged are among the second. */
+  uint64_t ssd_hits;
+  uint64_t ssd_misses;
+  uint64_t ssd_checksum_failures;
+  /* Bytes of blocks that it stored, and that it had no time for; and all that it wrote. */
+  uint64_t ssd_bytes_filled;
+  uint64_t ssd_bytes_dropped;
+  uint64_t ssd_bytes_written;
+  /* The SSD level at present, in bytes. The first three are 0 once it is off. */
+  uint64_t ssd_size;
+  uint64_t ssd_used;
+  uint64_t ssd_queued; /* used, but not yet written */
+  uint64_t ssd_memory; /* that its directory takes */
 } mdadm_array_counters;
 
-#define MDADM_ARRAY_COUNTERS_INIT \
-  { sizeof(mdadm_array_counters), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0 }
+#define MDADM_ARRAY_COUNTERS_INIT                                                                \
+  {                                                                                              \
+    sizeof(mdadm_array_counters), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, \
+        0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0                                                          \
+  }
 
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters);
+
+typedef enum mdadm_array_ssd_phase {
+  MDADM_ARRAY_SSD_NONE = 0,
+  MDADM_ARRAY_SSD_NEW = 1,  /* it started from an empty file */
+  MDADM_ARRAY_SSD_COLD = 2, /* it could not trust what the file held */
+  MDADM_ARRAY_SSD_WARM = 3,
+  MDADM_ARRAY_SSD_OFF = 4 /* it has failed, for the rest of this array's life */
+} mdadm_array_ssd_phase;
+
+typedef struct mdadm_array_ssd_state {
+  size_t struct_size;
+  mdadm_array_ssd_phase phase;
+  char message[1028]; /* one line for a person, with the reason; empty with no SSD level */
+} mdadm_array_ssd_state;
+
+#define MDADM_ARRAY_SSD_STATE_INIT \
+  { sizeof(mdadm_array_ssd_state), MDADM_ARRAY_SSD_NONE, "" }
+
+mdadm_array_status mdadm_array_get_ssd_state(mdadm_array* array, mdadm_array_ssd_state* state);
 
 #pragma GCC visibility pop
 #ifdef __cplusplus

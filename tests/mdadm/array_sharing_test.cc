@@ -105,8 +105,6 @@ TEST_F(HungReadAhead, IsWaitedForByClosing) {
   outcome_.set_value(0);
 }
 
-// Each thread reads its own stripe in order, and changes what lies just ahead, also in blocks that
-// its neighbour's read-ahead runs into.
 TEST(ReadAhead, RacingWritesAndResizesLeavesNoWrongByte) {
   constexpr size_t kStripe = 100001;
   MemoryDisk disk(4 * kStripe);
@@ -114,20 +112,9 @@ TEST(ReadAhead, RacingWritesAndResizesLeavesNoWrongByte) {
   disk.hook = [](const MemoryDisk::Call&) { return std::this_thread::yield(), 0; };
   std::string model = disk.bytes();
   const ArrayPtr array = Open(disk.table, CacheOf(256 << 10, 1024, 16384));
-  std::vector<std::jthread> threads;
-  for (size_t begin = 0; begin < model.size(); begin += kStripe) {
-    threads.emplace_back([&, begin, bytes = model.data()] {
-      std::mt19937_64 random(begin);
-      for (int step = 0; step < 1500 && !HasFailure(); ++step) {
-        const size_t at = begin + static_cast<size_t>(step) % 100 * 1000;
-        EXPECT_TRUE(SameBytes(Read(array, at, 1000), {bytes + at, 1000}));
-        const size_t ahead = begin + (at - begin + 1000 + random() % 16000) % (kStripe - 2000);
-        if (random() % 3 == 0) RandomRequest(array, bytes, ahead, ahead + 2000, random);
-        if (random() % 300 == 0) mdadm_array_resize_cache(array.get(), random() % 3 << 17, nullptr);
-      }
-    });
-  }
-  threads.clear();
+  ReadStripesWhileChangingAhead(array, model, kStripe, 1500, [&](std::mt19937_64& random) {
+    if (random() % 300 == 0) mdadm_array_resize_cache(array.get(), random() % 3 << 17, nullptr);
+  });
   EXPECT_TRUE(SameBytes(ReadAll(array), model));
   EXPECT_GT(Counters(array).read_ahead_bytes_used, 100000U);
 }

@@ -5,6 +5,7 @@
 #include <atomic>
 #include <functional>
 #include <mutex>
+#include <thread>
 
 #include "tests/mdadm/array_fixture.h"
 
@@ -15,9 +16,11 @@ class MemoryDisk {
     uint64_t offset;
     uint64_t length;
     uint32_t flags;
+    const char* data = nullptr;  // what a change leaves
   };
 
-  explicit MemoryDisk(size_t size, uint64_t seed = 0) : bytes_(RandomBytes(size, seed)) {
+  explicit MemoryDisk(size_t size, uint64_t seed = 0) : MemoryDisk(RandomBytes(size, seed)) {}
+  explicit MemoryDisk(std::string bytes) : bytes_(std::move(bytes)) {
     table.context = this;
     table.size = [](void* self, uint64_t* size) {
       *size = Of(self).bytes_.size();
@@ -75,7 +78,8 @@ class MemoryDisk {
   }
 
   // One that fails is half done.
-  int Change(const Call& call, const char* data) {
+  int Change(Call call, const char* data) {
+    call.data = data;
     const int error = Ask(call);
     const std::lock_guard guard(mutex_);
     const size_t length = error == 0 ? call.length : error == ENOTSUP ? 0 : call.length / 2;
@@ -114,4 +118,25 @@ inline ArrayPtr Open(const mdadm_array_callbacks& table, const mdadm_array_optio
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
   if (TryOpen(table, options, array, &error) < 0) throw std::runtime_error(error.message);
   return array;
+}
+
+// Each thread reads its own stripe in order, and changes what lies just ahead, also in blocks that
+// its neighbour's read-ahead runs into. It calls `also` after each step.
+inline void ReadStripesWhileChangingAhead(const ArrayPtr& array, std::string& model, size_t stripe,
+                                          size_t steps,
+                                          const std::function<void(std::mt19937_64&)>& also) {
+  std::vector<std::jthread> threads;
+  for (size_t begin = 0; begin < model.size(); begin += stripe) {
+    threads.emplace_back([&, begin, bytes = model.data()] {
+      std::mt19937_64 random(begin);
+      for (size_t step = 0; step < steps && !testing::Test::HasFailure(); ++step) {
+        const size_t at = begin + step % (stripe / 1000) * 1000;
+        EXPECT_TRUE(SameBytes(Read(array, at, 1000), {bytes + at, 1000}));
+        const size_t ahead =
+            begin + (at - begin + 1000 + random() % (stripe / 6)) % (stripe - 2000);
+        if (random() % 3 == 0) RandomRequest(array, bytes, ahead, ahead + 2000, random);
+        also(random);
+      }
+    });
+  }
 }

@@ -44,8 +44,9 @@ Array::Array(const mdadm_array_options& options)
       shards_(options.shards),
       members_(options),
       size_(members_.size()),
-      streams_(block_size_, options.read_ahead),
-      read_ahead_(members_, block_size_, options.read_ahead) {
+      backing_(members_, watch_, block_size_),
+      streams_(options),
+      read_ahead_(backing_, block_size_, options.read_ahead) {
   if (RoundUp(size_, block_size_) / block_size_ > BLKCACHE_MAX_BLOCK + 1) {
     throw ArrayError(MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,
                      fmt::format("{} bytes are more than 2^48 blocks of {}", size_, block_size_));
@@ -54,6 +55,7 @@ Array::Array(const mdadm_array_options& options)
     const BlockCache trial(CacheOptions(1));  // refuses a bad policy now, not at some later resize
   }
   ResizeCache(options.cache_size);
+  if (options.ssd != nullptr) backing_.AddSsd(options);
 }
 
 void Array::Read(uint64_t offset, std::span<std::byte> out) {
@@ -65,8 +67,9 @@ void Array::Read(uint64_t offset, std::span<std::byte> out) {
     uint64_t done = 0;
     if (BlockCache* cache = cache_.load()) {
       advice = streams_.Follow(to.extent, Streams::Kind::kRead);
-      if (stamp) done = cache->CopyOut(to, advice.warmth);
-      if (advice.read_ahead.size() != 0) read_ahead_.Start(*cache, advice.read_ahead);
+      if (stamp) done = cache->CopyOut(to, advice.treatment.in_memory);
+      if (advice.read_ahead.size() != 0)
+        read_ahead_.Start(*cache, advice.read_ahead, advice.treatment.on_ssd);
     }
     if (done == out.size() && watch_.Stamp(to.extent) == stamp) {
       tally.Add(Tally::kHits, CountBlocks(to.extent));
@@ -104,8 +107,9 @@ void Array::ReadClaimed(const Destination& to, Streams::Advice advice,
     if (advice.stream == nullptr && to.bytes != nullptr) {
       advice = streams_.Start(to.extent, Streams::Kind::kRead);
     }
-    if (!stamp || watch_.Stamp(to.extent) != stamp) done = cache->CopyOut(to, advice.warmth);
-    ReadThrough rest(*cache, members_, read_ahead_, to, advice.warmth);
+    if (!stamp || watch_.Stamp(to.extent) != stamp)
+      done = cache->CopyOut(to, advice.treatment.in_memory);
+    ReadThrough rest(*cache, backing_, read_ahead_, to, advice.treatment);
     rest.RunFrom(to.extent.begin + done);
     if (rest.missed_read_ahead() && advice.stream != nullptr) Streams::HalveWindow(*advice.stream);
     tally_.Mine().Add(Tally::kMisses, rest.blocks_loaded());
@@ -133,6 +137,8 @@ void Array::ApplyChange(Extent extent, bool sync, Apply apply) {
   {
     const Extent blocks = WholeBlocks(members_.Footprint(extent));
     const Change change(*this, blocks);
+    std::optional<ssd::SsdLevel::Change> on_ssd;
+    if (backing_.ssd() != nullptr) on_ssd.emplace(*backing_.ssd(), blocks);
     try {
       apply();
     } catch (const MemberError& error) {
@@ -157,7 +163,8 @@ void Array::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
     if (advice.stream == nullptr) advice = streams_.Start(extent, Streams::Kind::kWrite);
     members_.Write(offset, data, sync);
     if (BlockCache* cache = cache_.load())
-      cache->Store(offset, data, advice.warmth, !writes_around_);
+      cache->Store(offset, data, advice.treatment.in_memory, !writes_around_);
+    if (!writes_around_) backing_.NoteWritten(offset, data, advice.treatment.on_ssd);
   });
   tally_.Mine().Add(Tally::kWrites);
   tally_.Mine().Add(Tally::kBytesWritten, data.size());
@@ -202,7 +209,9 @@ void Array::Drop(Extent extent) {
 
 // A member that has lost data may no longer hold what the cache remembers of it.
 void Array::DropIfLost(const MemberError& error) {
-  if (error.kind == MemberError::Kind::kDataLost) Drop(members_.ExtentOf(error.member));
+  if (error.kind != MemberError::Kind::kDataLost) return;
+  if (backing_.ssd() != nullptr) backing_.ssd()->TurnOff(error.what());
+  Drop(members_.ExtentOf(error.member));
 }
 
 void Array::ResizeCache(size_t cache_size) {
@@ -238,6 +247,7 @@ mdadm_array_counters Array::Counters() {
   counters.hits = tally_.Total(Tally::kHits);
   counters.misses = tally_.Total(Tally::kMisses);
   members_.AddCounters(counters);
+  if (backing_.ssd() != nullptr) backing_.ssd()->AddCounters(counters);
 
   const std::lock_guard lock(resize_mutex_);
   if (kept_cache_) {
@@ -248,6 +258,11 @@ mdadm_array_counters Array::Counters() {
     counters.cache_used = cache.resident * block_size_;
   }
   return counters;
+}
+
+mdadm_array_ssd_state Array::SsdState() const {
+  if (backing_.ssd() != nullptr) return backing_.ssd()->State();
+  return MDADM_ARRAY_SSD_STATE_INIT;
 }
 
 Extent Array::CheckedExtent(uint64_t offset, uint64_t length) const {

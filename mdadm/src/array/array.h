@@ -30,6 +30,7 @@ namespace blk::mdadm {
 //   3. A read with no claim uses only the cache, and counts only if the watch saw no change.
 //   4. Dropping a block is always safe, and needs no claim.
 //   5. Turning the cache on or off is a change to the whole array.
+//   6. The SSD level has rules of its own, which a change keeps inside its claim and mark.
 //
 // Whatever may wait for a claim or call a member defers cancellation. A read that hits does
 // neither.
@@ -47,6 +48,7 @@ class Array {
   void Flush();
   void ResizeCache(size_t cache_size);
   mdadm_array_counters Counters();
+  mdadm_array_ssd_state SsdState() const;
 
   // To be told of each error that a call throws for a member.
   void CountIoError() { tally_.Mine().Add(Tally::kIoErrors); }
@@ -88,6 +90,7 @@ class Array {
   alignas(64) RangeLock lock_;
   ChangeWatch watch_;
   Tally tally_;
+  Backing backing_;
   Streams streams_;
   ReadAhead read_ahead_;  // last, as its threads use the rest
 };

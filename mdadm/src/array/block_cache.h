@@ -13,7 +13,13 @@
 
 namespace blk::mdadm {
 
-enum class Warmth { kWarm, kCold };
+enum class Warmth : uint8_t { kWarm, kCold };
+
+// How a request's blocks are to be cached.
+struct alignas(2) Treatment {
+  Warmth in_memory = Warmth::kWarm;
+  Warmth on_ssd = Warmth::kWarm;
+};
 
 // Where the bytes of a range are wanted. A prefetch wants them nowhere.
 struct Destination {

@@ -27,20 +27,17 @@ void Fill::DropUncachedEnd() {
   while (!slots_.empty() && slots_.back() == nullptr) slots_.pop_back();
 }
 
-void Fill::Run(MemberSet& members, const Destination& destination) {
+void Fill::Run(Backing& backing, Warmth on_ssd, const Destination& destination) {
   if (slots_.empty()) return;
   const size_t block_size = cache_.block_size();
   const uint64_t offset = first_block_ * block_size;
   const size_t length = slots_.size() * block_size;
   std::optional<jbod::AlignedBuffer> buffer;
-  if (!SlotsAdjoin()) buffer.emplace(length, members.memory_alignment());
+  if (!SlotsAdjoin()) buffer.emplace(length, backing.memory_alignment());
   std::byte* const bytes = buffer ? buffer->data() : slots_.front();
 
-  // The array may end inside its last block, which is then cached with zeroes after the end.
-  const size_t held = std::min<uint64_t>(length, members.size() - offset);
-  members.Read(offset, {bytes, held});
-  std::memset(bytes + held, 0, length - held);
-  destination.Take(offset, {bytes, held});
+  backing.Read(offset, {bytes, length}, on_ssd);
+  destination.Take(offset, {bytes, length});
 
   for (size_t i = 0; i < slots_.size(); ++i) {
     if (slots_[i] == nullptr) continue;

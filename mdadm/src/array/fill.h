@@ -2,12 +2,12 @@
 
 #include <vector>
 
+#include "mdadm/src/array/backing.h"
 #include "mdadm/src/array/block_cache.h"
-#include "mdadm/src/array/member_set.h"
 
 namespace blk::mdadm {
 
-// Adjacent blocks on their way from the members to reserved slots, in one read. Whatever it has not
+// Adjacent blocks on their way to reserved slots, in as few reads as may be. Whatever it has not
 // committed when it ends, it abandons.
 class Fill {
  public:
@@ -27,7 +27,7 @@ class Fill {
   void DropUncachedEnd();
 
   // Also gives `destination` its part of the bytes. Throws jbod::MemberError and std::bad_alloc.
-  void Run(MemberSet& members, const Destination& destination);
+  void Run(Backing& backing, Warmth on_ssd, const Destination& destination);
 
  private:
   bool SlotsAdjoin() const;

@@ -28,4 +28,9 @@ constexpr size_t FirstSize<mdadm_array_counters>() {
   return 152;
 }
 
+template <>
+constexpr size_t FirstSize<mdadm_array_ssd_state>() {
+  return 1040;
+}
+
 }  // namespace blk

@@ -43,6 +43,14 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   for (const char* path : std::span(options->members, options->member_count)) {
     if (path == nullptr || *path == '\0') Refuse("a member's path or name is NULL or empty");
   }
+  if (options->ssd == nullptr) {
+    if (options->ssd_size != 0 || options->ssd_id != nullptr)
+      Refuse("the SSD level has a size or an id, but no file");
+  } else if (*options->ssd == '\0' || (options->ssd_id != nullptr && *options->ssd_id == '\0')) {
+    Refuse("the SSD level's path or id is empty");
+  } else if (options->cache_size == 0) {
+    Refuse("an SSD level needs a cache in memory above it");
+  }
   return *options;
 }
 
@@ -133,6 +141,8 @@ const char* mdadm_array_status_message(mdadm_array_status status) {
       return "the block size is out of range";
     case MDADM_ARRAY_ERROR_POLICY:
       return "unknown policy";
+    case MDADM_ARRAY_ERROR_SSD:
+      return "the SSD level cannot be used";
     case MDADM_ARRAY_ERROR_NOT_FAST:
       return "the zeroes would have to be written";
   }
@@ -229,6 +239,14 @@ mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_coun
   return Run(array, nullptr, [&] {
     if (counters == nullptr || !blk::WriteSized(array->Counters(), counters)) {
       Refuse("the counters are NULL or too short");
+    }
+  });
+}
+
+mdadm_array_status mdadm_array_get_ssd_state(mdadm_array* array, mdadm_array_ssd_state* state) {
+  return Run(array, nullptr, [&] {
+    if (state == nullptr || !blk::WriteSized(array->SsdState(), state)) {
+      Refuse("the state is NULL or too short");
     }
   });
 }

@@ -16,7 +16,8 @@ MemberSet::MemberSet(const mdadm_array_options& options) {
   const jbod::Access access = {.read_only = (options.flags & MDADM_ARRAY_READ_ONLY) != 0,
                                .direct = (options.flags & MDADM_ARRAY_DIRECT) != 0,
                                .lock = (options.flags & MDADM_ARRAY_NO_LOCK) == 0};
-  std::map<jbod::Identity, size_t> files;
+  // An earlier writer may have died before its sync.
+  const bool unsynced = !access.read_only || options.ssd != nullptr;
   std::map<std::pair<void*, uintptr_t>, size_t> tables;
   for (size_t index = 0; index < options.member_count; ++index) {
     const jbod::MemberName name{index, options.members[index]};
@@ -33,10 +34,10 @@ MemberSet::MemberSet(const mdadm_array_options& options) {
       require_new(tables, std::pair(table->context, reinterpret_cast<uintptr_t>(table->read)));
     } else {
       const jbod::Identity identity = jbod::Identify(name);
-      require_new(files, identity);
+      require_new(files_, identity);
       device = jbod::OpenFileDevice(name, identity, access);
     }
-    const Member& member = members_.emplace_back(name, std::move(device), access.read_only);
+    const Member& member = members_.emplace_back(name, std::move(device), unsynced);
     // Staying within an off_t also lets any offset be rounded up without wrapping.
     if (member.size() > std::numeric_limits<off_t>::max() - size()) {
       throw MemberError(MemberError::Kind::kOpen, name, EOVERFLOW, "takes the array past 8 EiB");

@@ -3,6 +3,7 @@
 #include <mdadm_array.h>
 
 #include <deque>
+#include <map>
 #include <span>
 #include <vector>
 
@@ -17,6 +18,7 @@ class MemberSet {
  public:
   explicit MemberSet(const mdadm_array_options& options);
 
+  bool Includes(const jbod::Identity& file) const { return files_.contains(file); }
   size_t count() const { return members_.size(); }
   uint64_t size() const { return ends_.empty() ? 0 : ends_.back(); }
   jbod::Extent ExtentOf(size_t member) const {
@@ -43,6 +45,7 @@ class MemberSet {
   UnequalParts parts() const { return {ends_}; }
 
   std::deque<jbod::Member> members_;
+  std::map<jbod::Identity, size_t> files_;
   std::vector<uint64_t> ends_;
   size_t memory_alignment_ = 1;
 };

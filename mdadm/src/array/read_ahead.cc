@@ -22,22 +22,22 @@ size_t EntryCount(size_t block_size, size_t furthest) {
 
 }  // namespace
 
-ReadAhead::ReadAhead(MemberSet& members, size_t block_size, size_t furthest)
-    : members_(members), block_size_(block_size), unread_(EntryCount(block_size, furthest)) {}
+ReadAhead::ReadAhead(Backing& backing, size_t block_size, size_t furthest)
+    : backing_(backing), block_size_(block_size), unread_(EntryCount(block_size, furthest)) {}
 
-void ReadAhead::Start(BlockCache& cache, jbod::Extent extent) noexcept try {
+void ReadAhead::Start(BlockCache& cache, jbod::Extent extent, Warmth on_ssd) noexcept try {
   const DeferCancellation deferred;
   const uint64_t end =
-      jbod::RoundUp(std::min(extent.end, members_.size()), block_size_) / block_size_;
+      jbod::RoundUp(std::min(extent.end, backing_.size()), block_size_) / block_size_;
   for (uint64_t block = jbod::RoundUp(extent.begin, block_size_) / block_size_;
        block < end && workers_.HasRoom();) {
-    block = StartFill(cache, block, end);
+    block = StartFill(cache, block, end, on_ssd);
   }
 } catch (const std::exception&) {  // nobody has asked for these bytes
 }
 
 // Returns the block to go on from. It reads through present blocks, to spare the members a request.
-uint64_t ReadAhead::StartFill(BlockCache& cache, uint64_t block, uint64_t end) {
+uint64_t ReadAhead::StartFill(BlockCache& cache, uint64_t block, uint64_t end, Warmth on_ssd) {
   while (block < end && cache.Contains(block)) ++block;
   end = std::min(end, block + Fill::MostBlocks(block_size_));
   if (block == end) return end;
@@ -53,9 +53,9 @@ uint64_t ReadAhead::StartFill(BlockCache& cache, uint64_t block, uint64_t end) {
   }
   fill->DropUncachedEnd();
 
-  workers_.Run([this, fill] {
+  workers_.Run([this, fill, on_ssd] {
     try {
-      fill->Run(members_, {});
+      fill->Run(backing_, on_ssd, {});
     } catch (const std::exception&) {  // whoever wants the bytes will meet the error
     }
     for (uint64_t at = fill->first_block(); at < fill->first_block() + fill->size(); ++at) {

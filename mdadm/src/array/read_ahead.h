@@ -5,8 +5,8 @@
 #include <atomic>
 #include <vector>
 
+#include "mdadm/src/array/backing.h"
 #include "mdadm/src/array/block_cache.h"
-#include "mdadm/src/array/member_set.h"
 #include "mdadm/src/array/workers.h"
 
 namespace blk::mdadm {
@@ -18,10 +18,10 @@ namespace blk::mdadm {
 class ReadAhead {
  public:
   // `furthest` is in bytes, and may be 0.
-  ReadAhead(MemberSet& members, size_t block_size, size_t furthest);
+  ReadAhead(Backing& backing, size_t block_size, size_t furthest);
 
   // Reserves the missing blocks before it returns. It does what it has threads and memory for.
-  void Start(BlockCache& cache, jbod::Extent extent) noexcept;
+  void Start(BlockCache& cache, jbod::Extent extent, Warmth on_ssd) noexcept;
 
   // A read had to load this block. Returns whether it had been read ahead, in vain.
   bool NoteMiss(uint64_t block) { return !unread_.empty() && Settle(block, wasted_); }
@@ -34,12 +34,12 @@ class ReadAhead {
   void AddCounters(BlockCache& cache, mdadm_array_counters& counters);
 
  private:
-  uint64_t StartFill(BlockCache& cache, uint64_t block, uint64_t end);
+  uint64_t StartFill(BlockCache& cache, uint64_t block, uint64_t end, Warmth on_ssd);
   std::atomic<uint64_t>& EntryFor(uint64_t block) { return unread_[block % unread_.size()]; }
   bool Settle(uint64_t block, std::atomic<uint64_t>& outcome);
   void SettleAsUsed(jbod::Extent extent);
 
-  MemberSet& members_;
+  Backing& backing_;
   const size_t block_size_;
   // Blocks that were read ahead and not yet asked for. One that loses its entry counts as wasted.
   std::vector<std::atomic<uint64_t>> unread_;

@@ -18,7 +18,7 @@ void ReadThrough::RunFrom(uint64_t offset) {
       for (uint64_t block = extent.begin / block_size; block * block_size < extent.end; ++block) {
         cache_.Wait(block);
       }
-      extent.begin += cache_.CopyOut(destination_.Part(extent), warmth_);
+      extent.begin += cache_.CopyOut(destination_.Part(extent), treatment_.in_memory);
       ReadAroundHits(extent);
     }
   }
@@ -32,7 +32,7 @@ void ReadThrough::ReadAroundHits(jbod::Extent extent) {
     uint64_t end = first;
     for (uint64_t found = 0; found == 0 && extent.begin < extent.end; extent.begin += found) {
       extent.begin = std::min(++end * block_size, extent.end);
-      found = cache_.CopyOut(destination_.Part(extent), warmth_);
+      found = cache_.CopyOut(destination_.Part(extent), treatment_.in_memory);
     }
     Load(first, end);
   }
@@ -44,7 +44,7 @@ void ReadThrough::Load(uint64_t first_block, uint64_t end_block) {
     const uint64_t end = std::min(block + most, end_block);
     Fill fill(cache_, block, end - block);
     for (; block < end; ++block) {
-      const BlockCache::Reserved reserved = cache_.Reserve(block, warmth_);
+      const BlockCache::Reserved reserved = cache_.Reserve(block, treatment_.in_memory);
       if (reserved.taken && shares_) {
         LeaveForLater(block++);
         break;
@@ -52,7 +52,7 @@ void ReadThrough::Load(uint64_t first_block, uint64_t end_block) {
       fill.Add(reserved.slot);
       missed_read_ahead_ |= read_ahead_.NoteMiss(block);
     }
-    fill.Run(members_, destination_);
+    fill.Run(backing_, treatment_.on_ssd, destination_);
     blocks_loaded_ += fill.size();
   }
 }

@@ -2,8 +2,8 @@
 
 #include <vector>
 
+#include "mdadm/src/array/backing.h"
 #include "mdadm/src/array/block_cache.h"
-#include "mdadm/src/array/member_set.h"
 #include "mdadm/src/array/read_ahead.h"
 
 namespace blk::mdadm {
@@ -12,13 +12,13 @@ namespace blk::mdadm {
 // else is loading, and only then waits for the rest, so no two reads wait for each other.
 class ReadThrough {
  public:
-  ReadThrough(BlockCache& cache, MemberSet& members, ReadAhead& read_ahead,
-              const Destination& destination, Warmth warmth)
+  ReadThrough(BlockCache& cache, Backing& backing, ReadAhead& read_ahead,
+              const Destination& destination, Treatment treatment)
       : cache_(cache),
-        members_(members),
+        backing_(backing),
         read_ahead_(read_ahead),
         destination_(destination),
-        warmth_(warmth) {}
+        treatment_(treatment) {}
 
   // Goes on from `offset`, whose block has missed. Throws jbod::MemberError and std::bad_alloc.
   void RunFrom(uint64_t offset);
@@ -32,10 +32,10 @@ class ReadThrough {
   void LeaveForLater(uint64_t block);
 
   BlockCache& cache_;
-  MemberSet& members_;
+  Backing& backing_;
   ReadAhead& read_ahead_;
   const Destination destination_;
-  const Warmth warmth_;
+  const Treatment treatment_;
   std::vector<jbod::Extent> later_;  // blocks that others were loading
   bool shares_ = true;
   uint64_t blocks_loaded_ = 0;

@@ -47,7 +47,7 @@ Streams::Advice Streams::Start(jbod::Extent request, Kind kind) {
       stream.strength.store(0, kRelaxed);
       stream.overshot.store(false, kRelaxed);
       stream.doubts = 0;
-      stream.repeats = false;
+      stream.repeats_in_memory = stream.repeats_on_ssd = false;
       stream.skipped = 0;
       stream.window = stream.read_up_to = stream.halved_up_to = 0;
       ends_[index].store(request.begin, kRelaxed);
@@ -61,7 +61,7 @@ Streams::Advice Streams::Start(jbod::Extent request, Kind kind) {
 Streams::Advice Streams::Advance(size_t index, jbod::Extent request) {
   Stream& stream = streams_[index];
   if (stream.in_use.test_and_set(std::memory_order_acquire)) {
-    return {&stream, stream.warmth.load(kRelaxed)};
+    return {&stream, stream.treatment.load(kRelaxed)};
   }
   const Cleanup leave([&] { stream.in_use.clear(std::memory_order_release); });
   const uint64_t end = ends_[index].load(kRelaxed);
@@ -85,12 +85,11 @@ Streams::Advice Streams::Advance(size_t index, jbod::Extent request) {
   ends_[index].store(new_end, kRelaxed);
   stream.lives = static_cast<uint8_t>(std::clamp<int64_t>(requests - 1, 0, kMostLives));
 
-  const bool reads = stream.kind.load(kRelaxed) == Kind::kRead;
-  const bool is_long = std::max(strength, length) > cold_length;
-  if (is_long && reads) stream.repeats = Revisits(end, new_end, stream.repeats);
-  Advice advice{&stream, is_long && !stream.repeats ? Warmth::kCold : Warmth::kWarm};
-  stream.warmth.store(advice.warmth, kRelaxed);
-  if (reads && furthest_read_ahead_ != 0) {
+  Advice advice{&stream};
+  if (std::max(strength, length) > cold_length)
+    advice.treatment = TreatLongStream(stream, end, new_end);
+  stream.treatment.store(advice.treatment, kRelaxed);
+  if (stream.kind.load(kRelaxed) == Kind::kRead && furthest_read_ahead_ != 0) {
     GrowWindow(stream, new_end, gain, miss_length);
     if (strength >= kMissesBeforeReadAhead * miss_length)
       advice.read_ahead = NextReadAhead(stream, new_end);
@@ -116,16 +115,15 @@ int64_t Streams::Weigh(Stream& stream, uint64_t end, jbod::Extent request, int64
   return gain;
 }
 
-// For a stream that has gone from `from` to `to`. It stays `so_far` within a region.
-bool Streams::Revisits(uint64_t from, uint64_t to, bool so_far) {
-  const uint64_t region_size = std::max<uint64_t>(cache_size() / kRegionsInCache, 1);
-  const uint64_t region = to / region_size;
-  const uint64_t entered = region - from / region_size;
-  if (entered == 0) return so_far;
-  const uint64_t now = time_.fetch_add(entered, kRelaxed) + entered;
-  Visit& last = visits_[region % visits_.size()];
-  const uint64_t then = last.time.exchange(now, kRelaxed);
-  return last.region.exchange(region, kRelaxed) == region && now - then <= kRegionsInCache;
+Treatment Streams::TreatLongStream(Stream& stream, uint64_t from, uint64_t to) {
+  bool& in_memory = stream.repeats_in_memory;
+  bool& on_ssd = stream.repeats_on_ssd;
+  if (stream.kind.load(kRelaxed) == Kind::kRead) {
+    in_memory = memory_history_.Revisits(from, to, cache_size(), in_memory);
+    on_ssd = ssd_size_ != 0 && ssd_history_.Revisits(from, to, ssd_size_, on_ssd);
+  }
+  return {in_memory ? Warmth::kWarm : Warmth::kCold,
+          in_memory || on_ssd ? Warmth::kWarm : Warmth::kCold};
 }
 
 void Streams::GrowWindow(Stream& stream, uint64_t end, int64_t gain, int64_t miss_length) const {

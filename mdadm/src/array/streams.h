@@ -1,11 +1,14 @@
 #pragma once
 
+#include <mdadm_array.h>
+
 #include <array>
 #include <atomic>
 #include <cstdint>
 
 #include "jbod/src/member.h"
 #include "mdadm/src/array/block_cache.h"
+#include "mdadm/src/array/stream_history.h"
 
 namespace blk::mdadm {
 
@@ -17,10 +20,9 @@ namespace blk::mdadm {
 // 2. A stream's strength is the bytes that it has covered less those that it has skipped, so
 //    requests that are merely near each other have none. A stream that stays weak is forgotten.
 // 3. Past 1/32 of the cache, and 1 MiB, a stream is cold: unless it reads what a stream read so
-//    lately that the cache could have kept it.
+//    lately that memory, or the SSD level, could have kept it.
 // 4. After eight requests and eight blocks, a read stream gets read-ahead. The window grows by what
-// the stream
-//    reads, and halves if a block was evicted before the stream reached it.
+//    the stream reads, and halves if a block was evicted before the stream reached it.
 class Streams {
  public:
   enum class Kind { kRead, kWrite };
@@ -28,12 +30,14 @@ class Streams {
 
   struct Advice {
     Stream* stream = nullptr;
-    Warmth warmth = Warmth::kWarm;
+    Treatment treatment{};
     jbod::Extent read_ahead{};
   };
 
-  Streams(size_t block_size, size_t furthest_read_ahead)
-      : block_size_(static_cast<int64_t>(block_size)), furthest_read_ahead_(furthest_read_ahead) {}
+  explicit Streams(const mdadm_array_options& options)
+      : block_size_(static_cast<int64_t>(options.block_size)),
+        furthest_read_ahead_(options.read_ahead),
+        ssd_size_(options.ssd_size) {}
 
   void SetCacheSize(size_t bytes) { cache_size_.store(bytes, std::memory_order_relaxed); }
 
@@ -48,12 +52,13 @@ class Streams {
   struct alignas(64) Stream {
     std::atomic<Kind> kind = Kind::kRead;
     std::atomic<int64_t> strength = 0;
-    std::atomic<Warmth> warmth = Warmth::kWarm;
+    std::atomic<Treatment> treatment{};
     std::atomic<bool> overshot = false;
     std::atomic_flag in_use;  // guards the rest, and writes to the first three and its end
     uint8_t lives = 0;        // how many more times it is passed over for a new stream
     uint8_t doubts = 0;       // requests in a row that found it weak, or read nothing new
-    bool repeats = false;
+    bool repeats_in_memory = false;
+    bool repeats_on_ssd = false;
     int64_t skipped = 0;
     uint64_t window = 0;
     uint64_t read_up_to = 0;
@@ -62,30 +67,24 @@ class Streams {
 
  private:
   static constexpr size_t kStreams = 32;
-  static constexpr uint64_t kRegionsInCache = 64;
-
-  struct Visit {
-    std::atomic<uint64_t> region = UINT64_MAX;
-    std::atomic<uint64_t> time = 0;
-  };
 
   Advice Advance(size_t index, jbod::Extent request);
   static int64_t Weigh(Stream& stream, uint64_t end, jbod::Extent request, int64_t enough);
-  bool Revisits(uint64_t from, uint64_t to, bool so_far);
+  Treatment TreatLongStream(Stream& stream, uint64_t from, uint64_t to);
   void GrowWindow(Stream& stream, uint64_t end, int64_t gain, int64_t miss_length) const;
   static jbod::Extent NextReadAhead(Stream& stream, uint64_t end);
   uint64_t cache_size() const { return cache_size_.load(std::memory_order_relaxed); }
 
   const int64_t block_size_;
   const size_t furthest_read_ahead_;
+  const uint64_t ssd_size_;
   std::atomic<size_t> cache_size_ = 0;
   // Apart from the rest, since every request reads them all. 0 is no stream.
   alignas(64) std::array<std::atomic<uint64_t>, kStreams> ends_{};
   std::array<Stream, kStreams> streams_;
   std::atomic<size_t> hand_ = 0;
-  // When long read streams last entered each region. Time is the regions that they have entered.
-  std::array<Visit, 251> visits_;
-  std::atomic<uint64_t> time_ = 0;
+  StreamHistory memory_history_;
+  StreamHistory ssd_history_;
 };
 
 }  // namespace blk::mdadm

@@ -1,0 +1,97 @@
+#include "mdadm/src/ssd/format.h"
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include <algorithm>
+#include <cstring>
+
+namespace blk::ssd {
+namespace {
+
+constexpr char kMagic[16] = "blkcache ssd\n";
+constexpr size_t kHeaderSize = 512;  // in every version, with the magic and the version first
+constexpr size_t kCellSize = 64;
+constexpr size_t kCells = kPageSize / kCellSize;
+
+static_assert(sizeof(Header) == 64 && sizeof(Entry) == 16);
+static_assert(kRegions == kCells * (kCellSize - sizeof(uint64_t)) * 8);
+
+// A record ends in a digest of the rest of it.
+void Seal(std::span<std::byte> record, uint64_t seed) {
+  const uint64_t digest = Digest(record.first(record.size() - sizeof digest), seed);
+  std::memcpy(record.last(sizeof digest).data(), &digest, sizeof digest);
+}
+
+bool IsSealed(std::span<const std::byte> record, uint64_t seed) {
+  const uint64_t digest = Digest(record.first(record.size() - sizeof digest), seed);
+  return std::memcmp(record.last(sizeof digest).data(), &digest, sizeof digest) == 0;
+}
+
+// Neighbouring regions are in different cells, so that a torn cell costs few of a small array's.
+size_t ByteOf(size_t region) { return region % kCells * kCellSize + region / kCells / 8; }
+std::byte BitOf(size_t region) { return std::byte{1} << region / kCells % 8; }
+
+}  // namespace
+
+uint64_t Digest(std::span<const std::byte> bytes, uint64_t seed) {
+  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
+}
+
+Page VoidHeader() {
+  Page page;
+  std::memcpy(page.bytes.data(), kMagic, sizeof kMagic);
+  return page;
+}
+
+Page EncodeHeader(const Header& header) {
+  Page page = VoidHeader();
+  std::memcpy(&page.bytes[sizeof kMagic], &header, sizeof header);
+  Seal(std::span(page.bytes).first(kHeaderSize), 0);
+  return page;
+}
+
+HeaderState DecodeHeader(const Page& page, Header& header) {
+  if (std::memcmp(page.bytes.data(), kMagic, sizeof kMagic) != 0) return HeaderState::kForeign;
+  if (!IsSealed(std::span(page.bytes).first(kHeaderSize), 0)) return HeaderState::kDamaged;
+  std::memcpy(static_cast<void*>(&header), &page.bytes[sizeof kMagic], sizeof header);
+  if (header.version > kFormatVersion) return HeaderState::kNewer;
+  return header.version == kFormatVersion ? HeaderState::kSound : HeaderState::kDamaged;
+}
+
+// Each first write to a region waits for the SSD, and a crash loses the regions that were written.
+uint64_t RegionSize(uint64_t array_size, uint64_t block_size) {
+  const uint64_t usual = std::min<uint64_t>(array_size / 256, 1 << 20);
+  return jbod::RoundUp(std::max(usual, array_size / kRegions + 1), block_size);
+}
+
+Page EncodeRegions(const Regions& regions, uint64_t generation) {
+  Page page;
+  for (size_t region = 0; region < kRegions; ++region) {
+    if (regions[region]) page.bytes[ByteOf(region)] |= BitOf(region);
+  }
+  for (size_t cell = 0; cell < kCells; ++cell) {
+    Seal(std::span(page.bytes).subspan(cell * kCellSize, kCellSize), generation + cell);
+  }
+  return page;
+}
+
+Regions DecodeRegions(const Page& page, uint64_t generation) {
+  Regions regions;
+  for (size_t cell = 0; cell < kCells; ++cell) {
+    const bool sound =
+        IsSealed(std::span(page.bytes).subspan(cell * kCellSize, kCellSize), generation + cell);
+    for (size_t region = cell; region < kRegions; region += kCells) {
+      regions[region] = !sound || (page.bytes[ByteOf(region)] & BitOf(region)) != std::byte{0};
+    }
+  }
+  return regions;
+}
+
+uint64_t BlockChecksum(std::span<const std::byte> bytes, uint64_t block, uint8_t version,
+                       uint64_t generation) {
+  const uint64_t parts[] = {Digest(bytes), block, version, generation};
+  return Digest(std::as_bytes(std::span(parts)));
+}
+
+}  // namespace blk::ssd

@@ -1,0 +1,252 @@
+// The SSD level through power cuts and failures at every call.
+
+#include <future>
+
+#include "tests/mdadm/ssd_fixture.h"
+#include "tests/mdadm/ssd_journal.h"
+
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr size_t kBlock = 512;
+constexpr size_t kBlocks = 96;
+
+class SsdCrash : public testing::Test {
+ protected:
+  // An array over copies of the disks, whose member reports to `recorder` if there is one.
+  struct Machine {
+    Machine(SsdCrash& test, const Disks& disks, Recorder* recorder) : disk(disks.member) {
+      Overwrite(test.path_, disks.ssd);
+      disk.hook = [recorder](const MemoryDisk::Call& call) {
+        if (recorder == nullptr || call.name == "read" || call.name == "size") return 0;
+        recorder->Add({&Disks::member, call.name == "flush" ? Event::kSync : Event::kWrite,
+                       call.offset, std::string(call.data, call.data + call.length)});
+        return 0;
+      };
+      TryOpen(disk.table, test.options_, array, nullptr);
+    }
+
+    MemoryDisk disk;
+    ArrayPtr array;
+  };
+
+  // Changes fall in a place that moves, so that regions are marked and unmarked. Returns how many
+  // were refused.
+  int Work(Machine& machine, int steps, bool waits) {
+    int refused = 0;
+    for (int step = 0; step < steps; ++step) {
+      const size_t offset = random_() % (kBlocks - 3) * kBlock;
+      const size_t length = 1 + random_() % (3 * kBlock);
+      EXPECT_TRUE(SameBytes(Read(machine.array, offset, length),
+                            machine.disk.bytes().substr(offset, length)));
+      const size_t at =
+          (static_cast<size_t>(step) / 10 * 7 + random_() % 6) % (kBlocks - 3) * kBlock;
+      const std::string bytes = RandomBytes(random_() % 2 == 0 ? kBlock : length, random_());
+      const std::string before = machine.disk.bytes();
+      const mdadm_array_status status =
+          step % 7 == 0
+              ? mdadm_array_write_zeroes(machine.array.get(), at, length, 0, nullptr)
+              : mdadm_array_write(machine.array.get(), at, bytes.size(), bytes.data(), 0, nullptr);
+      EXPECT_TRUE(status == MDADM_ARRAY_OK ||
+                  (status == MDADM_ARRAY_ERROR_SSD && machine.disk.bytes() == before));
+      refused += status != MDADM_ARRAY_OK;
+      if (waits && step % 5 == 0) AwaitFills(machine.array);
+    }
+    return refused;
+  }
+
+  bool StartsRight(const Disks& disks) {
+    const Machine machine(*this, disks, nullptr);
+    if (!machine.array) return !disks.ssd.starts_with("blkcache ssd");  // its very first write tore
+    const bool right = ReadAll(machine.array) == disks.member;
+    hits_ += Counters(machine.array).ssd_hits;
+    return right;
+  }
+
+  // Four lives of an array, with a clean end, a kill and a power cut between them.
+  std::vector<Journal> RecordLives() {
+    std::vector<Journal> journals(1, {{"", RandomBytes(kBlocks * kBlock, 1)}, {}});
+    // An earlier writer's bytes, which the member has not synced.
+    journals[0].events.push_back(
+        {&Disks::member, Event::kWrite, 0, RandomBytes(kBlocks * kBlock, 2)});
+    const auto live = [&](Journal& journal) {
+      Recorder recorder(journal);
+      Machine machine(*this, journal.AfterKill(journal.events.size()), &recorder);
+      for (size_t at = 0; at < 30 * kBlock; at += kBlock) Read(machine.array, at, 1);
+      AwaitFills(machine.array);
+      Work(machine, 80, true);
+    };
+    live(journals[0]);
+    live(journals[0]);
+    journals[0].events.resize(journals[0].events.size() - 40);
+    live(journals[0]);
+    journals.push_back({journals[0].AfterPowerCut(journals[0].events.size() - 40, random_), {}});
+    live(journals[1]);
+    return journals;
+  }
+
+  // With `stop`, ends at the first.
+  int CountWrongStarts(const Journal& journal, bool stop) {
+    int wrong = 0;
+    for (size_t count = 0; count <= journal.events.size() && !(stop && wrong != 0); ++count) {
+      wrong += !StartsRight(journal.AfterPowerCut(count, random_));
+    }
+    return wrong;
+  }
+
+  TempDir dir_;
+  const std::string path_ = dir_.Path("ssd");
+  mdadm_array_options options_ = WithSsd(path_, 80, kBlock, "id");
+  std::mt19937_64 random_{1};
+  uint64_t hits_ = 0;
+};
+
+TEST_F(SsdCrash, APowerCutAtEveryCallLeavesNoStaleBlock) {
+  size_t cuts = 0;
+  for (const Journal& journal : RecordLives()) {
+    EXPECT_EQ(CountWrongStarts(journal, false), 0);
+    cuts += journal.events.size();
+  }
+  EXPECT_GT(hits_ / cuts, 15U);
+}
+
+TEST_F(SsdCrash, ThatTestFailsIfEitherDiskIgnoresItsSyncs) {
+  const Journal honest = RecordLives()[0];
+  for (const auto disk : {&Disks::ssd, &Disks::member}) {
+    Journal journal = honest;
+    int syncs = 0;
+    std::erase_if(journal.events, [&](const Event& event) {
+      return event.disk == disk && event.kind == Event::kSync && ++syncs > 3;
+    });
+    EXPECT_GT(CountWrongStarts(journal, true), 0);
+  }
+}
+
+TEST_F(SsdCrash, AFailureAtEveryCallTurnsItOffAndLeavesNoStaleBlock) {
+  Journal warming{{"", RandomBytes(kBlocks * kBlock, 1)}, {}};
+  {
+    Recorder recorder(warming);
+    ReadAll(Machine(*this, warming.start, &recorder).array);
+  }
+  int refusals = 0;
+  for (const int failures : {1, 2, 1000000}) {
+    bool struck = true;
+    for (int first = 0; struck; ++first) {
+      Journal journal{warming.AfterKill(warming.events.size()), {}};
+      std::atomic<int> calls = 0;
+      size_t before_closing = 0;
+      {
+        Recorder recorder(journal);
+        recorder.hook = [&](std::string_view) {
+          const int call = calls++;
+          return call >= first && call - first < failures ? ENOSPC : 0;
+        };
+        Machine machine(*this, journal.start, &recorder);
+        ASSERT_TRUE(machine.array || first == 0);  // a file that cannot be read might not be ours
+        if (!machine.array) continue;
+        const int refused = Work(machine, 12, false);
+        EXPECT_TRUE(refused == 0 || failures > 2) << first;
+        refusals += refused;
+        AwaitFills(machine.array);
+        if (failures == 1 && calls > first + 3) {
+          EXPECT_THAT(SsdState(machine.array).message, testing::HasSubstr("No space left"));
+        }
+        before_closing = recorder.size();
+      }
+      struck = calls > first;
+      for (const size_t count : {before_closing, journal.events.size()}) {
+        ASSERT_TRUE(StartsRight(journal.AfterKill(count))) << failures << " from " << first;
+        ASSERT_TRUE(StartsRight(journal.AfterPowerCut(count, random_)))
+            << failures << " from " << first;
+      }
+    }
+  }
+  EXPECT_GT(refusals, 0);
+}
+
+TEST_F(SsdCrash, ItIsWarmAfterACrashOnlyWithAnIdOrWithNoWrite) {
+  for (const bool writes : {false, true}) {
+    for (const char* id : {static_cast<const char*>(nullptr), "id"}) {
+      Images images({4096 * kBlock});
+      images.options = WithSsd(path_, 4096, kBlock, id);
+      std::filesystem::remove(path_);
+      ReadAll(images.Open());
+      std::string crashed;
+      {
+        const ArrayPtr array = images.Open();
+        for (size_t at = 0; writes && at < 10; ++at) Write(array, at * 200000, "new");
+        crashed = ReadFile(path_);
+      }
+      Overwrite(path_, crashed);
+      const ArrayPtr array = images.Open();
+      EXPECT_TRUE(SameBytes(ReadAll(array), images.Concatenated()));
+      EXPECT_EQ(Counters(array).ssd_hits, !writes ? 4096U : id != nullptr ? 4096U - 10 * 16 : 0);
+    }
+  }
+}
+
+TEST_F(SsdCrash, FillsAndOldWritesSurviveAPowerCutWithNoFlush) {
+  options_.ssd_size = kBlocks * kBlock;
+  Journal journal{{"", RandomBytes(kBlocks * kBlock, 1)}, {}};
+  size_t count = 0;
+  {
+    Recorder recorder(journal);
+    const Machine machine(*this, journal.start, &recorder);
+    ReadAll(machine.array);
+    Write(machine.array, 0, RandomBytes(kBlocks / 2 * kBlock, 2));
+    // These writes stay recent, and fill enough to bring on a checkpoint each.
+    for (int times = 0; times < 30; ++times) {
+      Write(machine.array, (kBlocks - 13) * kBlock, RandomBytes(13 * kBlock, random_()));
+      AwaitFills(machine.array);
+    }
+    count = recorder.size();
+  }
+  for (int cuts = 0; cuts < 20; ++cuts) {
+    hits_ = 0;
+    EXPECT_TRUE(StartsRight(journal.AfterPowerCut(count, random_)));
+    EXPECT_GE(hits_, (kBlocks - 13) * 8 / 10);
+  }
+}
+
+TEST_F(SsdCrash, AMissDoesNotWaitForAHungSsdAndItsFillIsDropped) {
+  options_ = WithSsd(path_, 64, 1 << 20, nullptr);
+  Journal journal{{"", std::string(24 << 20, 'x')}, {}};
+  Recorder recorder(journal);
+  std::promise<void> let_go;
+  std::atomic<bool> hangs = false;
+  recorder.hook = [&, done = let_go.get_future().share()](std::string_view call) {
+    if (call == "pwrite" && hangs) done.wait();
+    return 0;
+  };
+  const Machine machine(*this, journal.start, nullptr);
+  hangs = true;
+  for (const size_t at : {0, 1}) {
+    for (size_t block = 0; block < 24; ++block) Read(machine.array, (block << 20) + at, 1);
+  }
+  const mdadm_array_counters counters = Counters(machine.array);
+  EXPECT_EQ(counters.ssd_queued, 16U << 20);
+  EXPECT_GE(counters.ssd_bytes_dropped, 8U << 20);
+  EXPECT_GE(counters.ssd_hits, 12U);
+  let_go.set_value();
+}
+
+TEST_F(SsdCrash, ThreadsAndReadAheadRacingWritesLeaveNoStaleBlock) {
+  constexpr size_t kStripe = 30001;
+  MemoryDisk disk(4 * kStripe);
+  disk.hook = [](const MemoryDisk::Call&) { return std::this_thread::yield(), 0; };
+  std::string model = disk.bytes();
+  options_ = WithSsd(path_, 200, kBlock, "id");
+  options_.cache_size = 64 * kBlock;
+  options_.read_ahead = 8 * kBlock;
+  ArrayPtr array = Open(disk.table, options_);
+  ReadStripesWhileChangingAhead(array, model, kStripe, 600, [](std::mt19937_64&) {});
+  EXPECT_EQ(Counters(array).ssd_checksum_failures, 0U);
+  EXPECT_GT(Counters(array).read_ahead_bytes, 0U);
+  array.reset();
+  array = Open(disk.table, options_);
+  EXPECT_TRUE(SameBytes(ReadAll(array), model));
+  EXPECT_GT(Counters(array).ssd_hits, 50U);
+}
+
+}  // namespace
