@@ -11,6 +11,8 @@ endfunction()
 blkcache_add_bench(array_bench blkcache::mdadm)
 blkcache_add_bench(classic_bench blkcache::mdadm_static)
 blkcache_add_bench(sim_bench tester_lib)
+blkcache_add_bench(ssd_bench blkcache::mdadm)
+target_compile_definitions(ssd_bench PRIVATE BLKCACHE_BINARY_DIR="${PROJECT_BINARY_DIR}")
 blkcache_add_bench(stall_bench blkcache::cache)
 
 find_library(ROCKSDB_LIBRARY rocksdb)

@@ -1,4 +1,4 @@
-# A project of its own, since it needs clang and only the readers. scripts/fuzz builds and runs it.
+# A project of its own, since it needs clang and no tester but its readers. scripts/fuzz builds and runs it.
 cmake_minimum_required(VERSION 3.21)
 project(blkcache_fuzz LANGUAGES C CXX)
 
@@ -16,3 +16,8 @@ foreach(target trace trace_options workload)
   add_executable(${target}_fuzzer ${target}_fuzzer.cc)
   target_link_libraries(${target}_fuzzer PRIVATE tester_readers)
 endforeach()
+
+add_subdirectory(../.. blkcache)
+add_executable(ssd_fuzzer ssd_fuzzer.cc)
+target_include_directories(ssd_fuzzer PRIVATE ../..)
+target_link_libraries(ssd_fuzzer PRIVATE blkcache::mdadm_static)
