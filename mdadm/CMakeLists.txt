@@ -21,6 +21,7 @@ blkcache_add_library(mdadm
     src/ssd/directory.cc
     src/ssd/format.cc
     src/ssd/intent_map.cc
+    src/ssd/options.cc
     src/ssd/ssd_file.cc
     src/ssd/ssd_level.cc
     src/ssd/ssd_writer.cc

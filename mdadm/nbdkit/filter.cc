@@ -4,9 +4,11 @@
 // Each of those must be defined here, or nbdkit would pass the call on to nothing.
 
 #include <dlfcn.h>
+#include <fmt/core.h>
 #include <nbdkit-filter.h>
 
 #include <algorithm>
+#include <cstring>
 #include <mutex>
 #include <new>
 #include <string>
@@ -17,6 +19,7 @@
 #include "mdadm/nbdkit/member_below.h"
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
+#include "mdadm/src/ssd/options.h"
 
 namespace blk::mdadm {
 namespace {
@@ -25,6 +28,11 @@ namespace {
 // named in a parameter, or that is far longer than stats are.
 constexpr off_t kLongestStats = 64 << 10;
 std::vector<const char*> values_below;
+
+// The parameters by which nbdkit's plugins and filters say which disk they mean.
+constexpr std::string_view kKeysThatNameADisk[] = {
+    "file", "disk", "url", "uri", "host", "hostname", "path", "export", "offset", "partition"};
+uint64_t disk_digest = 0;  // of their values
 
 // These are constant once serving starts.
 Settings settings(Front::kFilter);
@@ -54,13 +62,21 @@ int Config(nbdkit_next_config* next, nbdkit_backend* below, const char* key,
     return -1;
   }
   values_below.push_back(value);
+  if (std::ranges::count(kKeysThatNameADisk, key) != 0) {
+    // A URL's query often holds a signature, which is new each time.
+    const size_t length = std::string_view(key) == "url" ? strcspn(value, "?") : strlen(value);
+    disk_digest = ssd::Digest(std::as_bytes(std::span(value, length)), disk_digest);
+  }
   return next(below, key, value);
 }
 
 // Calls open(options, error) with the user's settings and this one member.
 template <typename Open>
 bool OpenOver(const mdadm_array_callbacks& member, Open open) {
-  const char* const names[] = {"the disk below the filter"};
+  // An SSD level knows its member by name, and so starts cold over another disk with the same id.
+  std::string name = "the disk below the filter";
+  if (settings.options.ssd != nullptr) name += fmt::format(" ({:016x})", disk_digest);
+  const char* const names[] = {name.c_str()};
   const mdadm_array_callbacks* const tables[] = {&member};
   mdadm_array_options options = settings.options;
   options.members = names;
@@ -75,7 +91,7 @@ bool OpenOver(const mdadm_array_callbacks& member, Open open) {
 
 // The real array waits for a client. One over an empty disk finds bad settings while the user is
 // still looking.
-bool CheckSettings() {
+bool CheckSettings() try {
   mdadm_array_callbacks empty = MDADM_ARRAY_CALLBACKS_INIT;
   empty.size = [](void*, uint64_t* size) {
     *size = 0;
@@ -83,11 +99,18 @@ bool CheckSettings() {
   };
   empty.read = [](void*, uint64_t, size_t, void*) { return EIO; };
   return OpenOver(empty, [](const mdadm_array_options& options, mdadm_array_error& error) {
+    mdadm_array_options without_ssd = options;  // which would start cold over an empty disk
+    without_ssd.ssd = without_ssd.ssd_id = nullptr;
+    without_ssd.ssd_size = 0;
     mdadm_array* trial = nullptr;
-    const mdadm_array_status status = mdadm_array_open(&options, &trial, &error);
+    const mdadm_array_status status = mdadm_array_open(&without_ssd, &trial, &error);
     mdadm_array_close(trial, nullptr);
+    if (status == MDADM_ARRAY_OK && ssd::IsAskedFor(options)) ssd::CheckWithoutOpening(options);
     return status;
   });
+} catch (const std::exception& error) {
+  nbdkit_error("%s", error.what());
+  return false;
 }
 
 int GetReady(int final_thread_model) noexcept {
@@ -97,6 +120,14 @@ int GetReady(int final_thread_model) noexcept {
   }
   thread_model = final_thread_model;
   if (!CheckSettings()) return -1;
+  if (const char* ssd = settings.options.ssd) {
+    if (NamesOneOf(ssd, values_below)) {
+      nbdkit_error("blkcache-ssd=%s: is named by another parameter, and will not be overwritten",
+                   ssd);
+      return -1;
+    }
+    values_below.push_back(ssd);
+  }
   return service.OpenStats(settings.stats_path, values_below, kLongestStats) ? 0 : -1;
 }
 
@@ -106,7 +137,7 @@ int AfterFork(nbdkit_backend* below) noexcept {
     nbdkit_error("not enough memory");
     return -1;
   }
-  return service.StartStats() ? 0 : -1;
+  return service.StartWatching(settings.options) ? 0 : -1;
 }
 
 // Read-ahead must end here, since the plugin is cleaned up and unloaded before the filter unloads.

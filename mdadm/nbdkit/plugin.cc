@@ -81,7 +81,7 @@ nbdkit_plugin MakePlugin() {
   plugin.config_complete = ConfigComplete;
   plugin.dump_plugin = DumpPlugin;
   plugin.get_ready = GetReady;
-  plugin.after_fork = []() noexcept { return service.StartStats() ? 0 : -1; };
+  plugin.after_fork = []() noexcept { return service.StartWatching(settings.options) ? 0 : -1; };
   plugin.unload = [] { service.Close(); };
 
   plugin.open = [](int) -> void* { return &service; };

@@ -60,18 +60,36 @@ bool Service::OpenStats(const char* path, std::span<const char* const> disks, of
   return true;
 }
 
-bool Service::StartStats() try {
-  if (stats_file_.is_rewritable()) stats_thread_ = std::thread(&Service::KeepStatsFresh, this);
+bool Service::StartWatching(const mdadm_array_options& options) try {
+  if (stats_file_.is_rewritable() || options.ssd != nullptr) {
+    watcher_ = std::thread(&Service::Watch, this);
+  }
   return true;
 } catch (const std::system_error& error) {
-  nbdkit_error("cannot start a thread for the stats: %s", error.what());
+  nbdkit_error("cannot start a thread: %s", error.what());
   return false;
 }
 
-void Service::KeepStatsFresh() {
+void Service::Watch() {
   std::unique_lock lock(stats_mutex_);
-  while (!stats_closed_.wait_for(lock, kStatsInterval, [this] { return !stats_file_.is_open(); })) {
-    WriteStats(PresentStats());
+  while (!closing_.wait_for(lock, kStatsInterval, [this] { return closed_; })) {
+    if (stats_file_.is_rewritable()) WriteStats(PresentStats());
+    LogSsdState();
+  }
+}
+
+// nbdkit has no warnings, and shows only errors unless it is given -v.
+void Service::LogSsdState() {
+  const std::shared_lock lock(array_mutex_);
+  mdadm_array_ssd_state state = MDADM_ARRAY_SSD_STATE_INIT;
+  if (array_ == nullptr || mdadm_array_get_ssd_state(array_, &state) != MDADM_ARRAY_OK ||
+      logged_phase_.exchange(state.phase) == state.phase) {
+    return;
+  }
+  if (state.phase == MDADM_ARRAY_SSD_COLD || state.phase == MDADM_ARRAY_SSD_OFF) {
+    nbdkit_error("%s", state.message);
+  } else {
+    nbdkit_debug("%s", state.message);
   }
 }
 
@@ -94,10 +112,12 @@ void Service::WriteStats(const Stats& stats) try {
 }
 
 mdadm_array_status Service::Open(const mdadm_array_options& options, mdadm_array_error& error) {
-  const std::lock_guard lock(array_mutex_);
+  std::unique_lock lock(array_mutex_);
   const mdadm_array_status status = mdadm_array_open(&options, &array_, &error);
   size_ = mdadm_array_size(array_);
   block_size_ = options.block_size;
+  lock.unlock();
+  LogSsdState();
   return status;
 }
 
@@ -112,9 +132,11 @@ void Service::Close() {
       WriteStats(stats);
       stats_file_.Close();
     }
+    closed_ = true;
   }
-  stats_closed_.notify_one();
-  if (stats_thread_.joinable()) stats_thread_.join();
+  closing_.notify_one();
+  if (watcher_.joinable()) watcher_.join();
+  LogSsdState();
 
   const std::lock_guard lock(array_mutex_);
   mdadm_array_close(std::exchange(array_, nullptr), nullptr);

@@ -2,6 +2,7 @@
 
 #include <mdadm_array.h>
 
+#include <atomic>
 #include <condition_variable>
 #include <mutex>
 #include <shared_mutex>
@@ -21,8 +22,9 @@ class Service {
   // Does nothing if `path` is null. See StatsFile::Open().
   bool OpenStats(const char* path, std::span<const char* const> disks, off_t longest);
 
-  // Keeps the stats fresh from now on. It starts a thread, so nbdkit must have forked already.
-  bool StartStats();
+  // From now on, keeps the stats fresh and logs it if the SSD level turns off. It may start a
+  // thread, so nbdkit must have forked already.
+  bool StartWatching(const mdadm_array_options& options);
   void RefreshStats();
 
   mdadm_array_status Open(const mdadm_array_options& options, mdadm_array_error& error);
@@ -49,7 +51,8 @@ class Service {
 
   Stats PresentStats();
   void WriteStats(const Stats& stats);
-  void KeepStatsFresh();
+  void Watch();
+  void LogSsdState();
 
   // When nbdkit is stopped it closes no connection, so a filter's thread may go on making requests.
   std::shared_mutex array_mutex_;
@@ -59,8 +62,10 @@ class Service {
 
   std::mutex stats_mutex_;  // taken before array_mutex_
   StatsFile stats_file_;    // guarded by stats_mutex_
-  std::condition_variable stats_closed_;
-  std::thread stats_thread_;
+  bool closed_ = false;     // guarded by stats_mutex_
+  std::condition_variable closing_;
+  std::thread watcher_;
+  std::atomic<mdadm_array_ssd_phase> logged_phase_ = MDADM_ARRAY_SSD_NONE;
 };
 
 }  // namespace blk::mdadm

@@ -3,18 +3,20 @@
 #include <fmt/core.h>
 #include <nbdkit-plugin.h>
 
+#include <cstdlib>
+
 namespace blk::mdadm {
 namespace {
 
 // One key=value from the command line. Each method stores the value, or says why it cannot.
 struct Argument {
-  bool AsSize(size_t& size) const {
+  bool AsSize(uint64_t& size) const {
     const int64_t parsed = nbdkit_parse_size(value);
     if (parsed < 0) {
       nbdkit_error("%s=%s: expected a size, such as 4096, 64K or 256M", key, value);
       return false;
     }
-    size = static_cast<size_t>(parsed);
+    size = static_cast<uint64_t>(parsed);
     return true;
   }
 
@@ -37,6 +39,14 @@ struct Argument {
   bool AsText(const char*& text) const {
     text = value;
     return true;
+  }
+
+  // nbdkit leaves its directory when it goes to the background.
+  bool AsAbsolutePath(const char*& path) const {
+    char* const absolute = nbdkit_absolute_path(value);
+    path = absolute != nullptr ? nbdkit_strdup_intern(absolute) : nullptr;
+    free(absolute);
+    return path != nullptr;
   }
 
   const char* key;
@@ -73,6 +83,13 @@ constexpr Parameter kParameters[] = {
     {"write-around", "blkcache-write-around", "true",
      "A write updates cached blocks, and adds none.",
      [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_WRITE_AROUND); }},
+    {"ssd", "blkcache-ssd", "FILE", "Keep a larger cache there, which outlives the server.",
+     [](Settings& s, Argument a) { return a.AsAbsolutePath(s.options.ssd); }},
+    {"ssd-size", "blkcache-ssd-size", "SIZE", "Room for blocks in that file.",
+     [](Settings& s, Argument a) { return a.AsSize(s.options.ssd_size); }},
+    {"ssd-id", "blkcache-ssd-id", "TEXT",
+     "Your promise that the disks hold what they held under this text.",
+     [](Settings& s, Argument a) { return a.AsText(s.options.ssd_id); }},
     {"direct", "", "true", "Bypass the kernel's page cache with O_DIRECT.",
      [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_DIRECT); }},
     {"readonly", "blkcache-readonly", "true", "Open the disks read-only.",

@@ -21,13 +21,6 @@ bool IsSameFile(const struct stat& a, const struct stat& b) {
   return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }
 
-bool IsOneOf(const struct stat& file, std::span<const char* const> paths) {
-  return std::any_of(paths.begin(), paths.end(), [&](const char* path) {
-    struct stat other {};
-    return stat(path, &other) == 0 && IsSameFile(other, file);
-  });
-}
-
 // As another array's member is, or an image of QEMU's.
 bool IsLocked(int fd) {
   struct flock whole {};
@@ -50,13 +43,21 @@ bool WriteAll(int fd, std::string_view text) {
 
 }  // namespace
 
+bool NamesOneOf(const char* path, std::span<const char* const> others) {
+  return std::ranges::any_of(others, [&](const char* other) {
+    struct stat first {};
+    struct stat second {};
+    return stat(path, &first) == 0 && stat(other, &second) == 0 && IsSameFile(first, second);
+  });
+}
+
 bool StatsFile::Open(const char* path, std::span<const char* const> disks, off_t longest) {
   path_ = path;
   fd_ = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY, 0666);
   struct stat status {};
   if (fd_ < 0 || fstat(fd_, &status) < 0) {
     nbdkit_error("stats=%s: %m", path);
-  } else if (S_ISBLK(status.st_mode) || IsOneOf(status, disks) || IsLocked(fd_)) {
+  } else if (S_ISBLK(status.st_mode) || NamesOneOf(path, disks) || IsLocked(fd_)) {
     nbdkit_error("stats=%s: is a disk, and will not be overwritten", path);
   } else if (status.st_size > longest) {
     nbdkit_error("stats=%s: is long enough to be a disk, and will not be overwritten", path);

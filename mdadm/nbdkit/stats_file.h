@@ -8,6 +8,9 @@
 
 namespace blk::mdadm {
 
+// Whether `path` and one of the others lead to the same file.
+bool NamesOneOf(const char* path, std::span<const char* const> others);
+
 // The file that `stats=` names. It is replaced by renaming, so that a reader sees a whole text.
 // Where that is not allowed, or would part it from its owner or its other names, it is rewritten in
 // place. Failures are reported through nbdkit_error(). Not thread-safe.

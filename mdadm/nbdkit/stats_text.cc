@@ -46,6 +46,20 @@ constexpr Field kFields[] = {
      "Bytes read ahead that a read then used."},
     {&Counters::read_ahead_bytes_wasted, "read_ahead_bytes_wasted", "read_ahead_wasted_bytes_total",
      "Bytes read ahead in vain."},
+    {&Counters::ssd_hits, "ssd_hits", "ssd_hits_total", "Blocks found on the SSD."},
+    {&Counters::ssd_misses, "ssd_misses", "ssd_misses_total", "Blocks not found on the SSD."},
+    {&Counters::ssd_checksum_failures, "ssd_checksum_failures", "ssd_checksum_failures_total",
+     "Blocks found damaged on the SSD."},
+    {&Counters::ssd_bytes_filled, "ssd_bytes_filled", "ssd_filled_bytes_total",
+     "Bytes of blocks stored on the SSD."},
+    {&Counters::ssd_bytes_dropped, "ssd_bytes_dropped", "ssd_dropped_bytes_total",
+     "Bytes of blocks that the SSD had no time for."},
+    {&Counters::ssd_bytes_written, "ssd_bytes_written", "ssd_written_bytes_total",
+     "All bytes written to the SSD."},
+    {&Counters::ssd_size, "ssd_size", "ssd_size_bytes", "Room on the SSD, or 0 if it is off."},
+    {&Counters::ssd_used, "ssd_used", "ssd_used_bytes", "Room on the SSD that is in use."},
+    {&Counters::ssd_queued, "ssd_queued", "ssd_queued_bytes", "Bytes waiting for the SSD."},
+    {&Counters::ssd_memory, "ssd_memory", "ssd_memory_bytes", "Memory that tracks the SSD."},
 };
 static_assert(sizeof(Counters) == sizeof(uint64_t) * (1 + std::size(kFields)), "list each counter");
 

@@ -18,6 +18,7 @@ std::vector<std::string> SimulatedPolicyNames() {
 }
 
 std::string CacheDesign::Label() const {
+  if (ssd_pages != 0) return fmt::format("{}@ssd{}", policy, ssd_pages);
   if (!level_percent) return policy;
   const auto [base, second, top] = *level_percent;
   return fmt::format("{}@{}/{}/{}", policy, base, second, top);
@@ -35,12 +36,14 @@ std::unique_ptr<SimulatedCache> CacheDesign::Build(uint64_t size, uint64_t disti
   if (capacities == PerLevel{}) {
     throw std::invalid_argument(fmt::format("{} holds no page at size {}", Label(), size));
   }
+  const auto make = [&](uint64_t capacity) {
+    capacity = std::min(capacity, distinct_pages);
+    return IsOpt() ? MakeOptCache(*next_uses, capacity) : MakeOnlineCache(policy, capacity);
+  };
+  if (ssd_pages != 0) return MakeCacheOverSsd(make(size), make(ssd_pages));
   CacheLevels levels;
   for (size_t level = 0; level < kLevelCount; ++level) {
-    const uint64_t capacity = std::min(capacities[level], distinct_pages);
-    if (capacity == 0) continue;
-    levels[level] =
-        IsOpt() ? MakeOptCache(*next_uses, capacity) : MakeOnlineCache(policy, capacity);
+    if (std::min(capacities[level], distinct_pages) != 0) levels[level] = make(capacities[level]);
   }
   return level_percent ? MakeLevelledCache(std::move(levels)) : std::move(levels[0]);
 }

@@ -29,7 +29,7 @@ struct CacheDesign {
   bool HasLevels() const { return level_percent.has_value(); }
   bool IsOpt() const { return policy == kOptPolicy; }
 
-  // "lru", or with levels "lru@60/30/10".
+  // "lru", with levels "lru@60/30/10", or over an SSD "lru@ssd4096".
   std::string Label() const;
 
   // Each level's part of `size`.
@@ -42,6 +42,7 @@ struct CacheDesign {
 
   std::string policy;  // one of SimulatedPolicyNames()
   std::optional<PerLevel> level_percent;
+  uint64_t ssd_pages = 0;  // of an SSD level below it, which excludes levels; 0 for none
 };
 
 }  // namespace tester

@@ -27,9 +27,8 @@ std::vector<uint64_t> AutoSizes(uint64_t distinct_pages, uint64_t least) {
 std::vector<uint64_t> Resolve(const CacheSize& size, uint64_t page_size, uint64_t distinct_pages,
                               uint64_t least) {
   if (size.unit == CacheSize::Unit::kAuto) return AutoSizes(distinct_pages, least);
-  if (size.unit == CacheSize::Unit::kBytes) return {size.amount.count / page_size};
   if (size.NeedsDistinctPages()) return {std::max(size.amount.Of(distinct_pages), least)};
-  return {size.amount.count};
+  return {PagesIn(size, page_size)};
 }
 
 }  // namespace

@@ -29,6 +29,11 @@ struct CacheSize {
   Amount amount;  // a percentage is of the distinct pages
 };
 
+// Requires a size that does not depend on the trace. Rounds down.
+inline uint64_t PagesIn(const CacheSize& size, uint64_t page_size) {
+  return size.amount.count / (size.unit == CacheSize::Unit::kBytes ? page_size : 1);
+}
+
 // The sizes in pages, in the order given, without repeats. kAuto stands for ten sizes, each about
 // twice the last, up to all of the distinct pages. No size that depends on those is below `least`.
 std::vector<uint64_t> ResolveSizes(std::span<const CacheSize> sizes, uint64_t page_size,

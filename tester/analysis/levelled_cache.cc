@@ -6,17 +6,21 @@
 namespace tester {
 namespace {
 
-class LevelledCache final : public SimulatedCache {
+// Which level sees an access depends on those above it, so they take one access at a time.
+class SteppedCache : public SimulatedCache {
  public:
-  explicit LevelledCache(CacheLevels levels) : levels_(std::move(levels)) {}
-
-  Counts Run(const Accesses& accesses) override {
+  Counts Run(const Accesses& accesses) final {
     Counts counts;
     for (size_t i = 0; i < accesses.size(); ++i) {
       counts += Step(accesses.pages[i], accesses.writes[i] != 0).counts;
     }
     return counts;
   }
+};
+
+class LevelledCache final : public SteppedCache {
+ public:
+  explicit LevelledCache(CacheLevels levels) : levels_(std::move(levels)) {}
 
   Outcome Step(uint64_t page, bool write) override {
     Outcome outcome;
@@ -56,7 +60,38 @@ class LevelledCache final : public SimulatedCache {
   std::unordered_map<uint64_t, Resident> residents_;
 };
 
+// It writes through, so no page is ever dirty, and every write goes to both levels.
+class CacheOverSsd final : public SteppedCache {
+ public:
+  CacheOverSsd(std::unique_ptr<SimulatedCache> memory, std::unique_ptr<SimulatedCache> ssd)
+      : memory_(std::move(memory)), ssd_(std::move(ssd)) {}
+
+  Outcome Step(uint64_t page, bool write) override {
+    Outcome outcome = memory_->Step(page, false);
+    SsdCounts& counts = outcome.counts.ssd;
+    if (outcome.hit() && !write) {
+      ssd_->Skip();
+      counts.memory_hits = 1;
+      return outcome;
+    }
+    const bool on_ssd = ssd_->Step(page, false).hit();
+    if (on_ssd) outcome.counts.level_hits[0] = 1;
+    if (!write) (on_ssd ? counts.ssd_hits : counts.member_reads) = 1;
+    counts.fills = write || !on_ssd;
+    return outcome;
+  }
+
+ private:
+  std::unique_ptr<SimulatedCache> memory_;
+  std::unique_ptr<SimulatedCache> ssd_;
+};
+
 }  // namespace
+
+std::unique_ptr<SimulatedCache> MakeCacheOverSsd(std::unique_ptr<SimulatedCache> memory,
+                                                 std::unique_ptr<SimulatedCache> ssd) {
+  return std::make_unique<CacheOverSsd>(std::move(memory), std::move(ssd));
+}
 
 std::unique_ptr<SimulatedCache> MakeLevelledCache(CacheLevels levels) {
   return std::make_unique<LevelledCache>(std::move(levels));

@@ -14,4 +14,8 @@ using CacheLevels = std::array<std::unique_ptr<SimulatedCache>, kLevelCount>;
 // does not. A dirty page is written back when its last copy is evicted.
 std::unique_ptr<SimulatedCache> MakeLevelledCache(CacheLevels levels);
 
+// An array's memory and its SSD level. An access hits if either has the page.
+std::unique_ptr<SimulatedCache> MakeCacheOverSsd(std::unique_ptr<SimulatedCache> memory,
+                                                 std::unique_ptr<SimulatedCache> ssd);
+
 }  // namespace tester

@@ -15,9 +15,18 @@ namespace tester {
 inline constexpr size_t kLevelCount = 3;
 using PerLevel = std::array<uint64_t, kLevelCount>;
 
+// What the counters of an array with an SSD level would be, in pages. The first three are of reads.
+struct SsdCounts {
+  uint64_t memory_hits = 0;
+  uint64_t ssd_hits = 0;
+  uint64_t member_reads = 0;
+  uint64_t fills = 0;
+};
+
 struct Counts {
   PerLevel level_hits = {};  // a cache without levels is all base
   uint64_t writebacks = 0;
+  SsdCounts ssd;
 
   uint64_t hits() const { return level_hits[0] + level_hits[1] + level_hits[2]; }
 
@@ -26,6 +35,10 @@ struct Counts {
       level_hits[level] += other.level_hits[level];
     }
     writebacks += other.writebacks;
+    ssd.memory_hits += other.ssd.memory_hits;
+    ssd.ssd_hits += other.ssd.ssd_hits;
+    ssd.member_reads += other.ssd.member_reads;
+    ssd.fills += other.ssd.fills;
     return *this;
   }
 };

@@ -31,6 +31,12 @@ bool HasOpt(const SimulationPlan& plan) {
   return std::ranges::any_of(plan.designs, &CacheDesign::IsOpt);
 }
 
+uint64_t LargestSsd(const SimulationPlan& plan) {
+  uint64_t largest = 0;
+  for (const CacheDesign& design : plan.designs) largest = std::max(largest, design.ssd_pages);
+  return largest;
+}
+
 bool NeedsWholeTrace(const SimulationPlan& plan) {
   return HasOpt(plan) || plan.explain || plan.warmup.percent > 0 ||
          std::ranges::any_of(plan.sizes, &CacheSize::NeedsDistinctPages);
@@ -54,7 +60,9 @@ class Simulator {
   Simulator(TraceReader& trace, const SimulationPlan& plan)
       : trace_(trace),
         plan_(plan),
-        largest_size_(NeedsWholeTrace(plan) ? UINT64_MAX : std::ranges::max(Sizes(0))),
+        largest_size_(NeedsWholeTrace(plan)
+                          ? UINT64_MAX
+                          : std::max(std::ranges::max(Sizes(0)), LargestSsd(plan))),
         stream_(trace, plan.jobs),
         warmup_(plan.warmup.count),
         census_(warmup_, std::max(largest_size_, kFreeCensusWords)) {}

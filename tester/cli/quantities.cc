@@ -92,6 +92,12 @@ CacheSize ParseCacheSize(std::string_view text) {
       Quoted(text)));
 }
 
+CacheSize ParseFixedSize(std::string_view text) {
+  const CacheSize size = ParseCacheSize(text);
+  if (!size.NeedsDistinctPages()) return size;
+  throw UsageError(fmt::format("{} is neither pages (16384) nor bytes (64MiB)", Quoted(text)));
+}
+
 Flag& DeclareSizes(Flags& flags, std::vector<CacheSize>* sizes, std::string help) {
   const auto add = [sizes](const std::string& text) {
     for (const std::string& item : SplitList(text)) sizes->push_back(ParseCacheSize(item));
@@ -99,10 +105,10 @@ Flag& DeclareSizes(Flags& flags, std::vector<CacheSize>* sizes, std::string help
   return flags.Parsed("-s,--size", "SIZE,...", add, std::move(help)).Repeatable();
 }
 
-void CheckSizes(const std::vector<CacheSize>& sizes, uint64_t page_size) {
+void CheckSizes(const std::vector<CacheSize>& sizes, uint64_t page_size, std::string_view flag) {
   for (const CacheSize& size : sizes) {
     if (size.unit != CacheSize::Unit::kBytes || size.amount.count >= page_size) continue;
-    throw UsageError(fmt::format("--size: {} is less than one page of {}",
+    throw UsageError(fmt::format("{}: {} is less than one page of {}", flag,
                                  FormatPages(1, size.amount.count), FormatPages(1, page_size)));
   }
 }

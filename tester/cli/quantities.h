@@ -21,11 +21,15 @@ Amount ParseWarmup(std::string_view text);
 // "16384" pages, "64MiB", "10%" or "auto".
 CacheSize ParseCacheSize(std::string_view text);
 
+// The same, but for the sizes that depend on a trace.
+CacheSize ParseFixedSize(std::string_view text);
+
 // -s, a list of cache sizes.
 Flag& DeclareSizes(Flags& flags, std::vector<CacheSize>* sizes, std::string help);
 
 // Refuses a size in bytes that is less than one page.
-void CheckSizes(const std::vector<CacheSize>& sizes, uint64_t page_size);
+void CheckSizes(const std::vector<CacheSize>& sizes, uint64_t page_size,
+                std::string_view flag = "--size");
 
 // -j. 0, which it never sets, stands for every core.
 void DeclareJobs(Flags& flags, unsigned* jobs);

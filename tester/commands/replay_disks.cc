@@ -7,6 +7,7 @@
 #include <cstdio>
 
 #include "blkcache.h"
+#include "tester/cli/quantities.h"
 #include "tester/reports/json.h"
 #include "tester/reports/output.h"
 
@@ -54,6 +55,24 @@ void DiskReplay::Declare(Flags& flags) {
       .Number("--block-size", "BYTES", &setup_.block_size, 1, BLKCACHE_MAX_BLOCK_SIZE,
               "The size of a cached block of the disks (default 256)")
       .Needs("--disk");
+  flags
+      .Parsed(
+          "--ssd", "FILE", [this](const std::string& path) { setup_.ssd = path; },
+          "Keep a larger cache there, which outlives the run")
+      .Needs("--disk")
+      .Needs("-s")
+      .Needs("--ssd-size");
+  flags
+      .Parsed(
+          "--ssd-size", "SIZE",
+          [this](const std::string& text) { ssd_size_ = ParseFixedSize(text); },
+          "Room in that file: blocks (16384) or bytes (64MiB)")
+      .Needs("--ssd");
+  flags
+      .Parsed(
+          "--ssd-id", "TEXT", [this](const std::string& id) { setup_.ssd_id = id; },
+          "Your promise that the disks hold what they held under this text")
+      .Needs("--ssd");
 }
 
 void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool json) const {
@@ -62,6 +81,9 @@ void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool 
   setup.entries = stack.entries;
   setup.policy = stack.policy;
   setup.print_signatures = !json;
+  // A size too large to multiply out is far above what the array takes, and it says so.
+  setup.ssd_size = std::min(PagesIn(ssd_size_, setup.block_size), UINT64_MAX / setup.block_size) *
+                   setup.block_size;
 
   const bool rereadable = CheckWorkloadFile(workload, setup.paths);
   WorkloadReader reader(workload);
@@ -72,24 +94,39 @@ void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool 
   }
   Replay(reader, disks);
   disks.Flush();
+  disks.AwaitSsd();
 
   const mdadm_array_counters counters = disks.counters();
   if (json) {
-    Print(FormatJson({{"workload", workload},
-                      {"policy", stack.Label()},
-                      {"size", setup.entries},
-                      {"block_size", setup.block_size},
-                      {"queries", counters.hits + counters.misses},
-                      {"hits", counters.hits},
-                      {"hit_ratio", Ratio(counters.hits, counters.hits + counters.misses)},
-                      {"member_reads", counters.member_reads},
-                      {"member_writes", counters.member_writes},
-                      {"member_syncs", counters.member_syncs},
-                      {"member_bytes_read", counters.member_bytes_read},
-                      {"member_bytes_written", counters.member_bytes_written}}));
+    NamedCells figures = {{"workload", workload},
+                          {"policy", stack.Label()},
+                          {"size", setup.entries},
+                          {"block_size", setup.block_size},
+                          {"queries", counters.hits + counters.misses},
+                          {"hits", counters.hits},
+                          {"hit_ratio", Ratio(counters.hits, counters.hits + counters.misses)},
+                          {"member_reads", counters.member_reads},
+                          {"member_writes", counters.member_writes},
+                          {"member_syncs", counters.member_syncs},
+                          {"member_bytes_read", counters.member_bytes_read},
+                          {"member_bytes_written", counters.member_bytes_written}};
+    if (setup.ssd) {
+      figures.insert(figures.end(), {{"ssd_hits", counters.ssd_hits},
+                                     {"ssd_misses", counters.ssd_misses},
+                                     {"ssd_checksum_failures", counters.ssd_checksum_failures},
+                                     {"ssd_bytes_filled", counters.ssd_bytes_filled},
+                                     {"ssd_bytes_dropped", counters.ssd_bytes_dropped},
+                                     {"ssd_bytes_written", counters.ssd_bytes_written}});
+    }
+    Print(FormatJson(figures));
   }
   FlushStandardOutput();
   PrintFigures(counters);
+  if (setup.ssd) {
+    fmt::print(stderr, "SSD hits: {}, misses: {}, checksum failures: {}, bytes written: {}; {}\n",
+               counters.ssd_hits, counters.ssd_misses, counters.ssd_checksum_failures,
+               counters.ssd_bytes_written, disks.ssd_state().message);
+  }
   if (std::ferror(stderr) != 0) throw std::runtime_error("standard error: cannot write");
 }
 

@@ -4,6 +4,7 @@
 
 #include <string>
 
+#include "tester/analysis/cache_size.h"
 #include "tester/cli/flags.h"
 #include "tester/replay/classic_stack.h"
 #include "tester/replay/real_disks.h"
@@ -22,6 +23,7 @@ class DiskReplay {
 
  private:
   DiskSetup setup_;
+  CacheSize ssd_size_ = 0;
 };
 
 }  // namespace tester

@@ -39,6 +39,32 @@ void AddLevelColumns(const std::vector<RunResult>& runs, const DesignFlags& flag
   }
 }
 
+// Each design over each size of SSD.
+std::vector<CacheDesign> OverSsds(const std::vector<CacheDesign>& designs,
+                                  const std::vector<CacheSize>& sizes, uint64_t page_size) {
+  CheckSizes(sizes, page_size, "--ssd-size");
+  std::vector<CacheDesign> over;
+  for (const CacheDesign& design : designs) {
+    if (design.HasLevels()) throw UsageError("--ssd-size goes under a cache of one level");
+    for (const uint64_t pages : ResolveSizes(sizes, page_size, 0))
+      over.emplace_back(design).ssd_pages = pages;
+  }
+  return over;
+}
+
+void AddSsdColumns(const std::vector<RunResult>& runs, uint64_t page_size, Table& table) {
+  table.columns.insert(table.columns.end(),
+                       {{"memory_hits", "Memory hits", Unit::kCount},
+                        {"ssd_hits", "SSD hits", Unit::kCount},
+                        {"member_reads", "Member reads", Unit::kCount},
+                        {"ssd_bytes_filled", "SSD bytes filled", Unit::kCount}});
+  for (size_t i = 0; i < runs.size(); ++i) {
+    const SsdCounts& counts = runs[i].counts.ssd;
+    table.rows[i].insert(table.rows[i].end(), {counts.memory_hits, counts.ssd_hits,
+                                               counts.member_reads, counts.fills * page_size});
+  }
+}
+
 std::vector<std::string> Notes(const TraceReader& trace, const Simulation& simulation) {
   std::vector<std::string> notes = {FormatNote(trace)};
   if (simulation.warmup != 0) {
@@ -69,6 +95,14 @@ class SimCommand final : public Command {
     DeclareSizes(flags, &plan_.sizes,
                  "Pages (16384), bytes (64MiB), a share of the distinct pages (10%), or auto")
         .Required();
+    const auto add_ssds = [this](const std::string& text) {
+      for (const std::string& item : SplitList(text)) ssd_sizes_.push_back(ParseFixedSize(item));
+    };
+    flags
+        .Parsed("--ssd-size", "SIZE,...", add_ssds,
+                "Put an SSD level of that many pages or bytes under each cache")
+        .Repeatable()
+        .Excludes("--explain");
     trace_flags_.Declare(flags);
     trace_flags_.DeclareName(flags);
     flags.Parsed(
@@ -85,6 +119,8 @@ class SimCommand final : public Command {
     result_flags_.Check({trace_flags_.path});
     const std::unique_ptr<TraceReader> trace = trace_flags_.Open();
     CheckSizes(plan_.sizes, trace->page_size());
+    if (!ssd_sizes_.empty())
+      plan_.designs = OverSsds(plan_.designs, ssd_sizes_, trace->page_size());
     const Simulation simulation = RunPlan(*trace);
 
     const Page page = MakePage(*trace, simulation);
@@ -128,6 +164,7 @@ class SimCommand final : public Command {
     section.notes = Notes(trace, simulation);
     if (has_levels)
       AddLevelColumns(simulation.runs, design_flags_, result_flags_.csv, section.table);
+    if (!ssd_sizes_.empty()) AddSsdColumns(simulation.runs, trace.page_size(), section.table);
     return {"Hit rates on " + name, {std::move(section)}};
   }
 
@@ -148,6 +185,7 @@ class SimCommand final : public Command {
   TraceFlags trace_flags_;
   ResultFlags result_flags_;
   SimulationPlan plan_;
+  std::vector<CacheSize> ssd_sizes_;
   bool explain_ = false;
 };
 

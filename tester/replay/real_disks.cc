@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <fstream>
+#include <thread>
 
 #include "jbod.h"
 #include "jbod/src/signature.h"
@@ -49,6 +50,9 @@ RealDisks::RealDisks(DiskSetup setup)
   options.block_size = setup_.block_size;
   options.policy = setup_.policy.c_str();
   options.shards = 1;
+  options.ssd = setup_.ssd ? setup_.ssd->c_str() : nullptr;
+  options.ssd_size = setup_.ssd_size;
+  options.ssd_id = setup_.ssd_id ? setup_.ssd_id->c_str() : nullptr;
   options.flags = (setup_.force ? 0 : MDADM_ARRAY_READ_ONLY) |
                   (setup_.direct ? MDADM_ARRAY_DIRECT : 0) |
                   (setup_.no_lock ? MDADM_ARRAY_NO_LOCK : 0);
@@ -144,6 +148,16 @@ mdadm_array_counters RealDisks::counters() const {
   mdadm_array_counters counters = MDADM_ARRAY_COUNTERS_INIT;
   mdadm_array_get_counters(array_.get(), &counters);
   return counters;
+}
+
+void RealDisks::AwaitSsd() const {
+  while (counters().ssd_queued != 0) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+}
+
+mdadm_array_ssd_state RealDisks::ssd_state() const {
+  mdadm_array_ssd_state state = MDADM_ARRAY_SSD_STATE_INIT;
+  mdadm_array_get_ssd_state(array_.get(), &state);
+  return state;
 }
 
 void RealDisks::RequireMounted() const {

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,9 @@ struct DiskSetup {
   uint64_t entries = 0;  // 0 for no cache
   uint64_t block_size = 256;
   std::string policy;
+  std::optional<std::string> ssd;
+  uint64_t ssd_size = 0;  // in bytes
+  std::optional<std::string> ssd_id;
   bool direct = false;
   bool no_lock = false;
   bool force = false;  // without it the disks are opened read-only
@@ -42,7 +46,10 @@ class RealDisks : public Device {
   void Write(uint64_t address, uint64_t length, uint8_t fill) override;
 
   void Flush();
+  // Waits until the SSD level has stored what it was given.
+  void AwaitSsd() const;
   mdadm_array_counters counters() const;
+  mdadm_array_ssd_state ssd_state() const;
 
  private:
   void RequireMounted() const;

@@ -1,6 +1,7 @@
 
 blkcache_add_test(array_test SOURCES array_io_test.cc array_open_test.cc array_stream_test.cc ssd_test.cc
                   LINKS blkcache::mdadm)
+add_dependencies(array_test tester)
 
 add_library(system_hooks OBJECT system_hooks.cc)
 target_include_directories(system_hooks PRIVATE ${PROJECT_SOURCE_DIR})
@@ -38,7 +39,7 @@ if(TARGET blkcache_nbdkit_filter AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SA
   target_include_directories(nbd_strict_plugin SYSTEM PRIVATE ${NBDKIT_INCLUDE_DIR})
   blkcache_add_test(nbd_test
                     SOURCES nbd_test.cc nbd_filter_test.cc nbd_http_test.cc nbd_lock_test.cc
-                            nbd_model_test.cc nbd_stats_test.cc
+                            nbd_model_test.cc nbd_ssd_test.cc nbd_stats_test.cc
                     LINKS blkcache::mdadm ${NBD_LIBRARY})
   add_dependencies(nbd_test blkcache_nbdkit_plugin blkcache_nbdkit_filter failing_disk
                    nbd_strict_plugin)

@@ -255,6 +255,12 @@ Words SmallPlugin(const Images& images, const Words& parameters) {
   return Plugin(images, parameters + Words{"cache=1M"});
 }
 
+Words FilterOverSsd(const Images& images, const Words& parameters) {
+  return FilterOverPlugin(
+      images, parameters + Words{"blkcache-size=256K", "blkcache-ssd=" + images.dir.Path("ssd"),
+                                 "blkcache-ssd-size=1M"});
+}
+
 const Stack kStacks[] = {
     {"Plain", SmallPlugin, {}},
     {"Direct", SmallPlugin, {"direct=true"}},
@@ -280,6 +286,7 @@ const Stack kStacks[] = {
     {"FilterNoZero", FilterOverFile, {"--filter=nozero", "zeromode=none"}, 10},
     {"FilterEmulatedZeroes", FilterOverFile, {"--filter=nozero", "zeromode=emulate"}},
     {"FilterOverPlugin", FilterOverPlugin, {}},
+    {"FilterOverSsd", FilterOverSsd, {}},
 };
 
 using NbdModel = testing::TestWithParam<Stack>;

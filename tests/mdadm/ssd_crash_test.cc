@@ -86,6 +86,15 @@ class SsdCrash : public testing::Test {
     return journals;
   }
 
+  // One life that stores the first blocks, and one that only overwrites the first.
+  Journal WarmThenWrite() {
+    Journal journal{{"", RandomBytes(kBlocks * kBlock, 1)}, {}};
+    Recorder recorder(journal);
+    Read(Machine(*this, journal.start, &recorder).array, 0, 8 * kBlock);
+    Write(Machine(*this, journal.AfterKill(journal.events.size()), &recorder).array, 0, "new");
+    return journal;
+  }
+
   // With `stop`, ends at the first.
   int CountWrongStarts(const Journal& journal, bool stop) {
     int wrong = 0;
@@ -109,6 +118,39 @@ TEST_F(SsdCrash, APowerCutAtEveryCallLeavesNoStaleBlock) {
     cuts += journal.events.size();
   }
   EXPECT_GT(hits_ / cuts, 15U);
+}
+
+// The killed array's mark can be read, but is not durable until its successor has synced it.
+TEST_F(SsdCrash, AMarkThatAKillLeftUnsyncedStillCoversTheNextWrite) {
+  Journal journal = WarmThenWrite();
+  const auto first_change = std::ranges::find_if(journal.events, [](const Event& event) {
+    return event.disk == &Disks::member && event.kind == Event::kWrite;
+  });
+  ASSERT_EQ(first_change[-1].kind, Event::kSync);
+  journal.events.erase(first_change - 1, journal.events.end());
+  size_t count = 0;
+  {
+    Recorder recorder(journal);
+    const Machine machine(*this, journal.AfterKill(journal.events.size()), &recorder);
+    Write(machine.array, 0, RandomBytes(kBlock, 3));
+    count = recorder.size();
+  }
+  for (int cuts = 0; cuts < 50; ++cuts)
+    ASSERT_TRUE(StartsRight(journal.AfterPowerCut(count, random_)));
+}
+
+TEST_F(SsdCrash, AnEntryThatLoadingIgnoredStaysGoneOnceItsRegionIsUnmarked) {
+  Journal journal = WarmThenWrite();
+  while (journal.events.back().disk != &Disks::member ||
+         journal.events.back().kind != Event::kWrite) {
+    journal.events.pop_back();
+  }
+  {
+    Recorder recorder(journal);
+    const Machine idle(*this, journal.AfterKill(journal.events.size()), &recorder);
+  }
+  EXPECT_TRUE(StartsRight(journal.AfterKill(journal.events.size())));
+  EXPECT_GT(hits_, 0U);
 }
 
 TEST_F(SsdCrash, ThatTestFailsIfEitherDiskIgnoresItsSyncs) {

@@ -43,6 +43,20 @@ TEST_F(Disks, TheCourseWorkloadsGiveTheirPublishedSignatures) {
   }
 }
 
+TEST_F(Disks, AnSsdLevelServesTheNextRun) {
+  const Words flags = {"-s",         "2",    "--block-size", "1", "--ssd", dir_.Path("ssd"),
+                       "--ssd-size", "1KiB", "--json"};
+  const std::string workload = "MOUNT\nREAD 0 12 0\n";
+  EXPECT_THAT(ReplayText(workload, flags).err, HasSubstr("SSD hits: 0, misses: 12,"));
+  const CommandResult again = ReplayText(workload, flags);
+  EXPECT_THAT(again.err, HasSubstr("started warm, with 12 blocks"));
+  EXPECT_THAT(again.out, HasSubstr("\"ssd_hits\": 12,"));
+  EXPECT_THAT(again.out, HasSubstr("\"member_reads\": 0,"));
+  EXPECT_THAT(ReplayText(workload, {"-s", "2", "--ssd", first_, "--ssd-size", "9"}).err,
+              HasSubstr("is a member"));
+  EXPECT_EQ(ReplayText(workload, {"-s", "2", "--ssd", dir_.Path("ssd")}).status, 2);
+}
+
 TEST_F(Disks, WritesOnlyWithForce) {
   const std::string workload = "MOUNT\nWRITE_PERMIT\nSIGNALL\nWRITE 3 4 120\nUNMOUNT\n";
   for (const CommandResult& refused : {ReplayText(workload, {}), Replay("-", {}, workload)}) {

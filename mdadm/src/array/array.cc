@@ -55,7 +55,7 @@ Array::Array(const mdadm_array_options& options)
     const BlockCache trial(CacheOptions(1));  // refuses a bad policy now, not at some later resize
   }
   ResizeCache(options.cache_size);
-  if (options.ssd != nullptr) backing_.AddSsd(options);
+  if (ssd::IsAskedFor(options)) backing_.AddSsd(options);
 }
 
 void Array::Read(uint64_t offset, std::span<std::byte> out) {

@@ -43,14 +43,6 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   for (const char* path : std::span(options->members, options->member_count)) {
     if (path == nullptr || *path == '\0') Refuse("a member's path or name is NULL or empty");
   }
-  if (options->ssd == nullptr) {
-    if (options->ssd_size != 0 || options->ssd_id != nullptr)
-      Refuse("the SSD level has a size or an id, but no file");
-  } else if (*options->ssd == '\0' || (options->ssd_id != nullptr && *options->ssd_id == '\0')) {
-    Refuse("the SSD level's path or id is empty");
-  } else if (options->cache_size == 0) {
-    Refuse("an SSD level needs a cache in memory above it");
-  }
   return *options;
 }
 

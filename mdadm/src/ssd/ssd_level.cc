@@ -18,15 +18,6 @@ namespace {
 using mdadm::ArrayError;
 using mdadm::Warmth;
 
-Layout LayoutFor(const mdadm_array_options& options) {
-  const uint64_t slots = options.ssd_size / options.block_size;
-  if (slots > 0 && slots <= BLKCACHE_MAX_CAPACITY) return {options.block_size, slots};
-  throw ArrayError(MDADM_ARRAY_ERROR_SSD, EINVAL,
-                   fmt::format("the SSD level's size must be from 1 to 2^31 blocks of {} bytes, "
-                               "not {} bytes",
-                               options.block_size, options.ssd_size));
-}
-
 // The array has checked the name.
 engine::PolicyKind PolicyFor(const char* name) {
   return engine::PolicyKind::BuiltIn(name == nullptr ? 0 : policy::Registry::Find(name).value());
@@ -45,9 +36,9 @@ uint64_t NewGeneration() {
 
 SsdLevel::SsdLevel(const mdadm_array_options& options, mdadm::MemberSet& members)
     : members_(members),
+      layout_(LayoutFor(options)),
       path_(options.ssd),
       id_(options.ssd_id != nullptr ? options.ssd_id : ""),
-      layout_(LayoutFor(options)),
       directory_(PolicyFor(options.policy), static_cast<uint32_t>(layout_.slots)),
       queue_(layout_.block_size),
       intents_(RegionSize(members.size(), layout_.block_size)),

@@ -12,6 +12,7 @@
 #include "mdadm/src/ssd/directory.h"
 #include "mdadm/src/ssd/fill_queue.h"
 #include "mdadm/src/ssd/intent_map.h"
+#include "mdadm/src/ssd/options.h"
 #include "mdadm/src/ssd/ssd_file.h"
 
 namespace blk::ssd {
@@ -86,9 +87,9 @@ class SsdLevel {
   void Close();
 
   mdadm::MemberSet& members_;
+  const Layout layout_;
   const std::string path_;
   const std::string id_;
-  const Layout layout_;
   Directory directory_;  // guarded by mutex_, like the queue
   FillQueue queue_;
   IntentMap intents_;

@@ -40,6 +40,17 @@ CommandResult Bash(const std::string& script, const TempDir& dir, const std::str
   return RunCommand({"bash", "-o", "pipefail", "-c", script, kTesterPath, dir.path()}, input);
 }
 
+TEST(SimTest, PredictsTheCountersOfAnSsdLevel) {
+  // A read of 1 that hits in memory, one of 2 on the SSD, and a write that both levels take.
+  const std::string out =
+      Output(Words("sim -f - --format rw --page-size 1 -p lru -s 1 --ssd-size 2,3B --csv"),
+             "R 2\nR 1\nR 1\nR 2\nW 3\nR 1\n");
+  EXPECT_THAT(out, HasSubstr(",seconds,memory_hits,ssd_hits,member_reads,ssd_bytes_filled\n"));
+  EXPECT_THAT(out, ContainsRegex("lru@ssd2,1,6,2,4,[0-9.]+,0,[0-9.e-]+,1,1,3,4\n"));
+  EXPECT_THAT(out, ContainsRegex("lru@ssd3,1,6,3,3,[0-9.]+,0,[0-9.e-]+,1,2,2,3\n"));
+  EXPECT_THAT(Output(Words("report -"), out), HasSubstr("lru@ssd3"));
+}
+
 TEST(CacherTest, WorkedExamples) {
   EXPECT_EQ(Tester("cacher 3", "a b a c c d d"),
             Lines("MISS MISS HIT MISS HIT MISS HIT") + "4 0\n");

@@ -1,0 +1,35 @@
+#include "mdadm/src/ssd/options.h"
+
+#include <blkcache.h>
+#include <unistd.h>
+
+#include "mdadm/src/array/array_error.h"
+#include "mdadm/src/ssd/ssd_file.h"
+
+namespace blk::ssd {
+
+Layout LayoutFor(const mdadm_array_options& options) {
+  const auto require = [](bool holds, const char* cause) {
+    if (!holds) throw mdadm::ArrayError(MDADM_ARRAY_ERROR_ARGUMENT, EINVAL, cause);
+  };
+  require(options.ssd != nullptr, "the SSD level has a size or an id, but no file");
+  require(*options.ssd != '\0' && (options.ssd_id == nullptr || *options.ssd_id != '\0'),
+          "the SSD level's path or id is empty");
+  require(options.cache_size != 0, "an SSD level needs a cache in memory above it");
+  const uint64_t slots = options.ssd_size / options.block_size;
+  if (slots > 0 && slots <= BLKCACHE_MAX_CAPACITY) return {options.block_size, slots};
+  throw mdadm::ArrayError(
+      MDADM_ARRAY_ERROR_SSD, EINVAL,
+      fmt::format("the SSD level's size must be from 1 to 2^31 blocks of {} bytes, "
+                  "not {} bytes",
+                  options.block_size, options.ssd_size));
+}
+
+void CheckWithoutOpening(const mdadm_array_options& options) {
+  LayoutFor(options);
+  if (access(options.ssd, F_OK) == 0) {
+    const SsdFile file(options.ssd, mdadm::MemberSet(options));
+  }
+}
+
+}  // namespace blk::ssd

@@ -1,0 +1,22 @@
+// What an array's options ask of an SSD level.
+
+#pragma once
+
+#include <mdadm_array.h>
+
+#include "mdadm/src/ssd/format.h"
+
+namespace blk::ssd {
+
+inline bool IsAskedFor(const mdadm_array_options& options) {
+  return options.ssd != nullptr || options.ssd_size != 0 || options.ssd_id != nullptr;
+}
+
+// Throws mdadm::ArrayError if they are unfit.
+Layout LayoutFor(const mdadm_array_options& options);
+
+// Throws the mdadm::ArrayError that opening would for these options or their file, and creates and
+// changes nothing. Requires that the options suit an array with no SSD level.
+void CheckWithoutOpening(const mdadm_array_options& options);
+
+}  // namespace blk::ssd
