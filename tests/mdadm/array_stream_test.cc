@@ -1,5 +1,7 @@
 // What sequential streams get, and what they and read-ahead cost everybody else.
 
+#include <sys/mman.h>
+
 #include <blkcache.hpp>
 #include <numeric>
 
@@ -163,7 +165,7 @@ constexpr const char* kRequestTraces[] = {"arc/OLTP.lis.zst", "arc/P3.lis.zst"};
 
 // A figure of `tester sim`, as a share of the accesses.
 double Simulated(const std::string& key, const std::vector<std::string>& flags) {
-  std::vector<std::string> words = {"sim", "-p", "adaptive", "--json", "--page-size", "4096"};
+  std::vector<std::string> words = {"sim", "-p", "adaptive", "--json"};
   words.insert(words.end(), flags.begin(), flags.end());
   const std::string json = RunTester(words).out;
   const auto figure = [&](const std::string& name) {
@@ -176,26 +178,25 @@ TEST(SsdLevel, SavesTheMemberReadsThatTheSimulatorPredicts) {
   for (const char* trace : kRequestTraces) {
     const std::filesystem::path path = SharedPath("traces") / trace;
     if (!std::filesystem::exists(path) || !IsInstalled("zstd")) GTEST_SKIP() << "no " << trace;
-    const TempDir dir;
-    const std::string ssd = dir.Path("ssd");
-    mdadm_array_options options = CacheOf(8 * kMiB);
+    const int file = memfd_create("ssd", 0);  // a real disk would take minutes
+    const std::string ssd = "/proc/self/fd/" + std::to_string(file);
+    mdadm_array_options options = CacheOf(2048 * 512UL, 512);
     options.ssd = ssd.c_str();
-    options.ssd_size = 64 * kMiB;
+    options.ssd_size = 16384 * 512UL;
     Counted array(options);
+    close(file);
     std::istringstream lines(RunCommand({"zstd", "-dc", path}).out);
     for (uint64_t page = 0, pages = 0, line = 0; lines >> page >> pages >> line >> line;) {
       array.Read(page * 512, pages * 512);
-      while (line % 16 == 0 && array.counters().ssd_queued > 8 * kMiB) usleep(1000);
+      while (line % 16 == 0 && array.counters().ssd_queued > 4 * kMiB) usleep(1000);
     }
     const mdadm_array_counters ours = array.counters();
     const double reads = Counted::Ratio(ours.ssd_misses, ours.hits + ours.misses);
     EXPECT_EQ(ours.ssd_bytes_dropped, 0U);
-    EXPECT_NEAR(reads, Simulated("misses", {"-f", path, "-s", "64MiB"}), 0.02) << trace;
-    EXPECT_NEAR(reads, Simulated("member_reads", {"-f", path, "-s", "8MiB", "--ssd-size", "64MiB"}),
+    EXPECT_NEAR(reads, Simulated("misses", {"-f", path, "-s", "16384"}), 0.02) << trace;
+    EXPECT_NEAR(reads, Simulated("member_reads", {"-f", path, "-s", "2048", "--ssd-size", "16384"}),
                 0.02)
         << trace;
-    printf("DBG %s %f %f %f\n", trace, reads, Simulated("misses", {"-f", path, "-s", "64MiB"}),
-           Simulated("member_reads", {"-f", path, "-s", "8MiB", "--ssd-size", "64MiB"}));
   }
 }
 

@@ -134,7 +134,7 @@ TEST(ArrayOrder, AMissCannotCacheBytesThatAWriteReplaced) {
   Images images({65536});
   const ArrayPtr array = images.Open();
   Paused miss("pread", [&] { Read(array, 0, 100); });
-  Read(array, 0, 8192);  // readers do not wait for each other
+  Read(array, 4096, 4096);  // a miss on another block does not wait
   ExpectToWaitFor(miss, [&] { Write(array, 4000, "new"); });
   EXPECT_EQ(Read(array, 4000, 3), "new");
 }

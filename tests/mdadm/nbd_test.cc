@@ -159,7 +159,17 @@ TEST_F(Nbd, ConnectionsShareOneCacheAndOneSetOfCounters) {
   "prefetches": 0,
   "read_ahead_bytes": 0,
   "read_ahead_bytes_used": 0,
-  "read_ahead_bytes_wasted": 0
+  "read_ahead_bytes_wasted": 0,
+  "ssd_hits": 0,
+  "ssd_misses": 0,
+  "ssd_checksum_failures": 0,
+  "ssd_bytes_filled": 0,
+  "ssd_bytes_dropped": 0,
+  "ssd_bytes_written": 0,
+  "ssd_size": 0,
+  "ssd_used": 0,
+  "ssd_queued": 0,
+  "ssd_memory": 0
 }
 )");
 }
