@@ -4,17 +4,17 @@
 BUILD_PACKAGES=(
   g++ make cmake pkg-config
   libfmt-dev libcli11-dev nlohmann-json3-dev libssl-dev libxxhash-dev
-  zlib1g-dev libzstd-dev liblzma-dev
+  zlib1g-dev libzstd-dev liblzma-dev libarchive-dev
   nbdkit-plugin-dev
 )
 TEST_PACKAGES=(
   libgtest-dev libgmock-dev librapidcheck-dev liburing-dev
-  git file dpkg-dev
+  git file dpkg-dev zstd xz-utils bzip2 lz4 zip
   nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs
   parallel chromium
 )
 CLANG_PACKAGES=(clang)
-FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils)
+FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils bzip2 lz4 zip)
 PROCESSOR_PACKAGES=(g++ g++-aarch64-linux-gnu make cmake googletest qemu-user)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck)
 BENCH_PACKAGES=(libbenchmark-dev librocksdb-dev libleveldb-dev)

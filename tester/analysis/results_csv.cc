@@ -7,12 +7,12 @@
 #include <charconv>
 #include <cmath>
 
-#include "tester/readers/decompress.h"
-#include "tester/readers/fields.h"
+#include "tester/readers/bytes/decompress.h"
+#include "tester/readers/bytes/line_reader.h"
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/named_columns.h"
+#include "tester/readers/fields/numbers.h"
 #include "tester/readers/input_error.h"
-#include "tester/readers/line_reader.h"
-#include "tester/readers/named_columns.h"
-#include "tester/readers/numbers.h"
 
 namespace tester {
 namespace {

@@ -22,7 +22,7 @@ constexpr size_t kHelpColumn = 32;
 class BriefFormatter : public CLI::Formatter {
  public:
   std::string make_option_opts(const CLI::Option* option) const override {
-    if (option->get_positional() || option->get_type_size() == 0) return "";
+    if (!option->nonpositional() || option->get_type_size() == 0) return "";
     return " " + option->get_type_name() + (option->get_required() ? " (required)" : "");
   }
 

@@ -57,9 +57,9 @@ void DesignFlags::Declare(Flags& flags) {
   flags
       .Parsed("-p,--policy", "POLICY,...", add,
               JoinList(SimulatedPolicyNames()) +
-                  "; all; multi-level; or 0 LRU, 1 MRU, 2 ARC, 3 LFU, 4 MIN")
-      .Repeatable()
-      .Required();
+                  "; all; multi-level; or 0 LRU, 1 MRU, 2 ARC, 3 LFU, 4 MIN (default "
+                  "adaptive,s3fifo,arc,lru,opt)")
+      .Repeatable();
   flags.Parsed(
       "--levels", "B,S,T",
       [this](const std::string& text) { level_percent_ = ParseLevelPercent(text); },
@@ -82,7 +82,8 @@ void DesignFlags::AddPolicy(const std::string& text) {
 
 std::vector<CacheDesign> DesignFlags::Designs() const {
   std::vector<CacheDesign> designs;
-  for (CacheDesign design : designs_) {
+  const std::vector<CacheDesign> usual = {"adaptive", "s3fifo", "arc", "lru", "opt"};
+  for (CacheDesign design : any_given() ? designs_ : usual) {
     if (level_percent_) design.level_percent = level_percent_;
     if (std::ranges::count(designs, design) == 0) designs.push_back(design);
   }

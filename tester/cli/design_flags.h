@@ -27,6 +27,8 @@ class DesignFlags {
  public:
   void Declare(Flags& flags);
 
+  bool any_given() const { return !designs_.empty(); }
+
   // In the order given, without repeats. Throws UsageError.
   std::vector<CacheDesign> Designs() const;
 

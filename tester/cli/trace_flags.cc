@@ -3,9 +3,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cstdio>
 
 #include "tester/cli/quantities.h"
 #include "tester/cli/words.h"
+#include "tester/reports/text.h"
 
 namespace tester {
 namespace {
@@ -24,12 +26,21 @@ void DeclareBytes(Flags& flags, std::string names, uint64_t* target, std::string
 
 }  // namespace
 
+TraceOptions WarningOptions() {
+  TraceOptions options;
+  options.warn = [](const std::string& warning) {
+    std::fputs((Printable(warning) + "\n").c_str(), stderr);
+  };
+  return options;
+}
+
 void TraceFlags::Declare(Flags& flags, std::string path_names) {
   flags.Text(std::move(path_names), "TRACE", &path, "The trace, or - for standard input")
       .Required();
   flags.Parsed(
       "--format", "NAME", [this](const std::string& text) { options.format = ParseFormat(text); },
       "Detected if not given: " + JoinList(TraceFormatNames()));
+  flags.Text("--member", "NAME", &options.member, "Which file of a tar or zip archive");
   DeclareBytes(flags, "--page-size", &options.page_size, "The size of a page (default 4KiB)");
 
   CsvOptions& csv = options.csv;
@@ -39,7 +50,11 @@ void TraceFlags::Declare(Flags& flags, std::string path_names) {
   flags.Text("--op-column", "COLUMN", &csv.op_column, "csv: whether it reads or writes");
   flags.List("--write-op", "VALUE,...", &csv.write_ops,
              "csv: the values in that column that write");
-  flags.Text("--device-column", "COLUMN", &csv.device_column, "csv: its disk");
+  flags.List("--read-op", "VALUE,...", &csv.read_ops,
+             "csv: those that read, if not all the rest do");
+  flags.Text("--device-column", "COLUMN,...", &csv.device_column,
+             "csv: its disk, or whatever else is part of a page's name");
+  flags.Text("--count-column", "COLUMN", &csv.count_column, "csv: how often a row happens");
   flags.Text("--key-column", "COLUMN", &csv.key_column, "csv: a key, which is one page");
   DeclareBytes(flags, "--offset-unit", &csv.offset_unit, "csv: what offsets count, such as 512");
   DeclareBytes(flags, "--size-unit", &csv.size_unit, "csv: what lengths count");
@@ -55,9 +70,17 @@ NamedCells TraceFlags::Summary(const TraceReader& trace) const {
           {"page_size", trace.page_size()}};
 }
 
-std::string FormatNote(const TraceReader& trace) {
-  return fmt::format("Format: {}, with pages of {}", trace.format(),
-                     FormatPages(1, trace.page_size()));
+std::vector<std::string> WithTraceNotes(const TraceReader& trace, std::vector<std::string> notes) {
+  notes.insert(notes.begin(), fmt::format("Format: {}, with pages of {}", trace.format(),
+                                          FormatPages(1, trace.page_size())));
+  if (const std::string roles = trace.roles(); !roles.empty()) notes.push_back("Columns: " + roles);
+  const Skipped skipped = trace.skipped();
+  if (skipped.commands != 0)
+    notes.push_back("Skipped trims, flushes and other commands: " + FormatCount(skipped.commands));
+  if (skipped.incomplete != 0)
+    notes.push_back("Skipped rows with no operation, place or length: " +
+                    FormatCount(skipped.incomplete));
+  return notes;
 }
 
 }  // namespace tester

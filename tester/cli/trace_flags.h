@@ -9,10 +9,13 @@
 
 namespace tester {
 
+// The default options, with warnings going to standard error.
+TraceOptions WarningOptions();
+
 // The flags that say which trace to read, and how.
 struct TraceFlags {
   // `path_names` is as for Flag::names.
-  void Declare(Flags& flags, std::string path_names = "-f,--file");
+  void Declare(Flags& flags, std::string path_names = "-f,--file,trace");
   // Declares --name as well, for a command whose results name the trace.
   void DeclareName(Flags& flags);
 
@@ -27,10 +30,11 @@ struct TraceFlags {
 
   std::string path;
   std::string name;
-  TraceOptions options;
+  TraceOptions options = WarningOptions();
 };
 
-// "Format: lis, with pages of 4 KiB"
-std::string FormatNote(const TraceReader& trace);
+// `notes` after "Format: lis, with pages of 4 KiB", and before the columns' roles and what was
+// skipped.
+std::vector<std::string> WithTraceNotes(const TraceReader& trace, std::vector<std::string> notes);
 
 }  // namespace tester

@@ -3,8 +3,8 @@
 #include "tester/analysis/item_cache.h"
 #include "tester/cli/design_flags.h"
 #include "tester/commands/commands.h"
-#include "tester/readers/line_reader.h"
-#include "tester/readers/text_encoding.h"
+#include "tester/readers/bytes/line_reader.h"
+#include "tester/readers/bytes/text_encoding.h"
 #include "tester/reports/output.h"
 
 namespace tester {

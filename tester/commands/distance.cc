@@ -32,8 +32,8 @@ class DistanceCommand final : public Command {
  public:
   Help Describe() const override {
     return {"distance", "Find LRU's hit rate at every cache size, in one pass over a trace",
-            "tester distance -f disk.iolog --target-hit-rate 90\n"
-            "tester distance -f huge.csv.zst --sample 1% --svg curve.svg"};
+            "tester distance disk.iolog --target-hit-rate 90\n"
+            "tester distance huge.csv.zst --sample 1% --svg curve.svg"};
   }
 
   void Declare(Flags& flags) override {
@@ -113,8 +113,8 @@ class DistanceCommand final : public Command {
     const CurveReport report(curve, trace.page_size(), target_percent_);
     const std::string& name = trace_flags_.Name(trace);
     const std::vector<uint64_t> few = sizes_.empty() ? report.SummarySizes() : Chosen(trace, curve);
-    Section section{"", report.Notes(), {report.Plot(name)}, report.MakeTable(few)};
-    section.notes.insert(section.notes.begin(), FormatNote(trace));
+    Section section{
+        "", WithTraceNotes(trace, report.Notes()), {report.Plot(name)}, report.MakeTable(few)};
     NamedCells summary = trace_flags_.Summary(trace);
     std::ranges::move(report.Summary(), std::back_inserter(summary));
 

@@ -6,6 +6,7 @@
 
 #include "tester/analysis/cache_design.h"
 #include "tester/cli/quantities.h"
+#include "tester/reports/standings.h"
 
 namespace tester {
 namespace {
@@ -24,11 +25,29 @@ Chart HitRateChart(const std::string& trace, const std::vector<HitRateRow>& rows
   return chart;
 }
 
+// A row for each size, and a column for each policy.
+Table HitRateOverview(const Chart& chart, uint64_t page_size) {
+  Table table{{{"", "Pages", Unit::kCount}, {"", page_size != 0 ? "Size" : "", Unit::kCount}}, {}};
+  for (const Series& series : chart.series)
+    table.columns.push_back({"", series.name, Unit::kRatio});
+  for (const Standings& standings : RankBySize(chart)) {
+    const auto pages = static_cast<uint64_t>(standings.size);
+    std::vector<Cell>& row = table.rows.emplace_back(table.columns.size());
+    row[0] = pages;
+    row[1] = FormatPages(pages, page_size);
+    for (const Standing& rank : standings.ranks)
+      row[2 + static_cast<size_t>(rank.series - chart.series.data())] = rank.value;
+  }
+  return table;
+}
+
 }  // namespace
 
-Section HitRateSection(const std::string& trace, const std::vector<HitRateRow>& rows) {
+Section HitRateSection(const std::string& trace, const std::vector<HitRateRow>& rows,
+                       uint64_t page_size) {
   Section section;
   section.charts = {HitRateChart(trace, rows)};
+  section.overview = HitRateOverview(section.charts[0], page_size);
   section.table.columns = {{"trace", ""},
                            {"policy", "Policy"},
                            {"size", "Capacity", Unit::kCount},

@@ -11,14 +11,12 @@
 
 namespace tester {
 
-// Has no heading and no notes.
-Section HitRateSection(const std::string& trace, const std::vector<HitRateRow>& rows);
+// Has no heading and no notes. A page size of 0 is unknown.
+Section HitRateSection(const std::string& trace, const std::vector<HitRateRow>& rows,
+                       uint64_t page_size = 0);
 
 // The distinct pages, and the hit rate that first uses leave possible.
 std::vector<std::string> DistinctPageNotes(uint64_t distinct_pages, uint64_t page_size,
                                            uint64_t first_uses, uint64_t accesses);
-
-// "27,625,200"
-inline std::string FormatCount(uint64_t count) { return FormatCell(count, Unit::kCount); }
 
 }  // namespace tester

@@ -10,6 +10,7 @@
 #include "tester/cli/progress.h"
 #include "tester/cli/quantities.h"
 #include "tester/cli/result_flags.h"
+#include "tester/cli/trace_flags.h"
 #include "tester/cli/words.h"
 #include "tester/commands/commands.h"
 #include "tester/reports/text.h"
@@ -150,7 +151,7 @@ class ScoreCommand final : public Command {
   // A folder may hold notes beside its traces, but a trace that a table names must open.
   std::unique_ptr<TraceReader> Open(const SuiteTrace& trace) {
     try {
-      return OpenTrace(trace.path);
+      return OpenTrace(trace.path, WarningOptions());
     } catch (const InputError& error) {
       if (!rows_path_.empty()) throw;
       progress_.Clear();

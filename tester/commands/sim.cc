@@ -66,7 +66,7 @@ void AddSsdColumns(const std::vector<RunResult>& runs, uint64_t page_size, Table
 }
 
 std::vector<std::string> Notes(const TraceReader& trace, const Simulation& simulation) {
-  std::vector<std::string> notes = {FormatNote(trace)};
+  std::vector<std::string> notes;
   if (simulation.warmup != 0) {
     notes.push_back(
         fmt::format("Warm-up: {} accesses, not counted", FormatCount(simulation.warmup)));
@@ -79,22 +79,23 @@ std::vector<std::string> Notes(const TraceReader& trace, const Simulation& simul
     notes.emplace_back(
         "Distinct pages: too many to count while streaming; a size in % counts them");
   }
-  return notes;
+  return WithTraceNotes(trace, std::move(notes));
 }
 
 class SimCommand final : public Command {
  public:
   Help Describe() const override {
     return {"sim", "Simulate eviction policies at several cache sizes on a trace",
-            "tester sim -f disk.iolog -p lru,arc,opt -s 64MiB,256MiB,1GiB\n"
-            "tester sim -f trace.csv.zst -p all -s auto --html study.html"};
+            "tester sim disk.iolog\n"
+            "tester sim disk.iolog -p lru,arc,opt -s 64MiB,256MiB,1GiB\n"
+            "tester sim trace.csv.zst -p all --html study.html"};
   }
 
   void Declare(Flags& flags) override {
     design_flags_.Declare(flags);
-    DeclareSizes(flags, &plan_.sizes,
-                 "Pages (16384), bytes (64MiB), a share of the distinct pages (10%), or auto")
-        .Required();
+    DeclareSizes(
+        flags, &plan_.sizes,
+        "Pages (16384), bytes (64MiB), a share of the distinct pages (10%), or auto, the default");
     const auto add_ssds = [this](const std::string& text) {
       for (const std::string& item : SplitList(text)) ssd_sizes_.push_back(ParseFixedSize(item));
     };
@@ -115,6 +116,8 @@ class SimCommand final : public Command {
   }
 
   int Run() override {
+    const bool is_survey = plan_.sizes.empty() || !design_flags_.any_given();
+    if (plan_.sizes.empty()) plan_.sizes = {ParseCacheSize("auto")};
     plan_.designs = design_flags_.Designs();
     result_flags_.Check({trace_flags_.path});
     const std::unique_ptr<TraceReader> trace = trace_flags_.Open();
@@ -123,9 +126,12 @@ class SimCommand final : public Command {
       plan_.designs = OverSsds(plan_.designs, ssd_sizes_, trace->page_size());
     const Simulation simulation = RunPlan(*trace);
 
-    const Page page = MakePage(*trace, simulation);
+    Page page = MakePage(*trace, simulation);
     if (!explain_ || !(result_flags_.csv || result_flags_.json)) {
       if (explain_) Print("\n");
+      const bool for_people = !result_flags_.csv && !result_flags_.json;
+      if (is_survey && for_people && ssd_sizes_.empty())
+        page.sections[0].table = page.sections[0].overview;
       result_flags_.Print(page, Summary(*trace, simulation));
     }
     result_flags_.WritePlots(page);
@@ -160,7 +166,7 @@ class SimCommand final : public Command {
       has_levels |= run.design.HasLevels();
     }
     const std::string& name = trace_flags_.Name(trace);
-    Section section = HitRateSection(name, rows);
+    Section section = HitRateSection(name, rows, trace.page_size());
     section.notes = Notes(trace, simulation);
     if (has_levels)
       AddLevelColumns(simulation.runs, design_flags_, result_flags_.csv, section.table);

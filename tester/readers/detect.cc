@@ -7,22 +7,22 @@
 #include <algorithm>
 #include <tuple>
 
-#include "tester/readers/column_names.h"
-#include "tester/readers/fields.h"
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
 #include "tester/readers/format_trial.h"
 #include "tester/readers/input_error.h"
-#include "tester/readers/numbers.h"
+#include "tester/readers/tables/columns.h"
 
 namespace tester::readers {
 namespace {
 
-constexpr std::string_view kWordFormats[] = {"fio", "blkparse", "workload", "rw", "lis", "keys"};
 constexpr size_t kMaxHeaderBytes = size_t{32} << 10;
 constexpr std::string_view kColumnAdvice = "give the columns with --offset-column or --key-column";
 
 bool HasColumnFlags(const CsvOptions& csv) {
   return !(csv.offset_column.empty() && csv.size_column.empty() && csv.op_column.empty() &&
-           csv.device_column.empty() && csv.key_column.empty() && csv.write_ops.empty());
+           csv.device_column.empty() && csv.key_column.empty() && csv.count_column.empty() &&
+           csv.write_ops.empty() && csv.read_ops.empty());
 }
 
 bool HasNumber(std::string_view line) {
@@ -41,6 +41,42 @@ size_t KnownNames(std::string_view line) {
 bool IsLikeLis(const TableLayout& layout) {
   return layout.offset == 0 && layout.size == 1 && layout.offset_is_page &&
          layout.size_unit == layout.offset_unit && layout.devices.empty();
+}
+
+bool IsReadAlike(const TableLayout& named, const TableLayout& fixed) {
+  const auto is_device = [&](size_t column) {
+    return std::ranges::count(fixed.devices, column) != 0;
+  };
+  return named.offset == fixed.offset && named.offset_unit == fixed.offset_unit &&
+         (!named.size || (named.size == fixed.size &&
+                          (named.size_unit_assumed || named.size_unit == fixed.size_unit))) &&
+         (!named.op || named.op == fixed.op) && std::ranges::all_of(named.devices, is_device);
+}
+
+// Whether a header says something else than a format that its rows look like.
+bool Overrules(const TableLayout& named, const Trial& other) {
+  if (other.layout) return other.name == "csv" || !IsReadAlike(named, *other.layout);
+  if (other.name == "keys") return named.max_fields > 1 || (named.offset && !named.offset_is_page);
+  if (other.name.ends_with("snoop")) return !IsSnoopHeader(named.header);
+  if (other.name != "lis" || IsLikeLis(named) || KnownNames(named.header) < 2) return false;
+  return !(named.offset == 0 && named.size == 1 && named.offset_unit_assumed &&
+           named.size_unit_assumed && other.doubt.empty());
+}
+
+size_t Width(const std::string& line) {
+  try {
+    Fields fields;
+    fields.Split(WithoutComment(line), FindSeparator({&line, 1}));
+    return fields.size();
+  } catch (const BadRecord&) {
+    return 0;
+  }
+}
+
+// Without a label such as "Columns:".
+std::string WithoutLabel(std::string_view comment) {
+  std::string_view rest = comment;
+  return std::string(TakeWord(rest).ends_with(':') ? rest : comment);
 }
 
 class Detector {
@@ -66,21 +102,60 @@ class Detector {
           fmt::format("--offset-unit and --size-unit do not apply to the {} format", trial.name));
     }
     for (size_t i = 0; i < trial.skipped; ++i) lines_.Next();
-    return {trial.name, MakeFormat(trial, sample_.lines, options_.page_size)};
+    return {ReportedName(trial), MakeFormat(trial, sample_.lines, options_.page_size),
+            Doubts(trial)};
   }
 
  private:
   bool Allows(std::string_view format) const { return wanted_.empty() || wanted_ == format; }
 
+  // 1.0.0 read biosnoop's output by its header, and programs may rely on the name that it gave.
+  std::string_view ReportedName(const Trial& trial) const {
+    const bool has_header = std::ranges::any_of(sample_.lines, IsSnoopHeader) ||
+                            std::ranges::any_of(sample_.comments, IsSnoopHeader);
+    const bool as_table = trial.name == "biosnoop"
+                              ? has_header
+                              : trial.name == "systor" && !trial.layout->header.empty();
+    return as_table && wanted_.empty() ? "csv" : trial.name;
+  }
+
+  std::vector<std::string> Doubts(const Trial& trial) const {
+    std::vector<std::string> doubts;
+    if (trial.name == "csv" && trial.layout)
+      doubts = DoubtsOfColumns(*trial.layout, trial.rows, options_.csv);
+    if (!passed_header_.empty() && trial.name == "csv" && doubt_) {
+      doubts.push_back(
+          fmt::format("the header {} is not used, as {}", Quoted(passed_header_), doubt_->second));
+    }
+    if (!wanted_.empty()) return doubts;
+    std::string doubt(trial.doubt);
+    if (!passed_header_.empty())
+      doubt = fmt::format("{} looks like the header of another table", Quoted(passed_header_));
+    if (!doubt.empty()) {
+      doubts.push_back(
+          fmt::format("read as {0}, though {1}; if that is right give --format {0}, and if not {2}",
+                      trial.name, doubt, kColumnAdvice));
+    }
+    return doubts;
+  }
+
   Trial Choose() {
     const std::optional<Trial> table = BestWithHeader();
+    const std::optional<Trial> commented = table || doubt_ ? std::nullopt : WithCommentedHeader();
     const std::vector<Trial> others = WithoutHeader();
     const Trial* best = others.empty() ? nullptr : &others.front();
     if (table && table->Fits()) return best != nullptr ? Settle(*table, *best) : *table;
     if (best == nullptr || !best->Fits()) {
+      if (commented && commented->Fits()) return *commented;
       if (doubt_) Refuse(doubt_->first, doubt_->second);
       if (table) return *table;
-      if (const std::optional<Trial> commented = WithCommentedHeader()) return *commented;
+      if (commented && Heads(commented->layout->header, sample_.lines.back())) return *commented;
+    } else if (const std::optional<Trial>& named = table ? table : commented;
+               named && Heads(named->layout->header, best->rows.front())) {
+      const bool is_prose = named->layout->separator == Fields::kBlanks && !named->Fits();
+      if (!is_prose && Overrules(*named->layout, *best)) return *named;
+    } else if (best->layout || best->name == "lis") {
+      NotePassedHeader(*best);
     }
     if (best == nullptr) RefuseUnknown();
     if (others.size() > 1 && best->FitsPerfectly() && Rank(others[1]) == Rank(*best)) {
@@ -90,12 +165,31 @@ class Detector {
     return *best;
   }
 
+  static bool Heads(const std::string& line, const std::string& row) {
+    return line.size() <= kMaxHeaderBytes && Width(line) == Width(row) &&
+           !(HasNumber(line) && KnownNames(line) < 2);
+  }
+
+  // A title or a comment with a name for each column, of which no layout could be made.
+  void NotePassedHeader(const Trial& trial) {
+    std::vector<std::string> lines(sample_.comments.begin(), sample_.comments.end());
+    if (trial.skipped > 0) lines.push_back(sample_.lines[trial.skipped - 1]);
+    for (const std::string& line : lines) {
+      const std::vector<std::string_view> words = LooseWords(line);
+      const bool has_names = FindSeparator({&line, 1}) == Fields::kBlanks
+                                 ? KnownNames(line) >= 2
+                                 : words.size() >= Width(line) && !PlainName(line).empty();
+      if (has_names && Heads(line, trial.rows.front())) passed_header_ = Trim(line);
+    }
+  }
+
   // A header without commas, semicolons or tabs may be a mere title, or a first key.
   Trial Settle(const Trial& table, const Trial& other) {
+    if (other.name.ends_with("snoop")) return IsSnoopHeader(table.layout->header) ? other : table;
     if (!table.layout || table.name != "csv" || !other.FitsPerfectly()) return table;
     const TableLayout& layout = *table.layout;
     if (other.name == "lis" && IsLikeLis(layout)) return other;
-    if (layout.separator != Fields::kBlanks || other.name == "csv") return table;
+    if (layout.separator != Fields::kBlanks || other.layout) return table;
     if (other.name != "keys" && other.name != "lis") return other;
     const Lines rows = Lines(sample_.lines).subspan(table.skipped);
     if (other.name == "keys" && std::all_of(rows.begin(), rows.end(), HasNumber)) return table;
@@ -123,23 +217,21 @@ class Detector {
     if (HasNumber(lines[index]) && KnownNames(lines[index]) < 2) return false;
     if (KnownNames(lines[index]) > 0) return true;
     // Names that only the flags know.
-    const CsvOptions& csv = options_.csv;
-    const std::string& column = csv.key_column.empty() ? csv.offset_column : csv.key_column;
-    if (column.empty() || !ParseDigits(column)) return true;
+    if (!ParseDigits(options_.csv.key_column + options_.csv.offset_column)) return true;
     return index + 1 < lines.size() && HasNumber(lines[index + 1]);
   }
 
   std::optional<Trial> WithHeader(const std::string& header, size_t skipped) {
     try {
       std::optional<TableLayout> layout = FixedLayoutOfHeader(header, options_);
-      if (!layout || !Allows(layout->format)) {
-        if (!Allows("csv")) return std::nullopt;
-        layout = CsvLayout(header, Lines(sample_.lines).subspan(skipped), options_);
+      if (layout && Allows(layout->format)) {
+        Trial fixed = Try(*layout, skipped);
+        // These have common names, and only their values set them apart.
+        if (fixed.Fits() || !layout->has_unix_times || !Allows("csv")) return fixed;
       }
-      if (!layout) return std::nullopt;
-      Trial trial{layout->format, layout, skipped};
-      RunTrial(trial, sample_.lines, options_.page_size);
-      return trial;
+      if (!Allows("csv")) return std::nullopt;
+      layout = CsvLayout(header, Lines(sample_.lines).subspan(skipped), options_);
+      return layout ? std::optional(Try(*layout, skipped)) : std::nullopt;
     } catch (const OpenQuote&) {
       return std::nullopt;
     } catch (const BadRecord& doubt) {
@@ -149,6 +241,12 @@ class Detector {
       }
       return std::nullopt;
     }
+  }
+
+  Trial Try(const TableLayout& layout, size_t skipped) const {
+    Trial trial{layout.format, layout, skipped};
+    RunTrial(trial, sample_.lines, options_.page_size);
+    return trial;
   }
 
   // Whether the lines above a supposed header are rows, not a title.
@@ -161,10 +259,22 @@ class Detector {
     return proves && rows.records > 0;
   }
 
+  // The nearest comment that has a name for each column, or else the nearest of all.
   std::optional<Trial> WithCommentedHeader() {
-    if (KnownNames(sample_.comment_above) == 0) return std::nullopt;
-    std::optional<Trial> trial = WithHeader(sample_.comment_above, 0);
-    return trial && trial->Fits() ? trial : std::nullopt;
+    for (const std::string& comment : sample_.comments) {
+      const std::string header = WithoutLabel(comment);
+      if (!Heads(header, sample_.lines.back()) || (KnownNames(header) == 0 && !FlagsNameAColumn()))
+        continue;
+      if (std::optional<Trial> trial = WithHeader(header, 0)) return trial;
+    }
+    if (doubt_ || sample_.comments.empty() || KnownNames(sample_.comments.front()) == 0)
+      return std::nullopt;
+    return WithHeader(sample_.comments.front(), 0);
+  }
+
+  bool FlagsNameAColumn() const {
+    const std::string column = options_.csv.key_column + options_.csv.offset_column;
+    return !column.empty() && !ParseDigits(column);
   }
 
   static std::tuple<bool, size_t, size_t> Rank(const Trial& trial) {
@@ -185,7 +295,7 @@ class Detector {
     for (const std::string_view name : FixedTableFormats()) {
       if (Allows(name)) add(name, FixedLayout(name, separator, options_));
     }
-    for (const std::string_view name : kWordFormats) {
+    for (const std::string_view name : WordFormats()) {
       if (Allows(name)) add(name, std::nullopt);
     }
     try {
@@ -223,6 +333,7 @@ class Detector {
   // A header's line in the sample, and why it could not be used.
   std::optional<std::pair<size_t, std::string>> doubt_;
   size_t doubt_names_ = 0;
+  std::string passed_header_;
 };
 
 }  // namespace

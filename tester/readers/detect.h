@@ -4,8 +4,8 @@
 #include <memory>
 #include <string_view>
 
-#include "tester/readers/line_format.h"
-#include "tester/readers/line_reader.h"
+#include "tester/readers/bytes/line_reader.h"
+#include "tester/readers/formats/line_format.h"
 #include "tester/readers/trace_options.h"
 
 namespace tester::readers {
@@ -13,6 +13,7 @@ namespace tester::readers {
 struct Detection {
   std::string_view name;
   std::unique_ptr<LineFormat> format;
+  std::vector<std::string> doubts;  // Each names the flag that settles it.
 };
 
 // Finds the text format that the options ask for or the first lines show, and moves `lines` past

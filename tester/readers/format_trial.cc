@@ -2,11 +2,22 @@
 
 #include <algorithm>
 
-#include "tester/readers/fields.h"
-#include "tester/readers/numbers.h"
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
 
 namespace tester::readers {
 namespace {
+
+struct WordFormat {
+  std::string_view name;
+  std::unique_ptr<LineFormat> (*make)(const FormatSetup&);
+};
+
+constexpr WordFormat kWordFormats[] = {
+    {"fio", MakeFioFormat},       {"blkparse", MakeBlkparseFormat}, {"ftrace", MakeFtraceFormat},
+    {"nbdkit", MakeNbdkitFormat}, {"biosnoop", MakeBiosnoopFormat}, {"iosnoop", MakeIosnoopFormat},
+    {"lackey", MakeLackeyFormat}, {"workload", MakeWorkloadFormat}, {"rw", MakeRwFormat},
+    {"lis", MakeLisFormat},       {"keys", MakeKeysFormat}};
 
 // How far the errors may outrun the records before a format is out of the question.
 constexpr size_t kErrorsToGiveUp = 3;
@@ -51,14 +62,15 @@ std::vector<std::string_view> LooseWords(std::string_view line) {
   return words;
 }
 
+std::vector<std::string_view> WordFormats() {
+  std::vector<std::string_view> names;
+  for (const WordFormat& format : kWordFormats) names.push_back(format.name);
+  return names;
+}
+
 std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, Lines sample, uint64_t page_size) {
   if (trial.layout) return MakeTableFormat(*trial.layout, page_size);
-  if (trial.name == "lis") return MakeLisFormat();
-  if (trial.name == "rw") return MakeRwFormat(page_size);
-  if (trial.name == "workload") return MakeWorkloadFormat();
-  if (trial.name == "fio") return MakeFioFormat(page_size);
-  if (trial.name == "blkparse") return MakeBlkparseFormat(page_size, sample);
-  return MakeKeysFormat();
+  return std::ranges::find(kWordFormats, trial.name, &WordFormat::name)->make({page_size, sample});
 }
 
 void RunTrial(Trial& trial, Lines sample, uint64_t page_size) {
@@ -81,6 +93,8 @@ void RunTrial(Trial& trial, Lines sample, uint64_t page_size) {
   }
   trial.records = records.size();
   trial.likely = !records.empty() && (has_header || format->IsLikely(records));
+  if (trial.FitsPerfectly()) trial.doubt = format->Doubt(records);
+  trial.rows = std::move(records);
 }
 
 }  // namespace tester::readers

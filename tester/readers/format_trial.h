@@ -9,13 +9,11 @@
 #include <string_view>
 #include <vector>
 
-#include "tester/readers/line_format.h"
-#include "tester/readers/line_reader.h"
-#include "tester/readers/table_layout.h"
+#include "tester/readers/bytes/line_reader.h"
+#include "tester/readers/formats/line_format.h"
+#include "tester/readers/tables/table_layout.h"
 
 namespace tester::readers {
-
-inline constexpr size_t kMaxTitleLines = 20;
 
 // One way to read a trace, and how well it does.
 struct Trial {
@@ -26,11 +24,16 @@ struct Trial {
   size_t errors = 0;
   bool first_record_fits = false;
   bool likely = false;
+  std::string_view doubt{};         // What the values have against it.
+  std::vector<std::string> rows{};  // The records.
 
   // A few errors still fit: they are then reported with their lines.
   bool Fits() const { return records > 0 && (first_record_fits || records * 2 >= errors); }
   bool FitsPerfectly() const { return records > 0 && errors == 0; }
 };
+
+// The formats that are not tables.
+std::vector<std::string_view> WordFormats();
 
 std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, Lines sample, uint64_t page_size);
 

@@ -16,6 +16,6 @@ class InputError : public std::runtime_error {
 };
 
 // A user's text, fit to stand in a message: in quotes, cut short, with control bytes escaped.
-std::string Quoted(std::string_view text);
+std::string Quoted(std::string_view text, size_t shown_bytes = 60);
 
 }  // namespace tester

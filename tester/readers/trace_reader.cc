@@ -4,11 +4,12 @@
 
 #include <algorithm>
 
-#include "tester/readers/decompress.h"
+#include "tester/readers/bytes/decompress.h"
+#include "tester/readers/bytes/text_encoding.h"
 #include "tester/readers/detect.h"
-#include "tester/readers/fields.h"
-#include "tester/readers/oracle_reader.h"
-#include "tester/readers/text_encoding.h"
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/format_trial.h"
+#include "tester/readers/formats/oracle_reader.h"
 
 namespace tester {
 
@@ -19,15 +20,23 @@ namespace {
 class TextTraceReader : public TraceReader {
  public:
   TextTraceReader(std::unique_ptr<ByteStream> stream, const TraceOptions& options)
-      : lines_(std::move(stream)),
+      : TraceReader(options),
+        lines_(std::move(stream)),
         detected_(DetectFormat(lines_, options)),
-        page_size_(detected_.name == "workload" ? kWorkloadBlockSize : options.page_size) {}
+        page_size_(detected_.name == "workload" ? kWorkloadBlockSize : options.page_size) {
+    for (const std::string& doubt : detected_.doubts) Warn(lines_.name(), doubt);
+  }
 
   size_t Read(std::span<uint64_t> keys, std::span<uint8_t> writes) override {
     size_t count = 0;
     while (count < keys.size()) {
       if (pending_.head.count > 0) {
         count += TakePending(keys.subspan(count), writes.subspan(count));
+        continue;
+      }
+      if (record_.repeats > 0) [[unlikely]] {
+        --record_.repeats;
+        pending_ = record_;
         continue;
       }
       const std::string_view text = lines_.Buffered();
@@ -38,6 +47,10 @@ class TextTraceReader : public TraceReader {
       if (scanned.lines == 0 && !ParseNextRecord()) break;
     }
     has_accesses_ = has_accesses_ || count > 0;
+    if (count < keys.size() && !std::exchange(ended_, true)) {
+      for (const std::string& doubt : detected_.format->LateDoubts()) Warn(name(), doubt);
+      WarnOfSkipped();
+    }
     if (!has_accesses_) {
       throw InputError(name(), fmt::format("the {} trace has no reads or writes", format()));
     }
@@ -48,6 +61,8 @@ class TextTraceReader : public TraceReader {
   const std::string& name() const override { return lines_.name(); }
   std::string_view format() const override { return detected_.name; }
   uint64_t page_size() const override { return page_size_; }
+  std::string roles() const override { return detected_.format->Roles(); }
+  Skipped skipped() const override { return detected_.format->skipped(); }
 
  private:
   // A long request is handed out over as many batches as it takes.
@@ -66,7 +81,7 @@ class TextTraceReader : public TraceReader {
     if (!line) return false;
     const uint64_t first_line = lines_.line();
     try {
-      pending_ = Parse(*line).value_or(Request{});
+      pending_ = record_ = Parse(*line).value_or(Request{});
     } catch (const BadRecord& bad) {
       throw InputError(name(), first_line, bad.what());
     }
@@ -98,15 +113,34 @@ class TextTraceReader : public TraceReader {
   LineReader lines_;
   Detection detected_;
   uint64_t page_size_;
-  Request pending_;
+  Request record_;
+  Request pending_;  // What is left of it.
+  bool ended_ = false;
   bool has_accesses_ = false;
 };
 
 }  // namespace
 
+void TraceReader::Warn(std::string_view file, std::string_view doubt) const {
+  if (warn_) warn_(fmt::format("{}: warning: {}", file, doubt));
+}
+
+void TraceReader::WarnOfSkipped() const {
+  const Skipped counts = skipped();
+  if (counts.incomplete != 0) {
+    Warn(name(), fmt::format("skipped {} row{} with no operation, place or length",
+                             counts.incomplete, counts.incomplete == 1 ? "" : "s"));
+  }
+  if (counts.losses != 0) Warn(name(), "its recorder says that it lost events");
+}
+
 std::vector<std::string> TraceFormatNames() {
-  return {"lis",     "rw",           "keys", "workload", "msr",      "spc",
-          "alibaba", "cloudphysics", "csv",  "fio",      "blkparse", std::string(kOracleFormat)};
+  std::vector<std::string> names = {std::string(kOracleFormat)};
+  for (const auto& formats : {WordFormats(), FixedTableFormats()})
+    names.insert(names.end(), formats.begin(), formats.end());
+  names.emplace_back("csv");
+  std::ranges::sort(names);
+  return names;
 }
 
 std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptions& options) {
@@ -116,12 +150,12 @@ std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptio
   }
   if (options.page_size == 0) throw InputError(path, "the page size must be at least 1");
 
-  std::unique_ptr<ByteStream> stream = Decompressed(OpenFile(path));
+  std::unique_ptr<ByteStream> stream = Decompressed(OpenFile(path), options.member);
   const std::string_view start = stream->Peek(kSniffedBytes);
   if (options.format.empty()
           ? LooksLikeOracleTrace(start) && !IsWideText(start) && !IsForeignFile(start)
           : options.format == kOracleFormat) {
-    return MakeOracleReader(std::move(stream), options.page_size);
+    return MakeOracleReader(std::move(stream), options);
   }
   return std::make_unique<TextTraceReader>(std::move(stream), options);
 }

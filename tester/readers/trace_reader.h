@@ -14,6 +14,13 @@
 
 namespace tester {
 
+// The records that were no access.
+struct Skipped {
+  uint64_t commands = 0;    // Trims, flushes and the like.
+  uint64_t incomplete = 0;  // With no operation or no length.
+  uint64_t losses = 0;      // Notes that the recorder lost some.
+};
+
 // Every page has a key of its own, which may be any 64-bit value. On one disk, and among numbered
 // keys, a larger address has a larger key; disks and words rank by their first appearance.
 //
@@ -38,6 +45,22 @@ class TraceReader {
 
   // The bytes in a page: the options' page size, unless the format fixes it.
   virtual uint64_t page_size() const = 0;
+
+  // Which column plays which role, and in what unit; empty if the format leaves no choice.
+  virtual std::string roles() const { return ""; }
+
+  // So far.
+  virtual Skipped skipped() const { return {}; }
+
+ protected:
+  TraceReader() = default;
+  explicit TraceReader(const TraceOptions& options) : warn_(options.warn) {}
+
+  void Warn(std::string_view file, std::string_view doubt) const;
+  void WarnOfSkipped() const;
+
+ private:
+  decltype(TraceOptions::warn) warn_;
 };
 
 // "-" is standard input. Throws InputError.

@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "tester/readers/decompress.h"
-#include "tester/readers/line_reader.h"
-#include "tester/readers/numbers.h"
-#include "tester/readers/workload_syntax.h"
+#include "tester/readers/bytes/decompress.h"
+#include "tester/readers/bytes/line_reader.h"
+#include "tester/readers/fields/numbers.h"
+#include "tester/readers/formats/workload_syntax.h"
 
 namespace tester::readers {
 namespace {

@@ -17,7 +17,7 @@ constexpr char kHead[] = R"(<!DOCTYPE html>
 )";
 
 constexpr char kPageCss[] = R"(
-body{max-width:900px;margin:2rem auto;padding:0 1rem;color:#222;background:#fff;
+body{max-width:1000px;margin:2rem auto;padding:0 1rem;color:#222;background:#fff;
 font:15px/1.5 system-ui,Helvetica,Arial,sans-serif}
 h1,h2,p{overflow-wrap:anywhere}
 h1{font-size:1.6rem;margin:0 0 .5rem}
@@ -26,12 +26,12 @@ h2{font-size:1.25rem;margin:2.5rem 0 .5rem;padding-top:1rem;border-top:1px solid
 .winners{margin:1.5rem 0 .5rem;padding:.6rem 1rem;background:#eef5fa;border-left:4px solid #0072b2}
 .hint{margin:0;color:#666;font-size:13px}
 svg{display:block;max-width:100%;height:auto}
-table{width:100%;margin-top:1.5rem;border-collapse:collapse;font-variant-numeric:tabular-nums}
-th,td{padding:.2rem .6rem;text-align:right;border-bottom:1px solid #e2e4e8}
-th{position:sticky;top:0;background:#f1f2f4}
+.table{overflow-x:auto}
+table{width:100%;margin-top:1.5rem;border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}
+th,td{padding:.2rem .35rem;white-space:nowrap;text-align:right;border-bottom:1px solid #e2e4e8}
+th{background:#f1f2f4}
 .text{text-align:left}
 tbody tr:hover{background:#eef5fa}
-@media(max-width:760px){table{display:block;overflow-x:auto}}
 @media print{.hint{display:none}svg{break-inside:avoid}})";
 
 std::string Element(std::string_view tag, std::string_view css_class, std::string_view text) {
@@ -54,10 +54,10 @@ std::string HtmlTable(const Table& table) {
   std::vector<Cell> headings;
   headings.reserve(table.columns.size());
   for (const Column& column : table.columns) headings.emplace_back(column.heading);
-  std::string out =
-      "<table>\n<thead>" + HtmlRow("th", table.columns, headings) + "</thead>\n<tbody>";
+  std::string out = "<div class=\"table\"><table>\n<thead>" +
+                    HtmlRow("th", table.columns, headings) + "</thead>\n<tbody>";
   for (const auto& row : table.rows) out += HtmlRow("td", table.columns, row);
-  return out + "</tbody>\n</table>\n";
+  return out + "</tbody>\n</table></div>\n";
 }
 
 std::string HtmlSection(const Section& section, LineStyles& styles) {
@@ -70,7 +70,8 @@ std::string HtmlSection(const Section& section, LineStyles& styles) {
     out +=
         Element("p", "hint", "Point at a size for its values, or at a name to pick out its line.");
   }
-  if (!section.table.columns.empty()) out += HtmlTable(section.table);
+  const Table& table = section.overview.columns.empty() ? section.table : section.overview;
+  if (!table.columns.empty()) out += HtmlTable(table);
   return "<section>\n" + out + "</section>\n";
 }
 

@@ -15,6 +15,7 @@ struct Section {
   std::vector<std::string> notes;  // lines that stand above the rest
   std::vector<Chart> charts;
   Table table;
+  Table overview{};  // if it has columns, a page shows it in place of the table
 };
 
 struct Page {

@@ -41,6 +41,9 @@ Cell Ratio(uint64_t part, uint64_t whole);
 // A cell as people see it.
 std::string FormatCell(const Cell& cell, Unit unit);
 
+// "27,625,200"
+inline std::string FormatCount(uint64_t count) { return FormatCell(count, Unit::kCount); }
+
 // Aligned columns under their headings, for a terminal.
 std::string FormatTable(const Table& table);
 

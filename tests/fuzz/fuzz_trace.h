@@ -36,6 +36,7 @@ inline Outcome ReadTrace(std::string_view bytes, const tester::TraceOptions& opt
       outcome.whole = got < batch;
       if (got > 0) reader->Describe(outcome.keys[count - 1]);
     }
+    reader->roles();
     outcome.keys.resize(count);
     outcome.writes.resize(count);
     return outcome;

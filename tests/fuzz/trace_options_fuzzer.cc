@@ -22,6 +22,8 @@ tester::TraceOptions ChooseOptions(const uint8_t* choice) {
   csv.size_column = kColumns[choice[2] % 8];
   csv.op_column = kColumns[choice[2] >> 3 & 7];
   csv.device_column = kColumns[choice[3] % 8];
+  if (choice[0] & 128) csv.count_column = kColumns[choice[3] >> 3 & 7];
+  if (choice[0] & 64) csv.read_ops = {"0"};
   if (choice[2] & 64) csv.offset_unit = kSizes[choice[3] >> 5];
   if (choice[2] & 128) csv.size_unit = kSizes[choice[3] >> 3 & 7];
   return options;

@@ -236,7 +236,7 @@ TEST(FormatsTest, DoubtIsReportedWithTheFlagThatSettlesIt) {
       // The shapes of alibaba and cloudphysics, but with a time first.
       {"10,R,0,512,90\n11,R,0,512,30\n12,W,0,512,50\n",
        "FILE:1: '10,R,0,512,90'" + unknown + columns},
-      {"1538323200,16,8,1,1283\n", "FILE:1: '1538323200,16,8,1,1283'" + unknown + columns},
+      {"5,16,8,1,1283\n", "FILE:1: '5,16,8,1,1283'" + unknown + columns},
       {"when,where\n1,2\n", "FILE:1: 'when,where' names no offset or key; " + columns, As("csv")},
       {"some words\nand more\n", "FILE:1: expected R or W, found 'some'", As("rw")},
   });

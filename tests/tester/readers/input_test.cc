@@ -8,7 +8,7 @@
 #include <random>
 #include <thread>
 
-#include "tester/readers/digit_scan.h"
+#include "tester/readers/fields/digit_scan.h"
 #include "tests/tester/readers/reading.h"
 
 namespace tester {
@@ -91,8 +91,10 @@ std::vector<std::string> Spellings(const std::string& text) {
 
 TEST(InputTest, EverySpellingOfEveryTextFormatReadsTheSame) {
   for (const char* name :
-       {"lis.txt", "rw.txt", "keys.txt", "workload.txt", "msr.csv", "spc.csv", "alibaba.csv",
-        "cloudphysics.csv", "csv.csv", "fio-2.txt", "fio-3.txt", "blkparse.txt"}) {
+       {"lis.txt",      "rw.txt",       "keys.txt",         "workload.txt", "msr.csv",
+        "spc.csv",      "alibaba.csv",  "cloudphysics.csv", "csv.csv",      "fio-2.txt",
+        "fio-3.txt",    "blkparse.txt", "tencent.csv",      "systor.csv",   "fiu.txt",
+        "biosnoop.txt", "iosnoop.txt",  "ftrace.txt",       "nbdkit.txt",   "lackey.txt"}) {
     const std::string text = SampleFile(name);
     const std::string expected = ReadBytes(text, {}, Show::kKeys);
     ASSERT_THAT(expected, testing::EndsWith(" 300"));
@@ -200,11 +202,7 @@ TEST(InputTest, WhatIsNoTraceGetsItsOwnMessage) {
       {"\xff\xfe", "FILE: the trace is empty"},
       {Gzip("\n# nothing\n"), "FILE: the trace is empty"},
       {"time,op,offset,size\n", "FILE: the csv trace has no reads or writes"},
-      {"BZh91AY&SY....", "FILE: this is a bzip2 file; pipe it through bzcat and read '-'"},
-      {"PK\x03\x04....",
-       "FILE: this is a zip archive or a spreadsheet; unpack it, or save it as CSV"},
-      {Gzip("trace" + std::string(252, 0) + "ustar  " + std::string(760, 0)),
-       "FILE: this is a tar archive; unpack it and name one file"},
+      {"7z\xbc\xaf\x27\x1c", "FILE: this is a 7z archive; unpack it first"},
       {"\x07tae\x01\0\0\0"s + std::string(40, 0),
        "FILE: this is blktrace's binary output; run blkparse on it first"},
       {"1\n", "FILE: there is no format 'xml'", As("xml")},

@@ -67,6 +67,34 @@ inline TraceOptions As(const std::string& format, uint64_t page_size = 4096) {
   return {format, page_size, {}};
 }
 
+using Flag = std::pair<std::string CsvOptions::*, const char*>;
+
+inline constexpr auto kOffset = &CsvOptions::offset_column;
+inline constexpr auto kSize = &CsvOptions::size_column;
+inline constexpr auto kOp = &CsvOptions::op_column;
+inline constexpr auto kDevice = &CsvOptions::device_column;
+inline constexpr auto kCount = &CsvOptions::count_column;
+inline constexpr auto kKey = &CsvOptions::key_column;
+
+inline TraceOptions Columns(std::initializer_list<Flag> flags, const std::string& format = "") {
+  TraceOptions options = As(format);
+  for (const auto& [member, column] : flags) options.csv.*member = column;
+  return options;
+}
+
+inline TraceOptions Units(uint64_t offset, uint64_t size, TraceOptions options = {}) {
+  options.csv.offset_unit = offset;
+  options.csv.size_unit = size;
+  return options;
+}
+
+inline TraceOptions WriteOps(std::vector<std::string> ops, std::vector<std::string> reads = {}) {
+  TraceOptions options;
+  options.csv.write_ops = std::move(ops);
+  options.csv.read_ops = std::move(reads);
+  return options;
+}
+
 struct Reading {
   std::string bytes;
   std::string expected;

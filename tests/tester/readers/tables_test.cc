@@ -5,32 +5,6 @@
 namespace tester {
 namespace {
 
-using Flag = std::pair<std::string CsvOptions::*, const char*>;
-
-constexpr auto kOffset = &CsvOptions::offset_column;
-constexpr auto kSize = &CsvOptions::size_column;
-constexpr auto kOp = &CsvOptions::op_column;
-constexpr auto kDevice = &CsvOptions::device_column;
-constexpr auto kKey = &CsvOptions::key_column;
-
-TraceOptions Columns(std::initializer_list<Flag> flags, const std::string& format = "") {
-  TraceOptions options = As(format);
-  for (const auto& [member, column] : flags) options.csv.*member = column;
-  return options;
-}
-
-TraceOptions Units(uint64_t offset, uint64_t size, TraceOptions options = {}) {
-  options.csv.offset_unit = offset;
-  options.csv.size_unit = size;
-  return options;
-}
-
-TraceOptions WriteOps(std::vector<std::string> ops) {
-  TraceOptions options;
-  options.csv.write_ops = std::move(ops);
-  return options;
-}
-
 TEST(TablesTest, SpreadsheetSpellingsReadTheSame) {
   for (const char* name : {"msr.csv", "spc.csv", "alibaba.csv", "cloudphysics.csv", "csv.csv"}) {
     const std::string text = SampleFile(name);
@@ -104,6 +78,61 @@ TEST(TablesTest, HeadersAsPeopleWriteThem) {
   });
 }
 
+TEST(TablesTest, AHeaderBeatsALookAlike) {
+  const std::string like_spc = "3,4096,512,W,1\n";
+  ExpectReadings({
+      {"#SEQ.I,USECS.D,TICKS.I,CMD.S,LUN_NO.I,LBA.I,NBLKS.I\n1,0,512,WR,2,8,16\n",
+       "csv: 2:1w 2:2w"},
+      {"# dev,offset,size,op,time\n# ----\n" + like_spc, "csv: 3:1w"},
+      {"dev,offset,size,op,time\n" + like_spc, "csv: 3:1w"},
+      {"# Columns: time sector sectors cpu\n1 8 16 0\n", "csv: 1 2"},
+      {"# offset\n4096\n4608\n", "csv: 1 1"},
+      {"# Timestamp,Length,Offset,Opcode,Device_ID\n3,512,4096,W,1\n", "alibaba: 1:1w"},
+      {"# when,op,where,size\n1,W,4096,8192\n", "csv: 1w 2w", Columns({{kOffset, "3"}})},
+      {"# when,op,where,size\n1,W,4096,8192\n", "csv: 1w 2w", Columns({{kOffset, "where"}})},
+      // One that agrees, or is prose, changes nothing.
+      {"# disk,lba,bytes,op,time\n" + like_spc, "spc: 3:512w"},
+      {"# start len x id\n9 2 0 1\n", "lis: 9 10"},
+      {"# page numbers\nR 1000\n", "rw: 0x1000"},
+      {"# block\n7\n", "keys: 7"},
+      {"# sorted by block number\n9 2 0 1\n", "lis: 9 10"},
+      {"Timestamp,Offset,Size,IOType,VolumeID\n1538323200,8,16,1,7\n", "tencent: 7:1w 7:2w"},
+      {"Timestamp,Offset,Size,IOType,VolumeID\n1538323200,4096,512,W,7\n", "csv: 7:1w"},
+      {"Timestamp,Response,IOType,LUN,Offset,Size\n1456135200.1,0.1,W,4,4096,512\n", "csv: 4:1w"},
+  });
+}
+
+TEST(TablesTest, CommandsAndIncompleteRowsAreNoAccesses) {
+  const std::string rows =
+      "op,offset,size\nrd,0,1\nwr,4096,1\ntrim,0,1\nREQ_OP_FLUSH,0,1\nDelete,0,1\nwrite_zeroes,0,"
+      "1\nD,0,1\n,0,1\nrd,0,\nrd,-1,0\n";
+  ExpectReadings({
+      {rows, "csv: 0 1w"},
+      {rows, "csv: 0 1w", WriteOps({"wr"})},
+      {rows, "csv: 0 1w", WriteOps({"wr", "trim"})},
+      {"op,offset\nY,0\nN,0\nsync_write,0\n", "csv: 0w 0 0w", WriteOps({"Y", "sync_write"})},
+      {"op,offset\n2a,0\n28,0\n35,0\n42,0\n", "csv: 0w 0", WriteOps({"2a"})},
+      {"op,offset\n0,0\n1,0\n2,0\n", "csv: 0 0w", WriteOps({"1"}, {"0"})},
+  });
+  const MemoryFile file(rows);
+  const auto reader = OpenTrace(file.path());
+  ForEachAccess(*reader, [](uint64_t, bool) {});
+  EXPECT_EQ(reader->skipped().commands, 5U);
+  EXPECT_EQ(reader->skipped().incomplete, 3U);
+  EXPECT_EQ(reader->roles(), "offset 'offset' in bytes; size 'size' in bytes; operation 'op'");
+}
+
+TEST(TablesTest, ARowMayRepeat) {
+  ExpectReadings({
+      {"key,op,op_count\na,GET,4\nb,SET,0\nc,SET,1\n", "csv: a a a a cw"},
+      {"offset,size,n\n0,8192,2\n", "csv: 0 1 0 1", Columns({{kCount, "n"}})},
+      {"key,op_count\na,2\n", "csv: a", Columns({{kCount, "none"}})},
+      {"key,op_count\na,16777217\n",
+       "FILE:2: the request covers 16777217 pages, and the limit is 16777216 (2^24)"},
+      {"db,rel,page\n1,2,3\n", "csv: 1:2:3", Columns({{kDevice, "db,rel"}})},
+  });
+}
+
 TEST(TablesTest, FlagsChooseColumnsAndUnits) {
   ExpectReadings({
       {"9,8,16,W\n", "csv: 1w 2w", Units(512, 512, Columns({{kOffset, "2"}, {kSize, "3"}}))},
@@ -131,7 +160,6 @@ TEST(TablesTest, WhatCannotBeReadIsNamed) {
       {start + "1.5,1,R\n", "FILE:3: the offset '1.5' is not a whole number"},
       {start + "0,-1,R\n", "FILE:3: the size '-1' is negative"},
       {start + ",1,R\n", "FILE:3: the offset is empty"},
-      {start + "0,1,\n", "FILE:3: the operation is empty"},
       {start + "1.23457E+11,1,R\n",
        "FILE:3: the offset '1.23457E+11' has been rounded; export the column with all its digits"},
       {start + "0,1\n", "FILE:3: expected 3 fields in this csv row, found 2"},

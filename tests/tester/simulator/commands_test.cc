@@ -40,6 +40,25 @@ CommandResult Bash(const std::string& script, const TempDir& dir, const std::str
   return RunCommand({"bash", "-o", "pipefail", "-c", script, kTesterPath, dir.path()}, input);
 }
 
+TEST(SimTest, NeedsOnlyATrace) {
+  const std::string out = Tester("sim -", "a b a c a b");
+  EXPECT_THAT(out, ContainsRegex(
+                       "\nPages +Size +adaptive +s3fifo +arc +lru +opt\n +1 +4 KiB( +0.00%){5}\n"));
+  EXPECT_THAT(out, ContainsRegex("\n +3 +12 KiB( +50.00%){5}\n$"));
+}
+
+TEST(SimTest, SaysHowItReadATableAndWarnsOnlyOnStandardError) {
+  const std::string table = "space,lba,op\n1,8,R\n2,8,W\n2,8,trim\n";
+  const CommandResult text = RunTester(Words("sim -"), table);
+  EXPECT_THAT(text.out,
+              HasSubstr("Columns: offset 'lba' in 512-byte sectors; operation 'op'; no size, so a "
+                        "row is one page\nSkipped trims, flushes and other commands: 1\n"));
+  EXPECT_THAT(text.err, StartsWith("stdin: warning: 'space' is not used"));
+  const CommandResult json = RunTester(Words("distance - --json"), table);
+  EXPECT_EQ(json.err, text.err);
+  EXPECT_THAT(json.out, testing::Not(HasSubstr("lba")));
+}
+
 TEST(SimTest, PredictsTheCountersOfAnSsdLevel) {
   // A read of 1 that hits in memory, one of 2 on the SSD, and a write that both levels take.
   const std::string out =

@@ -1,0 +1,330 @@
+// The formats with one address space and no header: lis, rw, keys, workload and lackey.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <set>
+
+#include "tester/readers/fields/digit_scan.h"
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
+#include "tester/readers/formats/line_format.h"
+#include "tester/readers/formats/workload_syntax.h"
+
+namespace tester::readers {
+namespace {
+
+// Where the next line starts if this one ends at `text`, or else null.
+inline const char* PastLineEnd(const char* text) {
+  if (text[0] == '\n') [[likely]]
+    return text + 1;
+  return text[0] == '\r' ? text + 2 : nullptr;
+}
+
+// For formats with one access a line. scan_line(line, index) stores it, and answers as PastLineEnd.
+template <typename ScanLine>
+LineFormat::Scanned ScanEachLine(std::string_view text, size_t room, ScanLine scan_line) {
+  const char* line = text.data();
+  const char* const end = line + text.size();
+  size_t count = 0;
+  for (; line < end && count < room; ++count) {
+    const char* next = scan_line(line, count);
+    if (next == nullptr) break;
+    line = next;
+  }
+  return {static_cast<size_t>(line - text.data()), count, count};
+}
+
+bool HasSeparator(std::string_view text) {
+  return text.find_first_of(",;") != std::string_view::npos;
+}
+
+// A spreadsheet turns the blanks between fields into commas or semicolons.
+void SplitRecord(std::string_view line, Fields& fields) {
+  const std::string_view record = WithoutComment(line);
+  const size_t separator = record.find_first_of(",;");
+  fields.Split(record, separator == std::string_view::npos ? Fields::kBlanks : record[separator]);
+}
+
+class LisFormat : public LineFormat {
+ public:
+  std::optional<Request> Parse(std::string_view line) override {
+    SplitRecord(line, fields_);
+    if (fields_.size() != 4) Expected("'start count ignored id'", line);
+    const uint64_t start = RequireDecimal(fields_[0], "start page");
+    const uint64_t count = RequireDecimal(fields_[1], "page count");
+    RequireDecimal(fields_[2], "third field");
+    RequireDecimal(fields_[3], "request id");
+    return Request{CheckedRun(start, count), {}, false};
+  }
+
+  Scanned Scan(std::string_view text, std::span<uint64_t> keys,
+               std::span<uint8_t> writes) override {
+    Scanned done;
+    const uint64_t room = std::min<uint64_t>(keys.size(), kMaxRequestPages);
+    while (done.bytes < text.size()) {
+      Run run;
+      const char* next = ScanLine(text.data() + done.bytes, run);
+      if (next == nullptr || run.count > room - done.accesses) break;
+      for (size_t i = 0; i < run.count; ++i) keys[done.accesses + i] = run.first + i;
+      done = {static_cast<size_t>(next - text.data()), done.lines + 1, done.accesses + run.count};
+    }
+    std::fill_n(writes.begin(), done.accesses, 0);
+    return done;
+  }
+
+  // Four columns of numbers could be any table.
+  bool IsLikely(Lines lines) override { return !HasSeparator(WithoutComment(lines.front())); }
+
+  // In the published traces the third field is 0, and the fourth never falls.
+  std::string_view Doubt(Lines lines) override {
+    size_t thirds = 0, falls = 0, overlaps = 0, ticks = 0, byte_counts = 0;
+    std::array<uint64_t, 4> before{};
+    for (const std::string& line : lines) {
+      SplitRecord(line, fields_);
+      std::array<uint64_t, 4> row{};
+      for (size_t i = 0; i < row.size(); ++i) row[i] = ParseDigits(fields_[i]).value_or(0);
+      thirds += row[2] != 0;
+      falls += row[3] < before[3];
+      overlaps += row[0] >= before[0] && row[0] - before[0] < before[1] / 2;
+      ticks += row[0] > before[0] && before[1] != 0;
+      byte_counts += row[1] != 0 && row[1] % kSectorSize == 0;
+      before = row;
+    }
+    if (thirds * 4 > lines.size()) return "its third column is not all zeroes";
+    if (falls * 8 > lines.size()) return "its fourth column does not number the requests";
+    if (ticks > 0 && overlaps > 2 && overlaps * 2 > lines.size())
+      return "its first pages rise like a clock";
+    return byte_counts == lines.size() ? "its page counts look like bytes" : "";
+  }
+
+  std::string Describe(uint64_t key) const override { return fmt::format("{}", key); }
+
+ private:
+  static const char* ScanLine(const char* text, Run& run) {
+    uint64_t ignored = 0;
+    for (uint64_t* field : {&run.first, &run.count, &ignored}) {
+      const Digits digits = ScanDecimal(text);
+      if (digits.count == 0 || text[digits.count] != ' ') return nullptr;
+      *field = digits.value;
+      text += digits.count + 1;
+    }
+    const size_t id_size = ScanDecimal(text).count;
+    return id_size == 0 ? nullptr : PastLineEnd(text + id_size);
+  }
+
+  Fields fields_;
+};
+
+class RwFormat : public LineFormat {
+ public:
+  explicit RwFormat(uint64_t page_size) : page_size_(page_size) {}
+
+  std::optional<Request> Parse(std::string_view line) override {
+    SplitRecord(line, fields_);
+    if (fields_.size() != 2) Expected("R or W and a hexadecimal offset", line);
+    const bool write = IsOneOf(fields_[0], "w write");
+    if (!write && !IsOneOf(fields_[0], "r read")) Expected("R or W", fields_[0]);
+    return Request{{RequireHex(fields_[1], "offset") / page_size_, 1}, {}, write};
+  }
+
+  Scanned Scan(std::string_view text, std::span<uint64_t> keys,
+               std::span<uint8_t> writes) override {
+    const Scanned done =
+        ScanEachLine(text, keys.size(), [=](const char* line, size_t index) -> const char* {
+          // Reads and writes alternate unpredictably, so no branch may tell them apart.
+          const bool read = (line[0] | 0x20) == 'r';
+          const bool write = (line[0] | 0x20) == 'w';
+          if (read == write || !IsBlank(line[1])) return nullptr;
+          const char* offset = line + 2;
+          if (std::memcmp(offset, "0x", 2) == 0) [[unlikely]]
+            offset += 2;
+          const Digits digits = ScanHex(offset);
+          keys[index] = digits.value;
+          writes[index] = write;
+          return digits.count == 0 ? nullptr : PastLineEnd(offset + digits.count);
+        });
+    OffsetsToPages(keys.first(done.accesses));
+    return done;
+  }
+
+  // In a table with commas, bare digits are more likely decimal.
+  bool IsLikely(Lines lines) override {
+    return std::any_of(lines.begin(), lines.end(), [](const std::string& line) {
+      const std::string_view record = WithoutComment(line);
+      const size_t separator = record.find_first_of(",;");
+      return separator == std::string_view::npos ||
+             record.find_first_of("abcdefxABCDEFX", separator) != std::string_view::npos;
+    });
+  }
+
+  std::string_view Doubt(Lines lines) override {
+    constexpr size_t kTooManyForChance = 20;
+    std::set<uint64_t> values;
+    bool aligned = true;
+    for (const std::string& line : lines) {
+      SplitRecord(line, fields_);
+      const std::optional<uint64_t> decimal = ParseDigits(fields_[1]);
+      if (!decimal) return "";
+      if (*decimal != 0) values.insert(*decimal);
+      aligned = aligned && *decimal % kSectorSize == 0;
+    }
+    return values.size() >= (aligned ? 1 : kTooManyForChance) ? "its offsets look decimal, not hex"
+                                                              : "";
+  }
+
+  std::string Describe(uint64_t key) const override {
+    return fmt::format("{:#x}", key * page_size_);
+  }
+
+ private:
+  void OffsetsToPages(std::span<uint64_t> keys) const {
+    if (std::has_single_bit(page_size_)) {
+      const int shift = std::countr_zero(page_size_);
+      for (uint64_t& key : keys) key >>= shift;
+    } else {
+      for (uint64_t& key : keys) key /= page_size_;
+    }
+  }
+
+  uint64_t page_size_;
+  Fields fields_;
+};
+
+class KeysFormat : public LineFormat {
+ public:
+  std::optional<Request> Parse(std::string_view line) override {
+    fields_.Split(line, Fields::kBlanks);
+    if (fields_.size() > 1) Expected("one key a line (quote a key that holds spaces)", line);
+    if (fields_.size() == 0 || fields_[0].empty() || fields_[0] == "*") return std::nullopt;
+    if (fields_[0].find('\0') != std::string_view::npos) Expected("text", line);
+    return Request{{items_.Key(fields_[0]), 1}, {}, false};
+  }
+
+  Scanned Scan(std::string_view text, std::span<uint64_t> keys,
+               std::span<uint8_t> writes) override {
+    const Scanned done =
+        ScanEachLine(text, keys.size(), [=](const char* line, size_t index) -> const char* {
+          const Digits digits = ScanDecimal(line);
+          keys[index] = digits.value;  // No number of 16 digits is among the words' keys.
+          return digits.count == 0 ? nullptr : PastLineEnd(line + digits.count);
+        });
+    std::fill_n(writes.begin(), done.accesses, 0);
+    return done;
+  }
+
+  // A table's row without spaces would pass for a word.
+  bool IsLikely(Lines lines) override {
+    const auto rows = std::count_if(lines.begin(), lines.end(), [](const std::string& line) {
+      return !TrimLeft(line).starts_with('"') && HasSeparator(WithoutComment(line));
+    });
+    return static_cast<size_t>(rows) * 2 < lines.size();
+  }
+
+  std::string_view Doubt(Lines lines) override {
+    size_t rows = 0;
+    std::set<uint64_t> sectors;
+    size_t aligned = 0;
+    for (const std::string& line : lines) {
+      const std::string_view key = Trim(WithoutComment(line));
+      rows +=
+          !key.starts_with('"') && (key.find('|') != std::string_view::npos || HoldsOperation(key));
+      if (const uint64_t number = ParseInteger(key).value_or(1); number % kSectorSize == 0) {
+        sectors.insert(number);
+        ++aligned;
+      }
+    }
+    if (rows * 2 > lines.size()) return "its keys look like rows of a table";
+    return aligned == lines.size() && sectors.size() > 2 ? "its keys look like offsets in bytes"
+                                                         : "";
+  }
+
+  std::string Describe(uint64_t key) const override { return items_.Describe(key); }
+
+ private:
+  static bool HoldsOperation(std::string_view key) {
+    for (size_t end = 0, start = 0; end != std::string_view::npos; start = end + 1) {
+      end = key.find_first_of(":^~", start);
+      const std::string_view part = key.substr(start, end - start);
+      if (part.size() < key.size() && IsOneOf(part, "r w read write")) return true;
+    }
+    return false;
+  }
+
+  Fields fields_;
+  ItemKeys items_;
+};
+
+class WorkloadFormat : public LineFormat {
+ public:
+  std::optional<Request> Parse(std::string_view line) override {
+    fields_.Split(line, Fields::kBlanks);
+    const WorkloadCommand command = ParseWorkloadCommand(fields_);
+    const Run blocks = PagesTouched(command.address, command.length, kWorkloadBlockSize);
+    return Request{blocks, {}, command.kind == WorkloadCommand::Kind::kWrite};
+  }
+
+  std::string Describe(uint64_t key) const override { return fmt::format("{}", key); }
+
+ private:
+  Fields fields_;
+};
+
+// Valgrind's lackey: an instruction fetch, load, store or modification, then "ADDRESS,SIZE".
+class LackeyFormat : public LineFormat {
+ public:
+  explicit LackeyFormat(uint64_t page_size) : page_size_(page_size) {}
+
+  std::optional<Request> Parse(std::string_view line) override {
+    std::string_view rest = WithoutComment(line);
+    const std::string_view kind = TakeWord(rest);
+    if (kind.size() > 4 && kind.starts_with("==") && kind.ends_with("==")) return Request{};
+    const std::string_view range = TakeWord(rest);
+    const size_t comma = range.find(',');
+    if (!IsOneOf(kind, "i l s m") || comma == std::string_view::npos || !Trim(rest).empty()) {
+      Expected("I, L, S or M, and 'ADDRESS,SIZE'", line);
+    }
+    const Run pages = PagesTouched(RequireHex(range.substr(0, comma), "address"),
+                                   RequireDecimal(range.substr(comma + 1), "size"), page_size_);
+    return Request{pages, {}, IsOneOf(kind, "s m")};
+  }
+
+  bool IsLikely(Lines lines) override {
+    return std::ranges::any_of(lines, [](const std::string& line) {
+      return line.find("Lackey") != line.npos || !line.starts_with("==");
+    });
+  }
+
+  std::string Describe(uint64_t key) const override {
+    return fmt::format("{:#x}", key * page_size_);
+  }
+
+ private:
+  uint64_t page_size_;
+};
+
+}  // namespace
+
+std::unique_ptr<LineFormat> MakeLisFormat(const FormatSetup&) {
+  return std::make_unique<LisFormat>();
+}
+
+std::unique_ptr<LineFormat> MakeRwFormat(const FormatSetup& setup) {
+  return std::make_unique<RwFormat>(setup.page_size);
+}
+
+std::unique_ptr<LineFormat> MakeKeysFormat(const FormatSetup&) {
+  return std::make_unique<KeysFormat>();
+}
+
+std::unique_ptr<LineFormat> MakeWorkloadFormat(const FormatSetup&) {
+  return std::make_unique<WorkloadFormat>();
+}
+
+std::unique_ptr<LineFormat> MakeLackeyFormat(const FormatSetup& setup) {
+  return std::make_unique<LackeyFormat>(setup.page_size);
+}
+
+}  // namespace tester::readers

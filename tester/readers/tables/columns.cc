@@ -1,0 +1,62 @@
+#include "tester/readers/tables/columns.h"
+
+#include <array>
+#include <cstdlib>
+
+#include "tester/readers/fields/fields.h"
+
+namespace tester::readers {
+
+std::vector<SampledColumn> SampleColumns(const std::string& header, Lines rows, char separator) {
+  std::vector<SampledColumn> columns;
+  Fields fields;
+  if (!header.empty()) fields.Split(header, separator);
+  for (const std::string_view name : fields)
+    columns.push_back({std::string(name), MeaningOfColumn(name), {}});
+  for (const std::string& row : rows) {
+    try {
+      fields.Split(WithoutComment(row), separator);
+    } catch (const BadRecord&) {
+      continue;  // It is reported when its turn comes.
+    }
+    if (header.empty()) columns.resize(std::max(columns.size(), fields.size()));
+    for (size_t i = 0; i < std::min(columns.size(), fields.size()); ++i) {
+      if (!fields[i].empty()) columns[i].values.emplace_back(fields[i]);
+    }
+  }
+  return columns;
+}
+
+Trend::Trend(const SampledColumn& column) {
+  double before = 0;
+  for (std::string text : column.values) {
+    std::ranges::replace(text, ',', '.');
+    const double value = std::strtod(text.c_str(), nullptr);
+    if (count++ == 0) first = before = value;
+    rises += value > before;
+    falls += value < before;
+    before = value;
+  }
+}
+
+char FindSeparator(Lines lines) {
+  // A tie goes to the earlier one, since commas also stand inside numbers.
+  constexpr std::string_view kSeparators = "\t;,|";
+  std::array<size_t, kSeparators.size()> counts{};
+  for (const std::string& line : lines) {
+    bool quoted = false;
+    char previous = 0;
+    for (const char c : WithoutComment(line)) {
+      quoted = quoted != (c == '"');
+      const size_t index = kSeparators.find(c);
+      const bool padding = c == '\t' && (previous == ',' || previous == ';');
+      if (padding) continue;
+      if (!quoted && index != std::string_view::npos) ++counts[index];
+      previous = c;
+    }
+  }
+  const auto best = std::max_element(counts.begin(), counts.end());
+  return *best == 0 ? Fields::kBlanks : kSeparators[static_cast<size_t>(best - counts.begin())];
+}
+
+}  // namespace tester::readers

@@ -1,0 +1,258 @@
+// Works out a table's layout from the flags, the header's names and the first rows.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
+#include "tester/readers/input_error.h"
+#include "tester/readers/tables/columns.h"
+#include "tester/readers/tables/operations.h"
+#include "tester/readers/tables/table_layout.h"
+
+namespace tester::readers {
+namespace {
+
+bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
+
+// Leaves out the letters and numbers that could as well be something else.
+bool IsClearlyAnOperation(std::string_view value) {
+  return ParseOperation(value) && !IsDigit(value[0]) && !IsOneOf(value, "s l d n f aa a8");
+}
+
+class LayoutFinder {
+ public:
+  LayoutFinder(const std::string& header, Lines rows, const TraceOptions& options)
+      : flags_(options.csv), page_size_(options.page_size) {
+    layout_.header = header;
+    layout_.separator = FindSeparator(header.empty() ? rows : Lines(&header, 1));
+    columns_ = SampleColumns(header, rows, layout_.separator);
+    if (!header.empty()) layout_.max_fields = columns_.size();
+  }
+
+  std::optional<TableLayout> Find() {
+    FindKeyOrOffset();
+    if (!layout_.key && !layout_.offset) return std::nullopt;
+    if (layout_.offset) {
+      layout_.size =
+          flags_.size_column.empty() ? NamedSize() : Flagged(flags_.size_column, "--size-column");
+      FindOffsetUnit(columns_[*layout_.offset]);
+      if (layout_.size) FindSizeUnit(columns_[*layout_.size]);
+    }
+    FindDevices();
+    layout_.count = flags_.count_column.empty() ? Named(Role::kCount, "--count-column")
+                                                : Flagged(flags_.count_column, "--count-column");
+    FindOp();
+    // Without separators to mark the empty fields, only a full row can be read.
+    if (layout_.separator == Fields::kBlanks && !layout_.header.empty()) {
+      layout_.min_fields = layout_.max_fields;
+    }
+    return layout_;
+  }
+
+ private:
+  size_t Use(size_t column) {
+    layout_.min_fields = std::max(layout_.min_fields, column + 1);
+    return column;
+  }
+
+  // An exact name comes before one that differs in case or punctuation.
+  std::optional<size_t> Flagged(const std::string& wanted, std::string_view flag) {
+    if (const std::optional<uint64_t> position = ParseDigits(wanted)) {
+      if (*position >= 1 && *position <= columns_.size()) return Use(*position - 1);
+      throw BadRecord(fmt::format("{} is {}, but the columns are numbered 1 to {}", flag, *position,
+                                  columns_.size()));
+    }
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      if (columns_[i].name == wanted) return Use(i);
+    }
+    const std::string plain = PlainName(wanted);
+    for (size_t i = 0; i < columns_.size() && !plain.empty(); ++i) {
+      if (PlainName(columns_[i].name) == plain) return Use(i);
+    }
+    if (plain == "none") return std::nullopt;
+    throw BadRecord(
+        fmt::format("{} is {}, but no header names such a column", flag, Quoted(wanted)));
+  }
+
+  std::vector<size_t> WithRole(Role role, bool vague) const {
+    std::vector<size_t> found;
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      if (columns_[i].meaning.role == role && columns_[i].meaning.vague == vague)
+        found.push_back(i);
+    }
+    return found;
+  }
+
+  std::optional<size_t> Named(Role role, std::string_view flag) {
+    std::vector<size_t> found = WithRole(role, false);
+    if (found.empty()) found = WithRole(role, true);
+    if (found.empty()) return std::nullopt;
+    if (found.size() > 1) RefuseChoice(found[0], found[1], flag);
+    return Use(found[0]);
+  }
+
+  // Overlooking a size would quietly shrink every request to one page.
+  std::optional<size_t> NamedSize() {
+    if (const std::optional<size_t> size = Named(Role::kSize, "--size-column")) return size;
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      const std::string name = PlainName(columns_[i].name);
+      if (IsFree(i) && (name.find("size") != name.npos || name.find("length") != name.npos)) {
+        throw BadRecord(fmt::format("{} may be the size; give --size-column that name or 'none'",
+                                    Quoted(columns_[i].name)));
+      }
+    }
+    return std::nullopt;
+  }
+
+  [[noreturn]] void RefuseChoice(size_t first, size_t second, std::string_view flags) const {
+    throw BadRecord(fmt::format("both {} and {} fit; choose a column with {}",
+                                Quoted(columns_[first].name), Quoted(columns_[second].name),
+                                flags));
+  }
+
+  void FindKeyOrOffset() {
+    const std::vector<size_t> keys = WithRole(Role::kKey, false);
+    const std::vector<size_t> offsets = WithRole(Role::kOffset, false);
+    if (!flags_.key_column.empty()) {
+      layout_.key = Flagged(flags_.key_column, "--key-column");
+    } else if (!flags_.offset_column.empty()) {
+      layout_.offset = Flagged(flags_.offset_column, "--offset-column");
+    } else if (!keys.empty() && !offsets.empty()) {
+      RefuseChoice(keys[0], offsets[0], "--key-column or --offset-column");
+    } else {
+      if (keys.empty()) layout_.offset = Named(Role::kOffset, "--offset-column");
+      if (!layout_.offset) layout_.key = Named(Role::kKey, "--key-column");
+      if (layout_.offset && NamesPagesByWord(columns_[*layout_.offset])) {
+        std::swap(layout_.key, layout_.offset);
+      }
+    }
+  }
+
+  static bool NamesPagesByWord(const SampledColumn& column) {
+    const auto is_word = [](std::string_view value) { return !IsDigit(value[0]); };
+    return column.meaning.unit == Unit::kPages && column.values.size() > 1 &&
+           column.Count(is_word) == column.values.size();
+  }
+
+  uint64_t BytesIn(Unit unit) const {
+    if (unit == Unit::kKibibytes) return 1024;
+    if (unit == Unit::kSectors) return kSectorSize;
+    return unit == Unit::kPages || unit == Unit::kSameAsOffset ? page_size_ : 1;
+  }
+
+  void FindOffsetUnit(const SampledColumn& column) {
+    const std::string name = PlainName(column.name);
+    // "start" and "count" are how the lis format names its pages.
+    const bool like_lis =
+        name == "start" && layout_.size && PlainName(columns_[*layout_.size].name) == "count";
+    const Unit unit = like_lis ? Unit::kPages : column.meaning.unit;
+    layout_.offset_unit = flags_.offset_unit != 0 ? flags_.offset_unit : BytesIn(unit);
+    layout_.offset_unit_assumed = flags_.offset_unit == 0 && unit == Unit::kUnstated;
+    layout_.offset_is_page = flags_.offset_unit == 0 && layout_.offset_unit == page_size_ &&
+                             (unit == Unit::kPages || unit == Unit::kSameAsOffset);
+
+    // One slip in a decimal column must not turn it all to hex.
+    const size_t hex = column.Count(IsBareHex);
+    const bool is_address = name.find("addr") != std::string::npos;
+    layout_.hex_offsets = name.ends_with("hex") || (is_address && hex > 0) ||
+                          (hex > 1 && hex * 2 > column.values.size());
+  }
+
+  void FindSizeUnit(const SampledColumn& column) {
+    const Unit unit = column.meaning.unit;
+    layout_.size_unit = unit == Unit::kSameAsOffset ? layout_.offset_unit : BytesIn(unit);
+    if (flags_.size_unit != 0) {
+      layout_.size_unit = flags_.size_unit;
+      return;
+    }
+    layout_.size_unit_assumed = unit == Unit::kUnstated;
+    const size_t odd = column.Count(
+        [](std::string_view value) { return ParseNumber(value).value_or(0) % kSectorSize != 0; });
+    const bool too_odd_for_bytes =
+        unit == Unit::kUnstated && layout_.offset_unit > 1 && odd * 2 > column.values.size();
+    const bool unknown_blocks =
+        unit == Unit::kSameAsOffset && !column.meaning.vague && layout_.offset_unit == 1;
+    if (too_odd_for_bytes || unknown_blocks) {
+      throw BadRecord(
+          "the sizes' unit is unclear; give it in bytes with --size-unit, such as 1 or 512");
+    }
+  }
+
+  void FindDevices() {
+    if (!flags_.device_column.empty()) {
+      const std::string& list = flags_.device_column;
+      Fields names;
+      const bool is_one = std::ranges::count(columns_, list, &SampledColumn::name) != 0;
+      names.Split(list, is_one ? '\n' : ',');
+      for (const std::string_view name : names) {
+        if (const auto device = Flagged(std::string(name), "--device-column"))
+          layout_.devices.push_back(*device);
+      }
+      return;
+    }
+    // Beside a key, a host or a file more likely says who asked than where the item lives.
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      const ColumnMeaning& meaning = columns_[i].meaning;
+      if (meaning.role == Role::kDevice && IsFree(i) && !(layout_.key && meaning.vague)) {
+        layout_.devices.push_back(Use(i));
+      }
+    }
+  }
+
+  bool IsFree(size_t column) const { return !layout_.Uses(column); }
+
+  void FindOp() {
+    layout_.op =
+        flags_.op_column.empty() ? LikeliestOp() : Flagged(flags_.op_column, "--op-column");
+    if (!layout_.op) {
+      if (!flags_.write_ops.empty()) throw BadRecord("--write-op needs --op-column");
+      if (!flags_.read_ops.empty()) throw BadRecord("--read-op needs --op-column");
+      return;
+    }
+    const Role role = columns_[Use(*layout_.op)].meaning.role;
+    if (role == Role::kIsWrite) layout_.op_coding = TableLayout::OpCoding::kTrueIsWrite;
+    if (role == Role::kIsRead) layout_.op_coding = TableLayout::OpCoding::kTrueIsRead;
+    layout_.write_ops = flags_.write_ops;
+    layout_.read_ops = flags_.read_ops;
+    for (auto* ops : {&layout_.write_ops, &layout_.read_ops}) {
+      for (std::string& op : *ops) std::ranges::transform(op, op.begin(), ToLower);
+      if (!ops->empty()) layout_.op_coding = TableLayout::OpCoding::kListed;
+    }
+  }
+
+  // Names such as "type" and "action" mean too many things, so there the values decide.
+  std::optional<size_t> LikeliestOp() const {
+    for (const Role role : {Role::kOp, Role::kIsWrite, Role::kIsRead}) {
+      for (const size_t column : WithRole(role, false)) {
+        if (IsFree(column)) return column;
+      }
+    }
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      const SampledColumn& column = columns_[i];
+      const bool is_type = IsOneOf(PlainName(column.name), "type action mode direction cmd");
+      const size_t ops = column.Count(IsClearlyAnOperation);
+      const size_t bits =
+          column.Count([](std::string_view value) { return IsOneOf(value, "0 1"); });
+      const bool likely = is_type ? ops > 0 || (bits > 0 && bits == column.values.size())
+                                  : ops * 4 > column.values.size() * 3;
+      if (likely && IsFree(i)) return i;
+    }
+    return std::nullopt;
+  }
+
+  const CsvOptions& flags_;
+  uint64_t page_size_;
+  std::vector<SampledColumn> columns_;
+  TableLayout layout_;
+};
+
+}  // namespace
+
+std::optional<TableLayout> CsvLayout(const std::string& header, Lines rows,
+                                     const TraceOptions& options) {
+  return LayoutFinder(header, rows, options).Find();
+}
+
+}  // namespace tester::readers

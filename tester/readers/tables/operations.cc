@@ -1,0 +1,95 @@
+#include "tester/readers/tables/operations.h"
+
+#include <algorithm>
+
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
+#include "tester/readers/tables/column_names.h"
+
+namespace tester::readers {
+namespace {
+
+// Also in a longer name, such as REQ_OP_DISCARD, but not in sync_write.
+bool NamesNoAccess(std::string_view word) {
+  const std::vector<std::string> parts = WordsOfName(word);
+  if (!parts.empty() && IsOneOf(parts.back(), "zero zeroes zeros")) return true;
+  bool found = false;
+  for (const std::string& part : parts) {
+    if (IsOneOf(part, "read write get set put")) return false;
+    found =
+        found || IsOneOf(part,
+                         "trim discard unmap deallocate erase flush sync fsync datasync fdatasync "
+                         "synchronize barrier delete del remove unlink invalidate open close");
+  }
+  return found;
+}
+
+}  // namespace
+
+std::optional<Operation> ParseRwbs(std::string_view flags) {
+  if (flags.size() > 1 && flags.front() == 'F') flags.remove_prefix(1);
+  if (flags.empty() || flags.find_first_not_of("FASMBEU", 1) != std::string_view::npos) {
+    return std::nullopt;
+  }
+  if (flags.front() == 'R') return Operation::kRead;
+  if (flags.front() == 'W') return Operation::kWrite;
+  if (IsOneOf(flags.substr(0, 1), "d n f")) return Operation::kOther;
+  return std::nullopt;
+}
+
+std::optional<Operation> ParseOperation(std::string_view word) {
+  if (word.size() == 1 && ToLower(word[0]) == 'r') return Operation::kRead;
+  if (word.size() == 1 && ToLower(word[0]) == 'w') return Operation::kWrite;
+  if (EqualsIgnoringCase(word, "read")) return Operation::kRead;
+  if (EqualsIgnoringCase(word, "write")) return Operation::kWrite;
+  if (IsOneOf(word, "get gets rd load l pread diskread lookup head 28 88 a8")) {
+    return Operation::kRead;
+  }
+  if (IsOneOf(word,
+              "set put wr store s pwrite diskwrite add replace cas append prepend incr decr "
+              "insert update post 2a 8a aa")) {
+    return Operation::kWrite;
+  }
+  if (const std::optional<Operation> op = ParseRwbs(word)) return op;
+  return NamesNoAccess(word) ? std::optional(Operation::kOther) : std::nullopt;
+}
+
+std::optional<Operation> ParseScsiOperation(std::string_view code) {
+  const uint64_t value = ParseDigits(code.substr(HasHexPrefix(code) ? 2 : 0), 16).value_or(~0U);
+  if (value > UINT8_MAX) return std::nullopt;
+  // READ and WRITE come with commands of 6, 10, 16 and 12 bytes.
+  if (value == 0x08 || value == 0x28 || value == 0x88 || value == 0xa8) return Operation::kRead;
+  if (value == 0x0a || value == 0x2a || value == 0x8a || value == 0xaa) return Operation::kWrite;
+  // Test unit ready, request sense, inquiry, mode sense, read capacity, synchronise cache, unmap
+  // and report LUNs.
+  constexpr uint8_t kNoData[] = {0x00, 0x03, 0x12, 0x1a, 0x5a, 0x25, 0x9e, 0x35, 0x91, 0x42, 0xa0};
+  if (std::count(std::begin(kNoData), std::end(kNoData), value) > 0) return Operation::kOther;
+  return std::nullopt;
+}
+
+std::optional<Operation> ParseListedOperation(std::string_view word,
+                                              std::span<const std::string> writes,
+                                              std::span<const std::string> reads) {
+  if (NamesNoAccess(word)) return Operation::kOther;
+  const auto is_it = [&](const std::string& listed) { return EqualsIgnoringCase(word, listed); };
+  if (std::ranges::any_of(writes, is_it)) return Operation::kWrite;
+  if (std::ranges::any_of(reads, is_it)) return Operation::kRead;
+  if (!reads.empty()) {
+    return writes.empty() && ParseOperation(word) == Operation::kWrite ? Operation::kWrite
+                                                                       : Operation::kOther;
+  }
+  // A letter or a number means what it does beside the listed ones: N is no flag next to Y.
+  const auto is_flag = [](std::string_view op) { return op.starts_with('w'); };
+  const auto is_scsi = [](std::string_view op) {
+    return ParseScsiOperation(op) == Operation::kWrite;
+  };
+  std::optional<Operation> known = ParseOperation(word);
+  if (std::ranges::any_of(writes, is_scsi) && ParseScsiOperation(word)) {
+    known = ParseScsiOperation(word);
+  } else if (known == Operation::kOther && !std::ranges::any_of(writes, is_flag)) {
+    return std::nullopt;
+  }
+  return known == Operation::kWrite ? std::nullopt : known;
+}
+
+}  // namespace tester::readers

@@ -1,0 +1,29 @@
+// What the values in a column of operations mean.
+
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace tester::readers {
+
+enum class Operation { kRead, kWrite, kOther };
+
+// Knows words such as R, write and GET, the RWBS flags, and the common SCSI codes.
+std::optional<Operation> ParseOperation(std::string_view word);
+
+// The block layer's flags, such as WS: an optional flush, the direction, then any modifiers.
+std::optional<Operation> ParseRwbs(std::string_view flags);
+
+// A SCSI operation code, in hex.
+std::optional<Operation> ParseScsiOperation(std::string_view code);
+
+// By the values of --write-op and --read-op, in lower case. Nothing, if it reads only for want of
+// any other meaning.
+std::optional<Operation> ParseListedOperation(std::string_view word,
+                                              std::span<const std::string> writes,
+                                              std::span<const std::string> reads);
+
+}  // namespace tester::readers

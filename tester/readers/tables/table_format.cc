@@ -1,0 +1,255 @@
+// Reads the rows of a table whose layout is known.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
+#include "tester/readers/input_error.h"
+#include "tester/readers/tables/columns.h"
+#include "tester/readers/tables/operations.h"
+#include "tester/readers/tables/table_layout.h"
+
+namespace tester::readers {
+namespace {
+
+using OpCoding = TableLayout::OpCoding;
+
+std::optional<Operation> ParseTruth(std::string_view word, Operation if_true, Operation if_false) {
+  if (IsOneOf(word, "1 true t yes y 1.0")) return if_true;
+  if (IsOneOf(word, "0 false f no n 0.0")) return if_false;
+  return ParseOperation(word);
+}
+
+bool IsMissing(std::string_view value) {
+  return value.empty() || (!IsDigit(value[0]) && value != "R" && value != "W" &&
+                           IsOneOf(value, "- na n/a null nan"));
+}
+
+std::string UnitName(uint64_t bytes) {
+  if (bytes == 1) return "bytes";
+  return bytes == kSectorSize ? "512-byte sectors" : fmt::format("units of {} bytes", bytes);
+}
+
+class TableFormat : public LineFormat {
+ public:
+  TableFormat(TableLayout layout, uint64_t page_size)
+      : layout_(std::move(layout)), page_size_(page_size), volumes_(page_size) {}
+
+  std::optional<Request> Parse(std::string_view line) override {
+    // Joining files repeats their header.
+    if (line == layout_.header) return std::nullopt;
+    fields_.Split(line, layout_.separator);
+    if (line.find('#') != std::string_view::npos) CutComment(line);
+
+    size_t filled = fields_.size();
+    while (filled > 0 && fields_[filled - 1].empty()) --filled;
+    if (filled == 0) return std::nullopt;
+    if (fields_.size() < layout_.min_fields) RefuseFieldCount(layout_.min_fields, fields_.size());
+    surplus_ = layout_.free_text && filled > layout_.max_fields ? filled - layout_.max_fields : 0;
+    if (filled > layout_.max_fields && surplus_ == 0) RefuseFieldCount(layout_.max_fields, filled);
+
+    // Such a row could be of any format, so it is no record to detection.
+    if (layout_.op && IsMissing(Field(*layout_.op)))
+      return Skip(&Skipped::incomplete), std::nullopt;
+    const Operation op = layout_.op ? ReadOperation(Field(*layout_.op)) : Operation::kRead;
+    if (op == Operation::kOther) return Skip(&Skipped::commands);
+    if (layout_.size && IsMissing(Field(*layout_.size)))
+      return Skip(&Skipped::incomplete), std::nullopt;
+
+    const Request request = ReadRequest(op == Operation::kWrite);
+    if (request.head.count == 0) return Skip(&Skipped::incomplete);
+    return layout_.count ? Repeated(request, Field(*layout_.count)) : request;
+  }
+
+  bool IsLikely(Lines lines) override { return IsLikelyLayout(layout_, lines); }
+
+  std::string_view Doubt(Lines lines) override {
+    return layout_.format == "csv" ? "" : DoubtOfLayout(layout_, lines);
+  }
+
+  std::vector<std::string> LateDoubts() const override {
+    std::vector<std::string> doubts;
+    if (ragged_size_ != 0 && layout_.format == "csv" && layout_.size_unit_assumed &&
+        layout_.offset_unit == kSectorSize) {
+      doubts.push_back(
+          fmt::format("the sizes were read as bytes, though one is {}; give --size-unit, as 512 "
+                      "for sectors or 1 for bytes",
+                      ragged_size_));
+    }
+    std::string unknown;
+    size_t reads = 0;
+    for (const auto& [word, op] : listed_) {
+      reads += op.value_or(Operation::kRead) == Operation::kRead;
+      if (!op) unknown += (unknown.empty() ? "" : ", ") + Quoted(word);
+    }
+    if (reads > 1 && !unknown.empty()) {
+      doubts.push_back(fmt::format(
+          "these operations were taken for reads: {}; list those that are with --read-op",
+          unknown));
+    }
+    return doubts;
+  }
+
+  std::string Roles() const override {
+    const std::vector<SampledColumn> columns = SampleColumns(layout_.header, {}, layout_.separator);
+    std::string roles;
+    const auto add = [&](std::string_view role, std::optional<size_t> column,
+                         const std::string& unit = "") {
+      if (!column) return;
+      const bool named = *column < columns.size() && !columns[*column].name.empty();
+      roles +=
+          fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role,
+                      named ? Quoted(columns[*column].name) : fmt::format("column {}", *column + 1),
+                      unit.empty() ? "" : " in ", unit);
+    };
+    add("key", layout_.key);
+    add("offset", layout_.offset,
+        (layout_.offset_is_page ? "pages" : UnitName(layout_.offset_unit)) +
+            (layout_.hex_offsets ? ", in hex" : ""));
+    add("size", layout_.size, UnitName(layout_.size_unit));
+    add("operation", layout_.op);
+    for (const size_t column : layout_.devices) add("device", column);
+    add("count", layout_.count);
+    if (layout_.offset && !layout_.size) roles += "; no size, so a row is one page";
+    return layout_.op ? roles : roles + "; no operation, so every row reads";
+  }
+
+  std::string Describe(uint64_t key) const override {
+    if (layout_.key) return items_.Describe(key);
+    return layout_.devices.empty() ? fmt::format("{}", key) : volumes_.Describe(key);
+  }
+
+ private:
+  // A '#' may be part of a key or of a file's name, and no comment precedes a column in use.
+  void CutComment(std::string_view line) {
+    if (line.find('"') != std::string_view::npos) return;
+    for (size_t i = std::max<size_t>(layout_.min_fields, 1) - 1; i < fields_.size(); ++i) {
+      const std::string_view value = WithoutComment(fields_[i]);
+      const bool holds_names =
+          i == layout_.key || std::count(layout_.devices.begin(), layout_.devices.end(), i) > 0;
+      if (value.size() < fields_[i].size() && (!holds_names || ParseNumber(value))) {
+        fields_.Split(std::string_view(line.begin(), value.end()), layout_.separator);
+        return;
+      }
+    }
+  }
+
+  [[noreturn]] void RefuseFieldCount(size_t expected, size_t found) const {
+    throw BadRecord(fmt::format("expected {} fields in this {} row, found {}", expected,
+                                layout_.format, found));
+  }
+
+  std::string_view Field(size_t column) const {
+    return fields_[surplus_ != 0 && column > layout_.free_text ? column + surplus_ : column];
+  }
+
+  Request ReadRequest(bool write) {
+    if (layout_.key) return {{ReadKey(Field(*layout_.key)), 1}, {}, write};
+    const Run pages = ReadPages(Field(layout_.offset.value_or(0)));
+    return layout_.devices.empty() ? Request{pages, {}, write}
+                                   : volumes_.Place(ReadVolume(), pages, write);
+  }
+
+  Request Repeated(Request request, std::string_view field) {
+    const uint64_t times = IsMissing(field) ? 1 : RequireNumber(field, "count");
+    if (times == 0) return Skip(&Skipped::incomplete);
+    CheckedRun(0, ToBytes(times, request.head.count + request.tail.count));
+    request.repeats = static_cast<uint32_t>(times - 1);
+    return request;
+  }
+
+  Operation ReadOperation(std::string_view word) {
+    if (const std::optional<Operation> op = Decode(word)) return *op;
+    throw BadRecord(fmt::format(
+        "unknown operation {}{}", Quoted(word),
+        layout_.format == "csv" ? "; name the values that mean a write with --write-op" : ""));
+  }
+
+  std::optional<Operation> Decode(std::string_view word) {
+    switch (layout_.op_coding) {
+      case OpCoding::kWords:
+        return ParseOperation(word);
+      case OpCoding::kScsi:
+        if (const std::optional<Operation> op = ParseScsiOperation(word)) return op;
+        return ParseOperation(word);
+      case OpCoding::kTrueIsWrite:
+        return ParseTruth(word, Operation::kWrite, Operation::kRead);
+      case OpCoding::kTrueIsRead:
+        return ParseTruth(word, Operation::kRead, Operation::kWrite);
+      case OpCoding::kOneIsWrite:
+        if (word != "0" && word != "1") return std::nullopt;
+        return word == "1" ? Operation::kWrite : Operation::kRead;
+      case OpCoding::kListed:
+        break;
+    }
+    return DecodeListed(word).value_or(Operation::kRead);
+  }
+
+  std::optional<Operation> DecodeListed(std::string_view word) {
+    constexpr size_t kMostRemembered = 16;
+    for (const auto& [known, op] : listed_) {
+      if (known == word) return op;
+    }
+    const std::optional<Operation> op =
+        ParseListedOperation(word, layout_.write_ops, layout_.read_ops);
+    if (listed_.size() < kMostRemembered) listed_.emplace_back(word, op);
+    return op;
+  }
+
+  uint64_t ReadKey(std::string_view item) {
+    if (item.empty()) throw BadRecord("the key is empty");
+    if (layout_.devices.empty()) return items_.Key(item);
+    item_.assign(ReadVolume()).append(1, kNameJoint).append(item);
+    return items_.Key(item_);
+  }
+
+  // A flush may have any offset, so the size comes first.
+  Run ReadPages(std::string_view field) {
+    const uint64_t size =
+        layout_.size ? ToBytes(RequireNumber(Field(*layout_.size), "size"), layout_.size_unit) : 1;
+    if (size == 0) return {};
+    if (size % kSectorSize != 0) ragged_size_ = size;
+    const uint64_t offset =
+        layout_.hex_offsets ? RequireHex(field, "offset") : RequireNumber(field, "offset");
+    if (layout_.offset_is_page) return CheckedRun(offset, PagesTouched(0, size, page_size_).count);
+    return PagesTouched(ToBytes(offset, layout_.offset_unit), size, page_size_);
+  }
+
+  std::string_view ReadVolume() {
+    if (layout_.devices.size() == 1) return VolumePart(layout_.devices.front());
+    name_.clear();
+    for (const size_t column : layout_.devices) {
+      if (column != layout_.devices.front()) name_ += kNameJoint;
+      name_ += VolumePart(column);
+    }
+    return name_;
+  }
+
+  std::string_view VolumePart(size_t column) {
+    const std::string_view part = Field(column);
+    if (column != layout_.disk_number) return part;
+    if (ParseDigits(part) && (part.size() == 1 || part[0] != '0')) return part;
+    number_ = std::to_string(RequireNumber(part, "disk number"));
+    return number_;
+  }
+
+  TableLayout layout_;
+  uint64_t page_size_;
+  Fields fields_;
+  size_t surplus_ = 0;        // The separators in this row's free text.
+  uint64_t ragged_size_ = 0;  // The last that was not whole sectors.
+  std::vector<std::pair<std::string, std::optional<Operation>>> listed_;
+  std::string name_, number_, item_;  // Scratch space.
+  ItemKeys items_;
+  VolumeKeys volumes_;
+};
+
+}  // namespace
+
+std::unique_ptr<LineFormat> MakeTableFormat(const TableLayout& layout, uint64_t page_size) {
+  return std::make_unique<TableFormat>(layout, page_size);
+}
+
+}  // namespace tester::readers

@@ -1,0 +1,162 @@
+// A file that may have been misread gets a warning, which the flag that it names settles.
+
+#include <set>
+
+#include "tests/shared_data.h"
+#include "tests/tester/readers/reading.h"
+
+namespace tester {
+namespace {
+
+using testing::HasSubstr;
+
+std::string WarningsOfPath(const std::string& path, TraceOptions options = {}) {
+  std::string warnings;
+  options.warn = [&](const std::string& warning) { warnings += warning + "\n"; };
+  ForEachAccess(
+      *OpenTrace(path, options), [](uint64_t, bool) {}, 4096);
+  return warnings;
+}
+
+std::string Warnings(const std::string& bytes, const TraceOptions& options = {}) {
+  return WarningsOfPath(MemoryFile(bytes).path(), options);
+}
+
+std::string Binary(std::initializer_list<uint64_t> words) {
+  return {reinterpret_cast<const char*>(words.begin()), words.size() * sizeof(uint64_t)};
+}
+
+std::string Times(int count, const std::string& text) {
+  std::string all;
+  for (int i = 0; i < count; ++i) all += text;
+  return all;
+}
+
+struct Doubtful {
+  std::string bytes;
+  std::string doubt;
+  std::string flag;
+  TraceOptions settled;
+  TraceOptions options = {};
+};
+
+TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
+  const Doubtful files[] = {
+      {"1700000000,R,0,512,7\n", "like a clock", "--format alibaba", As("alibaba")},
+      {"4,R,0,512,7\n4,R,0,512,7\n5,R,0,512,7\n5,R,0,512,7\n6,R,0,512,7\n", "like a clock",
+       "--format alibaba", As("alibaba")},
+      {"0,8,16,R,0.1\n", "multiple of 512", "--format spc", As("spc")},
+      {"0,4096,4096,R,1\n0,8192,4096,R,2\n0,12288,4096,R,3\n", "look like bytes", "--format spc",
+       As("spc")},
+      {"0,8,512,R,1,40\n", "more columns", "--format spc", As("spc")},
+      {"0,8,512,R,9\n0,8,512,R,5\n0,8,512,R,2\n", "go backwards", "--format spc", As("spc")},
+      {"a,b,c,d,e\n0,8,512,R,1\n", "header of another", "--format spc", As("spc")},
+      {"# a,b,c,d,e\n0,8,512,R,1\n", "header of another", "--format spc", As("spc")},
+      {"1,web,0,Read,808,4096,5\n", "look like sectors", "--format msr", As("msr")},
+      {"1700000000,4096,4096,1,7\n", "look like bytes", "--format tencent", As("tencent")},
+      {"0 5 900 0\n1 6 80 0\n", "third column", "--format lis", As("lis")},
+      {"5 90 0 0\n5 70 0 1\n6 90 0 2\n6 80 0 3\n", "like a clock", "--format lis", As("lis")},
+      {"4096 512 0 0\n", "like bytes", "--format lis", As("lis")},
+      {"R 4096\nW 8192\n", "decimal", "--format rw", As("rw")},
+      {"1|R|0\n2|W|5\n", "rows of a table", "--format keys", As("keys")},
+      {"R:5\nW:6\n", "rows of a table", "--format keys", As("keys")},
+      {"512\n1024\n8192\n", "offsets in bytes", "--format keys", As("keys")},
+      {Binary({1, 2, 3, 4, 5, 6}), "though", "--format oracle-general", As("oracle-general")},
+      {Binary({700, 800, 900}), "plain numbers", "--format oracle-general", As("oracle-general")},
+      {"offset,size\n800,16\n", "multiple of 512", "--size-unit", Units(512, 512)},
+      {"offset,size\n808,4096\n", "multiple of 512", "--offset-unit", Units(512, 0)},
+      {"block,bytes\n808,4096\n", "may count sectors", "--offset-unit", Units(512, 0)},
+      {"lba,size\n0,1024\n1024,1024\n", "seems to count", "--size-unit", Units(0, 512)},
+      {"lba,size\n" + Times(300, "0,1024\n") + "0,8\n", "one is 8", "--size-unit", Units(0, 512)},
+      {"lba,xfer\n0,3\n", "'xfer' is not used", "--size-column", Columns({{kSize, "none"}})},
+      {"lba,what\n0,64\n", "'what' is not used", "--size-column", Columns({{kSize, "none"}})},
+      {"5,0,8192\n", "column 3 is not used", "--size-column",
+       Columns({{kOffset, "2"}, {kSize, "3"}}), Columns({{kOffset, "2"}})},
+      {"key,freq\na,3\n", "'freq' is not used", "--count-column", Columns({{kCount, "freq"}})},
+      {"tablespace,page\n1,3\n2,3\n", "'tablespace'", "--device-column", Columns({{kDevice, "1"}})},
+      {"group_id,page\n1,3\n2,3\n1,4\n", "'group_id'", "--device-column",
+       Columns({{kDevice, "none"}})},
+      {"block,offset\n1,0\n2,0\n", "'block'", "--device-column",
+       Columns({{kOffset, "offset"}, {kDevice, "block"}}), Columns({{kOffset, "offset"}})},
+      {"op,offset\n0,0\n1,0\n2,0\n", "'0', '2'", "--read-op", WriteOps({"1"}, {"0"}),
+       WriteOps({"1"})},
+  };
+  for (const Doubtful& file : files) {
+    EXPECT_THAT(Warnings(file.bytes, file.options),
+                testing::AllOf(HasSubstr(file.doubt), HasSubstr(file.flag)))
+        << file.bytes;
+    EXPECT_EQ(Warnings(file.bytes, file.settled), "") << file.bytes;
+  }
+}
+
+TEST(DoubtsTest, OrdinaryFilesGetNone) {
+  for (const char* text : {
+           "0,8,512,R,0.1\n1,16,4096,W,0.2\n2,8,4096,R,0.3\n",
+           "time,pid,op,offset,size,latency_us\n1,40,R,0,4096,80\n2,41,W,4096,512,96\n",
+           "time,pid,page\n1,40,3\n2,48,4\n3,40,3\n",
+           "time,key,size,ttl,client_id\n1,a,90,60,4\n2,b,80,0,5\n3,a,90,60,4\n",
+           "op,address,size\nR,0x1008,8\nW,0x2010,4\n",
+           "user:1:name\nuser:2:name\n",
+           "R 1000\nW 2000\n",
+       }) {
+    EXPECT_EQ(Warnings(text), "") << text;
+  }
+  for (const std::filesystem::path& folder :
+       {std::filesystem::path(BLKCACHE_SOURCE_DIR "/tests/tester/readers/samples"),
+        SharedPath("traces")}) {
+    if (!std::filesystem::exists(folder)) continue;
+    for (const auto& entry : std::filesystem::recursive_directory_iterator(folder)) {
+      if (entry.is_directory() || entry.path().string().ends_with("-output")) continue;
+      EXPECT_EQ(WarningsOfPath(entry.path()), "");
+    }
+  }
+}
+
+TEST(DoubtsTest, WhatIsSkippedOrLostIsTold) {
+  std::string records = SampleFile("oracle-general.bin");
+  records.replace(24 * 2 + 12, 4, 4, '\0');
+  EXPECT_EQ(ReadBytes(records), "oracle-general: 1 2 1 2 3 300");
+  EXPECT_THAT(Warnings(records), HasSubstr("skipped 1 row with no"));
+  EXPECT_THAT(Warnings("op,offset\nR,0\n,0\n,0\n"), HasSubstr("skipped 2 rows with no"));
+  EXPECT_THAT(Warnings(SampleFile("ftrace.txt") + "CPU:1 [LOST 9 EVENTS]\n"),
+              HasSubstr("lost events"));
+  EXPECT_THAT(Warnings(SampleFile("biosnoop.txt") + "Possibly lost 9 samples\n"),
+              HasSubstr("lost events"));
+}
+
+TEST(DoubtsTest, TheSharedCasesAreRightOrWarned) {
+  std::ifstream table(SharedPath("cases/cases.tsv"));
+  if (!table) GTEST_SKIP() << "there are no cases at " << SharedPath("cases");
+  table.ignore(1000, '\n');
+  for (std::string line; std::getline(table, line);) {
+    std::istringstream row(line);
+    std::string file, flags, accesses, pages, writes, must_be;
+    for (std::string* field : {&file, &flags, &accesses, &pages, &writes, &must_be})
+      std::getline(row, *field, '\t');
+    TraceOptions options;
+    const std::string value = flags.substr(flags.find(' ') + 1);
+    if (flags.starts_with("--write-op")) options.csv.write_ops = {value};
+    if (flags.starts_with("--offset-column")) options.csv.offset_column = value;
+    std::string told;
+    options.warn = [&](const std::string& warning) { told += warning; };
+    std::multiset<uint64_t> keys;
+    size_t written = 0;
+    try {
+      ForEachAccess(*OpenTrace(SharedPath("cases/" + file), options),
+                    [&](uint64_t key, bool write) {
+                      keys.insert(key);
+                      written += write;
+                    });
+    } catch (const InputError& error) {
+      told += error.what();
+    }
+    const bool right = keys.size() == std::stoul(accesses) && written == std::stoul(writes) &&
+                       std::set(keys.begin(), keys.end()).size() == std::stoul(pages);
+    EXPECT_TRUE(right || (must_be != "right" && told.find(" --") != std::string::npos))
+        << line << "\n"
+        << told;
+  }
+}
+
+}  // namespace
+}  // namespace tester
