@@ -17,7 +17,7 @@ constexpr char kHead[] = R"(<!DOCTYPE html>
 )";
 
 constexpr char kPageCss[] = R"(
-body{max-width:1000px;margin:2rem auto;padding:0 1rem;color:#222;background:#fff;
+body{max-width:1140px;margin:2rem auto;padding:0 1rem;color:#222;background:#fff;
 font:15px/1.5 system-ui,Helvetica,Arial,sans-serif}
 h1,h2,p{overflow-wrap:anywhere}
 h1{font-size:1.6rem;margin:0 0 .5rem}

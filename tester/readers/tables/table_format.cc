@@ -50,16 +50,13 @@ class TableFormat : public LineFormat {
     surplus_ = layout_.free_text && filled > layout_.max_fields ? filled - layout_.max_fields : 0;
     if (filled > layout_.max_fields && surplus_ == 0) RefuseFieldCount(layout_.max_fields, filled);
 
-    // Such a row could be of any format, so it is no record to detection.
-    if (layout_.op && IsMissing(Field(*layout_.op)))
-      return Skip(&Skipped::incomplete), std::nullopt;
+    if (layout_.op && IsMissing(Field(*layout_.op))) return SkipIncomplete();
     const Operation op = layout_.op ? ReadOperation(Field(*layout_.op)) : Operation::kRead;
     if (op == Operation::kOther) return Skip(&Skipped::commands);
-    if (layout_.size && IsMissing(Field(*layout_.size)))
-      return Skip(&Skipped::incomplete), std::nullopt;
+    if (layout_.size && IsMissing(Field(*layout_.size))) return SkipIncomplete();
 
     const Request request = ReadRequest(op == Operation::kWrite);
-    if (request.head.count == 0) return Skip(&Skipped::incomplete);
+    if (request.head.count == 0) return SkipIncomplete();
     return layout_.count ? Repeated(request, Field(*layout_.count)) : request;
   }
 
@@ -139,6 +136,12 @@ class TableFormat : public LineFormat {
   [[noreturn]] void RefuseFieldCount(size_t expected, size_t found) const {
     throw BadRecord(fmt::format("expected {} fields in this {} row, found {}", expected,
                                 layout_.format, found));
+  }
+
+  // Such a row could be of any format, so it is no record to detection.
+  std::optional<Request> SkipIncomplete() {
+    Skip(&Skipped::incomplete);
+    return std::nullopt;
   }
 
   std::string_view Field(size_t column) const {
