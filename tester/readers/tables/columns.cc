@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
 
 namespace tester::readers {
 
@@ -30,8 +31,13 @@ std::vector<SampledColumn> SampleColumns(const std::string& header, Lines rows, 
 Trend::Trend(const SampledColumn& column) {
   double before = 0;
   for (std::string text : column.values) {
+    // One comma may be a decimal one.
+    const std::optional<uint64_t> whole = ParseNumber(text);
+    if (whole && std::ranges::count(text, ',') != 1) text = std::to_string(*whole);
+    if (text.find('.') != std::string::npos) std::erase(text, ',');
     std::ranges::replace(text, ',', '.');
     const double value = std::strtod(text.c_str(), nullptr);
+    unix_times += value >= 1e9 && value < 1e10;
     if (count++ == 0) first = before = value;
     rises += value > before;
     falls += value < before;

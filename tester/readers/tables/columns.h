@@ -35,6 +35,7 @@ struct Trend {
   size_t count = 0;
   size_t rises = 0;
   size_t falls = 0;
+  size_t unix_times = 0;  // In seconds.
   double first = 0;
 };
 

@@ -199,7 +199,7 @@ bool IsLikelyLayout(const TableLayout& layout, Lines rows) {
   if (layout.separator == Fields::kBlanks && !layout.free_text) return false;
   const std::vector<SampledColumn> columns = ColumnsOf(layout, rows);
   const Trend time(columns[layout.time.value_or(0)]);
-  if (layout.has_unix_times) return time.first >= 1e9 && time.first < 1e10;
+  if (layout.has_unix_times) return time.unix_times * 2 > time.count;
   const Trend first(columns[0]);
   if (layout.version) return first.first == 1 || first.first == 2;
   // Other tables share the shape of those that start with a disk, but start with a time.

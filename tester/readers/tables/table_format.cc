@@ -182,8 +182,8 @@ class TableFormat : public LineFormat {
       case OpCoding::kTrueIsRead:
         return ParseTruth(word, Operation::kRead, Operation::kWrite);
       case OpCoding::kOneIsWrite:
-        if (word != "0" && word != "1") return std::nullopt;
-        return word == "1" ? Operation::kWrite : Operation::kRead;
+        if (ParseNumber(word).value_or(2) > 1) return std::nullopt;
+        return ParseNumber(word) == 1 ? Operation::kWrite : Operation::kRead;
       case OpCoding::kListed:
         break;
     }

@@ -36,6 +36,7 @@ TEST(TablesTest, PublishedLayouts) {
        "msr: web:0:1"},
       {"0,8,512,r,0.1,Alpha/NT\n3,8,512,w,0.2\n", "spc: 0:1 3:1w"},
       {"3,8,512,r,0.1\n03,8,512,r,0.2\n3.0,8,512,r,0.3\n", "spc: 3:1 3:1 3:1"},
+      {"\"1,538,323,200\",8.0,8.0,1.0,7.0\n", "tencent: 7:1w"},
       {"0,1,512,r,0.1\n", "spc: 0:1", Units(4096, 0)},
       {"Timestamp,Length,Offset,Opcode,Device ID\n9,1,4096,W,3\n", "alibaba: 3:1w"},
       {"1,9,2A,512,8\n1,9,35,0,0\n1,9,88,512,16\n", "cloudphysics: 1w 2"},
