@@ -50,6 +50,7 @@ struct Geometry {
   size_t longest_transfer = SIZE_MAX;
   bool may_shrink = false;
   bool needs_sync = true;
+  bool has_outages = false;    // a sync may fail only because it cannot be reached
   bool syncs_changes = false;  // whether it heeds `sync`
 };
 

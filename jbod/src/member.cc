@@ -35,7 +35,10 @@ class Member::Change {
     if (member.geometry_.may_shrink) member.RequireFullSize();
   }
   Change(const Change&) = delete;
-  ~Change() { member_.unsynced_.store(true); }
+  ~Change() {
+    member_.changed_.store(true);
+    member_.unsynced_.store(true);
+  }
 
  private:
   Member& member_;
@@ -89,8 +92,13 @@ void Member::Sync() {
   const std::lock_guard lock(sync_mutex_);
   if (geometry_.needs_sync && sync_error_ == 0 && unsynced_.exchange(false)) {
     syncs_.fetch_add(1, std::memory_order_relaxed);
+    const int error = -device_->Sync();
+    if (error != 0 && geometry_.has_outages && !changed_) {
+      unsynced_.store(true);
+      throw MemberError::Cannot(Kind::kTransfer, name_, error, "sync");
+    }
     // Linux reports a lost write-back once and then forgets it, so the error is kept here.
-    sync_error_ = -device_->Sync();
+    sync_error_ = error;
   }
   RequireNoFailedSync();
 }

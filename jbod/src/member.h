@@ -46,7 +46,8 @@ class Member {
   bool Zero(Extent extent, Zeroing how, bool sync);
   void SyncChange();
 
-  // Makes durable every change that has returned. Once it has failed, it always fails.
+  // Makes durable every change that has returned. Once it has failed, it always fails: unless the
+  // device has outages, and nothing had been changed.
   void Sync();
 
   // Covers exactly `extent`. False if `visit` stopped it.
@@ -82,6 +83,7 @@ class Member {
   const Geometry& geometry_;
 
   std::atomic<bool> unsynced_;
+  std::atomic<bool> changed_ = false;
   std::mutex sync_mutex_;
   std::atomic<int> sync_error_ = 0;  // set under sync_mutex_
 

@@ -9,7 +9,8 @@
  *   1. Requests that overlap take effect one at a time, each as a whole. Others run in parallel.
  *   2. A write has reached its members when it returns, so it outlives the process. It outlives
  *      the machine once a later flush has succeeded, or at once with MDADM_ARRAY_SYNC.
- *   3. Once a sync of a member has failed, every later sync of it fails too.
+ *   3. Once a sync of a member has failed, every later sync of it fails too. A member by callback
+ *      that the array has never changed is only tried again.
  *   4. A read returns only what the members hold, provided that nothing else writes to them. After
  *      a failed write, each byte of its range may be old or new.
  *   5. The array never creates a member or changes its size, and opening changes nothing.

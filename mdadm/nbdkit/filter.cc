@@ -3,19 +3,20 @@
 // A client's connection opens nothing below, so `next` is null in the callbacks that take a handle.
 // Each of those must be defined here, or nbdkit would pass the call on to nothing.
 
-#include <dlfcn.h>
 #include <fmt/core.h>
 #include <nbdkit-filter.h>
 
 #include <algorithm>
-#include <cstring>
 #include <mutex>
 #include <new>
+#include <stdexcept>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "mdadm/nbdkit/context_pool.h"
+#include "mdadm/nbdkit/layers_below.h"
 #include "mdadm/nbdkit/member_below.h"
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
@@ -27,16 +28,11 @@ namespace {
 // The filter cannot tell which files the plugin serves. So the stats must not be in one that is
 // named in a parameter, or that is far longer than stats are.
 constexpr off_t kLongestStats = 64 << 10;
-std::vector<const char*> values_below;
-
-// The parameters by which nbdkit's plugins and filters say which disk they mean.
-constexpr std::string_view kKeysThatNameADisk[] = {
-    "file", "disk", "url", "uri", "host", "hostname", "path", "export", "offset", "partition"};
-uint64_t disk_digest = 0;  // of their values
 
 // These are constant once serving starts.
 Settings settings(Front::kFilter);
 const std::string help = settings.Help();
+LayersBelow layers;
 int thread_model = -1;
 
 // Never destroyed, for nbdkit may exit while threads are in them.
@@ -46,48 +42,37 @@ ContextPool* pool = nullptr;
 std::mutex connect_mutex;
 bool connected = false;  // guarded by connect_mutex
 
-// The file plugin then takes an export's name for a file's, and crashes for want of one.
-bool MakesFilePluginServeADirectory(std::string_view key) {
-  Dl_info plugin{};
-  return (key == "dir" || key == "directory" || key == "dirfd") &&
-         dladdr(dlsym(RTLD_DEFAULT, "plugin_init"), &plugin) != 0 &&
-         std::string_view(plugin.dli_fname).ends_with("nbdkit-file-plugin.so");
-}
-
 int Config(nbdkit_next_config* next, nbdkit_backend* below, const char* key,
            const char* value) noexcept {
   if (std::string_view(key).starts_with(kFilterPrefix)) return settings.Set(key, value) ? 0 : -1;
-  if (MakesFilePluginServeADirectory(key)) {
-    nbdkit_error("%s=%s: the blkcache filter serves one export, so name one file", key, value);
-    return -1;
-  }
-  values_below.push_back(value);
-  if (std::ranges::count(kKeysThatNameADisk, key) != 0) {
-    // A URL's query often holds a signature, which is new each time.
-    const size_t length = std::string_view(key) == "url" ? strcspn(value, "?") : strlen(value);
-    disk_digest = ssd::Digest(std::as_bytes(std::span(value, length)), disk_digest);
-  }
-  return next(below, key, value);
+  return layers.NoteParameter(key, value) ? next(below, key, value) : -1;
 }
 
-// Calls open(options, error) with the user's settings and this one member.
-template <typename Open>
-bool OpenOver(const mdadm_array_callbacks& member, Open open) {
-  // An SSD level knows its member by name, and so starts cold over another disk with the same id.
-  std::string name = "the disk below the filter";
-  if (settings.options.ssd != nullptr) name += fmt::format(" ({:016x})", disk_digest);
-  const char* const names[] = {name.c_str()};
-  const mdadm_array_callbacks* const tables[] = {&member};
+// The user's settings, over one member.
+struct ArrayOptions {
+  explicit ArrayOptions(const mdadm_array_callbacks& member) : table(&member) {
+    // An SSD level knows its member by name, and so starts cold over another disk with the same id.
+    if (options.ssd != nullptr) name += fmt::format(" ({:016x})", layers.disk_digest());
+    name_text = name.c_str();
+    options.members = &name_text;
+    options.callbacks = &table;
+    options.member_count = 1;
+    if (member.write == nullptr) options.flags |= MDADM_ARRAY_READ_ONLY;
+  }
+  ArrayOptions(const ArrayOptions&) = delete;
+
+  mdadm_array_options WithoutSsd() const {
+    mdadm_array_options without = options;
+    without.ssd = without.ssd_id = nullptr;
+    without.ssd_size = 0;
+    return without;
+  }
+
   mdadm_array_options options = settings.options;
-  options.members = names;
-  options.callbacks = tables;
-  options.member_count = 1;
-  if (member.write == nullptr) options.flags |= MDADM_ARRAY_READ_ONLY;
-  mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
-  if (open(options, error) == MDADM_ARRAY_OK) return true;
-  nbdkit_error("%s", error.message);
-  return false;
-}
+  std::string name = "the disk below the filter";
+  const char* name_text;
+  const mdadm_array_callbacks* table;
+};
 
 // The real array waits for a client. One over an empty disk finds bad settings while the user is
 // still looking.
@@ -98,19 +83,37 @@ bool CheckSettings() try {
     return 0;
   };
   empty.read = [](void*, uint64_t, size_t, void*) { return EIO; };
-  return OpenOver(empty, [](const mdadm_array_options& options, mdadm_array_error& error) {
-    mdadm_array_options without_ssd = options;  // which would start cold over an empty disk
-    without_ssd.ssd = without_ssd.ssd_id = nullptr;
-    without_ssd.ssd_size = 0;
-    mdadm_array* trial = nullptr;
-    const mdadm_array_status status = mdadm_array_open(&without_ssd, &trial, &error);
-    mdadm_array_close(trial, nullptr);
-    if (status == MDADM_ARRAY_OK && ssd::IsAskedFor(options)) ssd::CheckWithoutOpening(options);
-    return status;
-  });
+  const ArrayOptions wanted(empty);
+  const mdadm_array_options options = wanted.WithoutSsd();  // which an empty disk would start cold
+  mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
+  mdadm_array* trial = nullptr;
+  if (mdadm_array_open(&options, &trial, &error) != MDADM_ARRAY_OK)
+    throw std::runtime_error(error.message);
+  mdadm_array_close(trial, nullptr);
+  if (ssd::IsAskedFor(wanted.options)) ssd::CheckWithoutOpening(wanted.options);
+  return true;
 } catch (const std::exception& error) {
   nbdkit_error("%s", error.what());
   return false;
+}
+
+bool OpenArray() {
+  const mdadm_array_callbacks member = MemberBelow(*pool);
+  ArrayOptions wanted(member);
+  const char* const forgetful = member.write != nullptr ? LayersBelow::Forgetful() : nullptr;
+  if (forgetful != nullptr && std::exchange(wanted.options.ssd_id, nullptr) != nullptr) {
+    nbdkit_error(
+        "blkcache-ssd-id is ignored, as %s below forgets its writes at exit. Give -r, or put it "
+        "before the blkcache filter",
+        forgetful);
+  }
+  mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
+  if (service.Open(wanted.options, error) == MDADM_ARRAY_OK) return true;
+  nbdkit_error("%s", error.message);
+  // Writes that went round the SSD level would leave it stale.
+  if (wanted.options.ssd == nullptr || member.write != nullptr) return false;
+  nbdkit_error("serving with no SSD level");
+  return service.Open(wanted.WithoutSsd(), error) == MDADM_ARRAY_OK;
 }
 
 int GetReady(int final_thread_model) noexcept {
@@ -120,15 +123,16 @@ int GetReady(int final_thread_model) noexcept {
   }
   thread_model = final_thread_model;
   if (!CheckSettings()) return -1;
+  std::vector<const char*> disks = layers.values();
   if (const char* ssd = settings.options.ssd) {
-    if (NamesOneOf(ssd, values_below)) {
+    if (NamesOneOf(ssd, disks)) {
       nbdkit_error("blkcache-ssd=%s: is named by another parameter, and will not be overwritten",
                    ssd);
       return -1;
     }
-    values_below.push_back(ssd);
+    disks.push_back(ssd);
   }
-  return service.OpenStats(settings.stats_path, values_below, kLongestStats) ? 0 : -1;
+  return service.OpenStats(settings.stats_path, disks, kLongestStats) ? 0 : -1;
 }
 
 int AfterFork(nbdkit_backend* below) noexcept {
@@ -154,9 +158,7 @@ bool Connect(bool read_only) {
     nbdkit_error("cannot open the disk below the filter");
     return false;
   }
-  connected = OpenOver(MemberBelow(*pool), [](const auto& options, auto& error) {
-    return service.Open(options, error);
-  });
+  connected = OpenArray();
   if (!connected) pool->Disconnect();
   return connected;
 }

@@ -128,6 +128,9 @@ void Service::Close() {
     const bool flushed = Flush() == 0;
     if (stats_file_.is_open()) {
       Stats stats = PresentStats();
+      for (; stats.counters.ssd_queued != 0; stats = PresentStats()) {
+        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+      }
       if (flushed) --stats.counters.flushes;  // it was no client's
       WriteStats(stats);
       stats_file_.Close();

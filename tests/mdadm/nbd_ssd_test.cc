@@ -65,6 +65,28 @@ TEST_F(NbdSsd, TheFilterStartsWarmOnlyWithTheSameIdAndDisk) {
   EXPECT_THAT(ServeWhole(OverFile(disk_, {}), bytes_), HasSubstr("no id vouches"));
 }
 
+TEST_F(NbdSsd, NoWriteOutlivesTheLayerThatHeldIt) {
+  const Words cached = OverFile(disk_, {"blkcache-ssd-id=1"});
+  const Words cow = {"--filter=cow"};
+  for (const Words& stack : {cached + cow, cow + cached}) {
+    std::filesystem::remove(ssd_);
+    ServeWhole(stack, bytes_);
+    Server server(stack);
+    EXPECT_EQ(NbdWrite(server.Connect(), 0, std::string(8192, 'x')), 0);
+    const bool ignores_id = server.Stop().find("ssd-id is ignored") != std::string::npos;
+    ServeWhole(stack, bytes_);
+    EXPECT_EQ(ignores_id, stack[0] != cow[0]);
+    EXPECT_EQ(Stat(stats_, "ssd_hits"), ignores_id ? 0 : 256);
+    EXPECT_EQ(Stat(stats_, "ssd_queued"), 0);
+  }
+}
+
+TEST_F(NbdSsd, AFileSizeLimitTurnsItOff) {
+  Server server(UnderPlugin(), {"sh", "-c", "ulimit -f 1000; exec \"$@\"", "sh"});
+  EXPECT_TRUE(SameBytes(NbdRead(server.Connect(), 0, 1 << 20), bytes_));
+  EXPECT_THAT(server.Stop(), HasSubstr("File too large"));
+}
+
 TEST_F(NbdSsd, TheFilterKeepsARelativePathInTheBackground) {
   const TempDir dir;
   Succeed(Words{"env", "-C", dir.path()} +
@@ -88,6 +110,7 @@ TEST_F(NbdSsd, TheFilterRefusesAnUnfitFileBeforeAnyClient) {
       {{"blkcache-ssd=" + ssd_, "blkcache-ssd-size=1M"}, "in use"},
       {{"blkcache-ssd=" + ssd_ + "2"}, "size must be"},
       {{"blkcache-ssd-size=1M"}, "no file"},
+      {{"blkcache-ssd=" + ssd_ + "2/level", "blkcache-ssd-size=1M"}, "cannot create"},
       {{"blkcache-ssd=" + stats_ + "2", "blkcache-ssd-size=1M", "blkcache-stats=" + stats_ + "2"},
        "will not be overwritten"},
   };

@@ -122,6 +122,31 @@ TEST_F(Ssd, ACallbackMemberStartsWarmOnlyWithTheSameId) {
   }
 }
 
+TEST_F(Ssd, AnOutageOfAMemberThatItNeverChangedCostsNothing) {
+  const TempDir dir;
+  const std::string path = dir.Path("ssd");
+  MemoryDisk disk(RandomBytes(64 * 512UL, 1));
+  std::atomic<bool> down = false;
+  disk.hook = [&](const MemoryDisk::Call& call) { return down && call.name != "size" ? EIO : 0; };
+  mdadm_array_options options = WithSsd(path, 64, 512, "id");
+  {
+    const ArrayPtr array = Open(disk.table, options);
+    ReadAll(array);
+    down = true;
+    EXPECT_EQ(mdadm_array_flush(array.get(), nullptr), MDADM_ARRAY_ERROR_IO);
+    EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes()));
+    down = false;
+    EXPECT_EQ(mdadm_array_flush(array.get(), nullptr), MDADM_ARRAY_OK);
+  }
+  down = true;
+  for (const uint32_t flags : {0U, MDADM_ARRAY_READ_ONLY, 0U}) {
+    options.flags = flags;
+    const ArrayPtr array = Open(disk.table, options);
+    EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes()));
+    EXPECT_EQ(mdadm_array_flush(array.get(), nullptr) == MDADM_ARRAY_OK, flags != 0);
+  }
+}
+
 TEST_F(Ssd, DestroysNothing) {
   Warm();
   std::string newer = ReadFile(path_);

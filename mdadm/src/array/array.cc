@@ -186,7 +186,7 @@ void Array::Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync)
 
 void Array::Flush() {
   const DeferCancellation deferred;
-  SyncMembers(0, members_.count() - 1, &jbod::Member::Sync);
+  if (!read_only_) SyncMembers(0, members_.count() - 1, &jbod::Member::Sync);
   tally_.Mine().Add(Tally::kFlushes);
 }
 

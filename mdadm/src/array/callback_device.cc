@@ -23,6 +23,7 @@ class CallbackDevice final : public jbod::Device {
                  .hole_unit = sector,
                  .longest_transfer = jbod::RoundDown(longest, sector),
                  .needs_sync = table.flush != nullptr,
+                 .has_outages = true,
                  .syncs_changes = (table.flags & MDADM_ARRAY_SYNC) != 0};
   }
 

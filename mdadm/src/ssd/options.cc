@@ -3,6 +3,8 @@
 #include <blkcache.h>
 #include <unistd.h>
 
+#include <filesystem>
+
 #include "mdadm/src/array/array_error.h"
 #include "mdadm/src/ssd/ssd_file.h"
 
@@ -29,6 +31,12 @@ void CheckWithoutOpening(const mdadm_array_options& options) {
   LayoutFor(options);
   if (access(options.ssd, F_OK) == 0) {
     const SsdFile file(options.ssd, mdadm::MemberSet(options));
+  } else if (access((std::filesystem::path(".") / options.ssd).parent_path().c_str(),
+                    W_OK | X_OK) != 0) {
+    const int error = errno;
+    throw mdadm::ArrayError(MDADM_ARRAY_ERROR_SSD, error,
+                            fmt::format("{:.400}: cannot create: {}", options.ssd,
+                                        std::generic_category().message(error)));
   }
 }
 

@@ -3,6 +3,7 @@
 #include "mdadm/src/ssd/ssd_level.h"
 
 #include <sys/random.h>
+#include <sys/resource.h>
 
 #include <algorithm>
 #include <chrono>
@@ -51,6 +52,12 @@ SsdLevel::SsdLevel(const mdadm_array_options& options, mdadm::MemberSet& members
 }
 
 void SsdLevel::Start() {
+  // Past its limit the process would be killed, where a full disk only fails the call.
+  if (rlimit limit{};
+      getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < layout_.file_size()) {
+    throw jbod::MemberError::Cannot(jbod::MemberError::Kind::kTransfer,
+                                    {MDADM_ARRAY_NO_MEMBER, path_}, EFBIG, "set the size");
+  }
   header_.block_size = layout_.block_size;
   header_.slots = layout_.slots;
   Witness(members_, id_, header_);

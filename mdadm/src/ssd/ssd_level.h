@@ -25,7 +25,8 @@ namespace blk::ssd {
 //   1. A change durably marks its regions, and erases its blocks, before it touches a member.
 //   2. A region is unmarked only after the members, and then the table, were synced while it was
 //      idle. So the SSD has neither an older block nor one that the members could yet lose.
-//   3. The members are synced before the table is first written, in case of an earlier writer.
+//   3. The members are synced before the table first lists a new block, in case of an earlier
+//   writer.
 //   4. Loading ignores the entries in marked regions.
 //   5. After any failure the level is off. A change then goes ahead only if its regions are marked
 //      already, or the file has been voided.
@@ -82,7 +83,8 @@ class SsdLevel {
   void WakeWriter();
   void RunWriter();
   void WriteQueue();
-  void Checkpoint(const Regions& idle);
+  bool Checkpoint(const Regions& idle);
+  bool SyncMembers();
   void WriteTable();
   void Close();
 

@@ -89,18 +89,28 @@ void SsdLevel::WriteQueue() {
   }
 }
 
-void SsdLevel::Checkpoint(const Regions& idle) {
-  if (!on()) return;
+// False if a member is out of reach, and has lost nothing of ours.
+bool SsdLevel::SyncMembers() try {
+  for (size_t member = 0; member < members_.count(); ++member) members_[member].Sync();
+  members_synced_ = true;
+  return true;
+} catch (const jbod::MemberError& error) {
+  if (error.kind == jbod::MemberError::Kind::kDataLost) throw;
+  return false;
+}
+
+// False if it has to be left for later.
+bool SsdLevel::Checkpoint(const Regions& idle) {
   fills_at_checkpoint_ = fills_;
-  if (idle.any() || !members_synced_) {
-    for (size_t member = 0; member < members_.count(); ++member) members_[member].Sync();
-    members_synced_ = true;
-  }
+  const bool needs_members = idle.any() || (!members_synced_ && fills_ != 0);
+  if (!on() || (needs_members && !SyncMembers())) return false;
   WriteTable();
   file_.Sync();
   const std::lock_guard guard(record_mutex_);
-  if (idle.none() || !on()) return;
-  file_.Write(Layout::kRegionMap, EncodeRegions(intents_.Unmark(idle), generation_).bytes);
+  if (idle.any() && on()) {
+    file_.Write(Layout::kRegionMap, EncodeRegions(intents_.Unmark(idle), generation_).bytes);
+  }
+  return on();
 }
 
 void SsdLevel::WriteTable() {
@@ -141,8 +151,7 @@ SsdLevel::~SsdLevel() {
 
 void SsdLevel::Close() {
   WriteQueue();
-  Checkpoint(intents_.TakeIdle(true));
-  if (!on()) return;
+  if (!Checkpoint(intents_.TakeIdle(true))) return;
   // An array that wrote nothing keeps the times that it found, and so notices any other writer.
   if (std::exchange(header_.writing, 0) != 0) {
     Witness(members_, id_, header_);
