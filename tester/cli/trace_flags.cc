@@ -40,7 +40,7 @@ void TraceFlags::Declare(Flags& flags, std::string path_names) {
   flags.Parsed(
       "--format", "NAME", [this](const std::string& text) { options.format = ParseFormat(text); },
       "Detected if not given: " + JoinList(TraceFormatNames()));
-  flags.Text("--member", "NAME", &options.member, "Which file of a tar or zip archive");
+  flags.Text("--member", "PATH", &options.member, "Which file of a tar or zip archive");
   DeclareBytes(flags, "--page-size", &options.page_size, "The size of a page (default 4KiB)");
 
   CsvOptions& csv = options.csv;

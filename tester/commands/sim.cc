@@ -116,7 +116,7 @@ class SimCommand final : public Command {
   }
 
   int Run() override {
-    const bool is_survey = plan_.sizes.empty() || !design_flags_.any_given();
+    is_survey_ = plan_.sizes.empty() || !design_flags_.any_given();
     if (plan_.sizes.empty()) plan_.sizes = {ParseCacheSize("auto")};
     plan_.designs = design_flags_.Designs();
     result_flags_.Check({trace_flags_.path});
@@ -130,8 +130,9 @@ class SimCommand final : public Command {
     if (!explain_ || !(result_flags_.csv || result_flags_.json)) {
       if (explain_) Print("\n");
       const bool for_people = !result_flags_.csv && !result_flags_.json;
-      if (is_survey && for_people && ssd_sizes_.empty())
-        page.sections[0].table = page.sections[0].overview;
+      if (Section& section = page.sections[0]; is_survey_ && for_people && ssd_sizes_.empty()) {
+        section.table = section.overview;
+      }
       result_flags_.Print(page, Summary(*trace, simulation));
     }
     result_flags_.WritePlots(page);
@@ -168,6 +169,9 @@ class SimCommand final : public Command {
     const std::string& name = trace_flags_.Name(trace);
     Section section = HitRateSection(name, rows, trace.page_size());
     section.notes = Notes(trace, simulation);
+    // The overview has no column for it.
+    if (is_survey_ || !result_flags_.html_path.empty())
+      section.notes.push_back("Accesses: " + FormatCount(simulation.accesses));
     if (has_levels)
       AddLevelColumns(simulation.runs, design_flags_, result_flags_.csv, section.table);
     if (!ssd_sizes_.empty()) AddSsdColumns(simulation.runs, trace.page_size(), section.table);
@@ -192,6 +196,7 @@ class SimCommand final : public Command {
   ResultFlags result_flags_;
   SimulationPlan plan_;
   std::vector<CacheSize> ssd_sizes_;
+  bool is_survey_ = false;  // whether it chose the policies or the sizes
   bool explain_ = false;
 };
 

@@ -47,7 +47,11 @@ bool IsReadAlike(const TableLayout& named, const TableLayout& fixed) {
   const auto is_device = [&](size_t column) {
     return std::ranges::count(fixed.devices, column) != 0;
   };
-  return named.offset == fixed.offset && named.offset_unit == fixed.offset_unit &&
+  // A block is a page to us, and a sector to many.
+  const bool same_unit = named.offset_unit == fixed.offset_unit ||
+                         (named.offset_is_page && fixed.offset_unit == kSectorSize &&
+                          PlainName(named.header).find("block") != std::string::npos);
+  return named.offset == fixed.offset && same_unit &&
          (!named.size || (named.size == fixed.size &&
                           (named.size_unit_assumed || named.size_unit == fixed.size_unit))) &&
          (!named.op || named.op == fixed.op) && std::ranges::all_of(named.devices, is_device);
@@ -56,7 +60,10 @@ bool IsReadAlike(const TableLayout& named, const TableLayout& fixed) {
 // Whether a header says something else than a format that its rows look like.
 bool Overrules(const TableLayout& named, const Trial& other) {
   if (other.layout) return other.name == "csv" || !IsReadAlike(named, *other.layout);
-  if (other.name == "keys") return named.max_fields > 1 || (named.offset && !named.offset_is_page);
+  if (other.name == "keys") {
+    const bool in_bytes = !named.offset_unit_assumed || !other.doubt.empty();
+    return named.max_fields > 1 || (named.offset && !named.offset_is_page && in_bytes);
+  }
   if (other.name.ends_with("snoop")) return !IsSnoopHeader(named.header);
   if (other.name != "lis" || IsLikeLis(named) || KnownNames(named.header) < 2) return false;
   return !(named.offset == 0 && named.size == 1 && named.offset_unit_assumed &&
@@ -113,10 +120,7 @@ class Detector {
   std::string_view ReportedName(const Trial& trial) const {
     const bool has_header = std::ranges::any_of(sample_.lines, IsSnoopHeader) ||
                             std::ranges::any_of(sample_.comments, IsSnoopHeader);
-    const bool as_table = trial.name == "biosnoop"
-                              ? has_header
-                              : trial.name == "systor" && !trial.layout->header.empty();
-    return as_table && wanted_.empty() ? "csv" : trial.name;
+    return trial.name == "biosnoop" && has_header && wanted_.empty() ? "csv" : trial.name;
   }
 
   std::vector<std::string> Doubts(const Trial& trial) const {
@@ -128,6 +132,11 @@ class Detector {
           fmt::format("the header {} is not used, as {}", Quoted(passed_header_), doubt_->second));
     }
     if (!wanted_.empty()) return doubts;
+    if (!overruled_.empty()) {
+      doubts.push_back(fmt::format(
+          "{} was taken for a header; if it is give --format csv, and if not --format {}",
+          Quoted(Trim(trial.layout->header)), overruled_));
+    }
     std::string doubt(trial.doubt);
     if (!passed_header_.empty())
       doubt = fmt::format("{} looks like the header of another table", Quoted(passed_header_));
@@ -150,12 +159,8 @@ class Detector {
       if (doubt_) Refuse(doubt_->first, doubt_->second);
       if (table) return *table;
       if (commented && Heads(commented->layout->header, sample_.lines.back())) return *commented;
-    } else if (const std::optional<Trial>& named = table ? table : commented;
-               named && Heads(named->layout->header, best->rows.front())) {
-      const bool is_prose = named->layout->separator == Fields::kBlanks && !named->Fits();
-      if (!is_prose && Overrules(*named->layout, *best)) return *named;
-    } else if (best->layout || best->name == "lis") {
-      NotePassedHeader(*best);
+    } else if (const std::optional<Trial> named = Contest(table ? table : commented, *best)) {
+      return *named;
     }
     if (best == nullptr) RefuseUnknown();
     if (others.size() > 1 && best->FitsPerfectly() && Rank(others[1]) == Rank(*best)) {
@@ -163,6 +168,24 @@ class Detector {
     }
     if (best->skipped == sample_.lines.size()) return {best->name, best->layout};  // No title.
     return *best;
+  }
+
+  // Returns `named` if its header beats a format that fits with none.
+  std::optional<Trial> Contest(const std::optional<Trial>& named, const Trial& other) {
+    if (!named || !Heads(named->layout->header, other.rows.front())) {
+      if (other.layout || other.name == "lis") NotePassedHeader(other);
+      if (!passed_header_.empty() && doubt_ && !other.doubt.empty() && wanted_.empty())
+        Refuse(doubt_->first, doubt_->second);
+      return std::nullopt;
+    }
+    const TableLayout& layout = *named->layout;
+    const bool may_be_prose = layout.separator == Fields::kBlanks;
+    if ((named->Fits() || !may_be_prose) && Overrules(layout, other)) {
+      if (may_be_prose && other.FitsPerfectly() && other.doubt.empty()) overruled_ = other.name;
+      return named;
+    }
+    if (other.name == "keys" && layout.offset_unit_assumed) passed_header_ = Trim(layout.header);
+    return std::nullopt;
   }
 
   static bool Heads(const std::string& line, const std::string& row) {
@@ -185,7 +208,10 @@ class Detector {
 
   // A header without commas, semicolons or tabs may be a mere title, or a first key.
   Trial Settle(const Trial& table, const Trial& other) {
-    if (other.name.ends_with("snoop")) return IsSnoopHeader(table.layout->header) ? other : table;
+    if (other.name.ends_with("snoop")) {
+      const bool is_cut_down = other.name == "biosnoop" && other.records == 1;  // The header alone.
+      return IsSnoopHeader(table.layout->header) && !is_cut_down ? other : table;
+    }
     if (!table.layout || table.name != "csv" || !other.FitsPerfectly()) return table;
     const TableLayout& layout = *table.layout;
     if (other.name == "lis" && IsLikeLis(layout)) return other;
@@ -226,7 +252,7 @@ class Detector {
       std::optional<TableLayout> layout = FixedLayoutOfHeader(header, options_);
       if (layout && Allows(layout->format)) {
         Trial fixed = Try(*layout, skipped);
-        // These have common names, and only their values set them apart.
+        // Tencent's names are common ones, and only its values set it apart.
         if (fixed.Fits() || !layout->has_unix_times || !Allows("csv")) return fixed;
       }
       if (!Allows("csv")) return std::nullopt;
@@ -334,6 +360,7 @@ class Detector {
   std::optional<std::pair<size_t, std::string>> doubt_;
   size_t doubt_names_ = 0;
   std::string passed_header_;
+  std::string_view overruled_;  // A format that lost to what may be no header.
 };
 
 }  // namespace

@@ -58,6 +58,10 @@ class ArchiveStream : public ByteStream {
     Support();
     errno = 0;
     Check(archive_read_open(archive_.get(), this, nullptr, Supply, nullptr));
+    // libarchive would pass on as it is what it does not know for compressed.
+    if (!packing.has_members && archive_filter_count(archive_.get()) < 2) {
+      RefuseCorrupt(name(), packing.name, "its header is cut short or damaged");
+    }
     has_data_ = NextWanted();
     if (!has_data_ && packing_.has_members) {
       CheckEnd();
@@ -142,7 +146,7 @@ class ArchiveStream : public ByteStream {
         continue;
       }
       if (++files_ <= kNamesShown) names_ += "\n  " + Quoted(path, 4096);
-      if (!member_.empty() && path != member_ && !path.ends_with("/" + member_)) continue;
+      if (!member_.empty() && path != member_ && path != "./" + member_) continue;
       if (archive_entry_is_encrypted(entry) != 0) {
         throw InputError(name(), "the archive is encrypted; unpack it first");
       }
@@ -210,7 +214,9 @@ class ArchiveStream : public ByteStream {
 const Packing* FindPacking(std::string_view start) {
   for (const Packing& packing : kPackings) {
     const std::string_view there = start.substr(std::min(packing.signature_offset, start.size()));
-    if (there.starts_with(packing.signature)) return &packing;
+    const bool is_cut =
+        packing.name == "bzip2" && start.starts_with("BZh") && packing.signature.starts_with(there);
+    if (there.starts_with(packing.signature) || is_cut) return &packing;
   }
   return nullptr;
 }

@@ -20,8 +20,8 @@ struct Packing {
 // Null if these first bytes are of none.
 const Packing* FindPacking(std::string_view start);
 
-// Exactly one member must be called `member`, by its path or the end of that; or, if that is empty,
-// be there. A second one is an InputError, which may come as late as the end of the first.
+// Exactly one member must have the path `member`; or, if that is empty, be there. A second one is
+// an InputError, which may come as late as the end of the first.
 std::unique_ptr<ByteStream> OpenArchive(std::unique_ptr<ByteStream> source, const Packing& packing,
                                         const std::string& member);
 

@@ -10,7 +10,6 @@
 namespace tester::readers {
 namespace {
 
-constexpr size_t kSampleLines = 200;
 constexpr size_t kSampleBytes = size_t{64} << 10;
 constexpr size_t kFirstBufferSize = 2 * kSampleBytes;
 

@@ -14,6 +14,7 @@
 namespace tester::readers {
 
 inline constexpr size_t kMaxLineBytes = size_t{1} << 20;
+inline constexpr size_t kSampleLines = 200;
 inline constexpr size_t kMaxTitleLines = 20;
 
 // The first lines of a text, from which its format is told.

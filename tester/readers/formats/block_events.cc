@@ -59,7 +59,8 @@ bool IsSummary(std::string_view line) {
   // With -s, each program has a summary too, headed "NAME (PID)" or "NAME (PID, ...)".
   const size_t pid = line.rfind(" (");
   const bool program = pid != std::string_view::npos && line.ends_with(')') &&
-                       IsDigit(line[pid + 2]) && !IsDigit(line[0]);
+                       IsDigit(line[pid + 2]) &&
+                       !IsNumberPair(line.substr(0, line.find_first_of(" \t")), ',');
   return heading || program || line.starts_with("Trace started at") ||
          IsOneOf(TakeWord(line), kSummaryWords);
 }
@@ -86,15 +87,19 @@ bool IsTracerFiller(std::string_view line) {
   const bool indented = IsBlank(line[0]);
   const std::string_view first = TakeWord(line);
   const bool frame = indented && ParseDigits(first, 16) && line.find_first_of("([") != line.npos &&
-                     line.find(": ") == line.npos;
-  return frame || first.starts_with("cpus=") || IsOneOf(first, "=> cpu version");
+                     (first.size() > 5 || line.ends_with(')'));
+  return frame || first.starts_with("cpus=") || IsOneOf(first, "=> cpu version warning: check");
 }
 
 // "... TIME: [block:]TRACEPOINT: MAJOR,MINOR RWBS ... SECTOR + SECTORS ...". The `blk` tracer has
 // "MAJOR,MINOR ACTION RWBS" after the time.
 std::optional<Event> ParseFtrace(std::string_view line) {
-  if (line.find("LOST ") != line.npos || line.find("EVENTS DROPPED") != line.npos)
-    return Event{Event::kLoss};
+  for (const std::string_view loss :
+       {"[LOST ", "PERF_RECORD_LOST", " EVENTS DROPPED]", " events and lost "}) {
+    if (line.find(loss) != line.npos && line.find(" block_") == line.npos &&
+        line.find(" block:") == line.npos)
+      return Event{Event::kLoss};
+  }
   std::string_view rest = line;
   bool timed = false;
   for (std::string_view word; !(word = TakeWord(rest)).empty();) {
@@ -112,7 +117,9 @@ std::optional<Event> ParseFtrace(std::string_view line) {
       return WithRange({Event::kRecord, word, action, rwbs}, rest);
     }
     if (timed && !IsDigit(word[0])) return Event{};
-    timed = timed || (word.ends_with(':') && IsNumberPair(word.substr(0, word.size() - 1), '.'));
+    const std::string_view time = word.substr(0, word.size() - 1);
+    timed = timed || (word.ends_with(':') && (IsNumberPair(time, '.') ||
+                                              (line.find("] ") != line.npos && ParseDigits(time))));
   }
   if (IsTracerFiller(line)) return Event{Event::kFiller};
   return std::nullopt;

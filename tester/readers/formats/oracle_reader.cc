@@ -30,12 +30,13 @@ struct Record {
 // What speaks against these being such records, or nothing.
 std::string_view DoubtOf(std::string_view records) {
   const size_t count = records.size() / kRecordSize;
-  size_t falls = 0, checked = 0, wrong = 0, shifted = 0;
+  size_t falls = 0, checked = 0, wrong = 0, shifted = 0, last_uses = 0;
   for (size_t i = 0; i < count; ++i) {
     const Record record(records, i);
     falls += i > 0 && record.time() < Record(records, i - 1).time();
     shifted += record.size() == 0 && static_cast<uint32_t>(record.id()) == 0;
     const auto next = static_cast<uint64_t>(record.next());
+    last_uses += record.next() < 0 || record.next() == INT64_MAX;
     if (next >= count) continue;
     // Writers number the records from 0 or from 1.
     const auto has_id = [&](size_t at) {
@@ -46,7 +47,8 @@ std::string_view DoubtOf(std::string_view records) {
   }
   if (falls * 8 > count) return "its times go backwards";
   if (wrong * 2 > checked) return "its next accesses are not to the same ids";
-  return shifted == count ? "it looks like a list of plain numbers" : "";
+  return shifted == count || last_uses + checked == 0 ? "it looks like a list of plain numbers"
+                                                      : "";
 }
 
 class OracleReader : public TraceReader {

@@ -280,7 +280,7 @@ class LackeyFormat : public LineFormat {
   std::optional<Request> Parse(std::string_view line) override {
     std::string_view rest = WithoutComment(line);
     const std::string_view kind = TakeWord(rest);
-    if (kind.size() > 4 && kind.starts_with("==") && kind.ends_with("==")) return Request{};
+    if (IsMessage(kind)) return Request{};
     const std::string_view range = TakeWord(rest);
     const size_t comma = range.find(',');
     if (!IsOneOf(kind, "i l s m") || comma == std::string_view::npos || !Trim(rest).empty()) {
@@ -293,7 +293,7 @@ class LackeyFormat : public LineFormat {
 
   bool IsLikely(Lines lines) override {
     return std::ranges::any_of(lines, [](const std::string& line) {
-      return line.find("Lackey") != line.npos || !line.starts_with("==");
+      return line.find("Lackey") != line.npos || !IsMessage(line);
     });
   }
 
@@ -302,6 +302,11 @@ class LackeyFormat : public LineFormat {
   }
 
  private:
+  static bool IsMessage(std::string_view text) {
+    return text.size() > 4 && (text.starts_with("==") || text.starts_with("--")) &&
+           IsDigit(text[2]);
+  }
+
   uint64_t page_size_;
 };
 

@@ -80,8 +80,12 @@ class SnoopFormat : public LineFormat {
     const std::string_view disk = words_[snoop_.disk_first ? op - 1 : op + 1];
     const std::string_view sector = words_[SectorAt(op)];
     const uint64_t bytes = ReadBytes(words_[SectorAt(op) + 1]);
-    // Where biosnoop missed the request's start it has no disk, so this word is the PID.
-    if (bytes == 0 || sector == "-1" || ParseDigits(disk)) return Skip(&Skipped::incomplete);
+    if (bytes == 0) return Skip(&Skipped::commands);
+    // Where biosnoop missed the request's start it may print no disk, so this word is the PID.
+    if (IsOneOf(sector, "-1 18446744073709551615") || IsOneOf(disk, "<unknown> unknown") ||
+        ParseDigits(disk)) {
+      return Skip(&Skipped::incomplete);
+    }
     const uint64_t offset = ToBytes(RequireDecimal(sector, "sector"), kSectorSize);
     return volumes_.Place(disk, PagesTouched(offset, bytes, page_size_),
                           operation == Operation::kWrite);

@@ -29,7 +29,6 @@ std::vector<SampledColumn> SampleColumns(const std::string& header, Lines rows, 
 }
 
 Trend::Trend(const SampledColumn& column) {
-  double before = 0;
   for (std::string text : column.values) {
     // One comma may be a decimal one.
     const std::optional<uint64_t> whole = ParseNumber(text);
@@ -38,10 +37,10 @@ Trend::Trend(const SampledColumn& column) {
     std::ranges::replace(text, ',', '.');
     const double value = std::strtod(text.c_str(), nullptr);
     unix_times += value >= 1e9 && value < 1e10;
-    if (count++ == 0) first = before = value;
-    rises += value > before;
-    falls += value < before;
-    before = value;
+    if (count++ == 0) first = last = value;
+    rises += value > last;
+    falls += value < last;
+    last = value;
   }
 }
 

@@ -37,6 +37,7 @@ struct Trend {
   size_t falls = 0;
   size_t unix_times = 0;  // In seconds.
   double first = 0;
+  double last = 0;
 };
 
 // The likeliest separator of these lines, or Fields::kBlanks if they show none.

@@ -16,11 +16,6 @@ namespace {
 
 bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
 
-// Leaves out the letters and numbers that could as well be something else.
-bool IsClearlyAnOperation(std::string_view value) {
-  return ParseOperation(value) && !IsDigit(value[0]) && !IsOneOf(value, "s l d n f aa a8");
-}
-
 class LayoutFinder {
  public:
   LayoutFinder(const std::string& header, Lines rows, const TraceOptions& options)
@@ -167,7 +162,8 @@ class LayoutFinder {
       layout_.size_unit = flags_.size_unit;
       return;
     }
-    layout_.size_unit_assumed = unit == Unit::kUnstated;
+    layout_.size_unit_assumed =
+        unit == Unit::kUnstated || (unit == Unit::kSameAsOffset && layout_.offset_unit_assumed);
     const size_t odd = column.Count(
         [](std::string_view value) { return ParseNumber(value).value_or(0) % kSectorSize != 0; });
     const bool too_odd_for_bytes =
@@ -233,10 +229,12 @@ class LayoutFinder {
       const SampledColumn& column = columns_[i];
       const bool is_type = IsOneOf(PlainName(column.name), "type action mode direction cmd");
       const size_t ops = column.Count(IsClearlyAnOperation);
+      const size_t commands =
+          column.Count([](std::string_view value) { return IsOneOf(value, "d f n"); });
       const size_t bits =
           column.Count([](std::string_view value) { return IsOneOf(value, "0 1"); });
       const bool likely = is_type ? ops > 0 || (bits > 0 && bits == column.values.size())
-                                  : ops * 4 > column.values.size() * 3;
+                                  : ops > 0 && (ops + commands) * 4 > column.values.size() * 3;
       if (likely && IsFree(i)) return i;
     }
     return std::nullopt;

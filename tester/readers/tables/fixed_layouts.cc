@@ -13,7 +13,7 @@ using enum TableLayout::OpCoding;
 
 struct FixedTable {
   std::string_view format;
-  std::string_view columns;  // As plain names.
+  std::string_view columns;  // As plain names, or empty if `csv` does as well with its header.
   // For each column: offset, size, op (p), device, time, Unix time, version, free text (*) or
   // unused (-). A last + allows more columns, of any meaning.
   std::string_view roles;
@@ -31,8 +31,8 @@ constexpr FixedTable kFixedTables[] = {
     {"alibaba",      "deviceid opcode offset length timestamp",                     "dpost",     1,   1,   kWords},
     {"cloudphysics", "version time op size lbn",                                    "vtpso",     512, 1,   kScsi},
     {"tencent",      "timestamp offset size iotype volumeid",                       "uospd",     512, 512, kOneIsWrite},
-    {"systor",       "timestamp response iotype lun offset size",                   "u-pdos",    1,   1,   kWords},
-    {"fiu",          "ts pid process lba size op major minor md5",                  "t-*ospdd-", 512, 512, kWords},
+    {"systor",       "",                                                            "u-pdos",    1,   1,   kWords},
+    {"fiu",          "",                                                            "t-*ospdd-", 512, 512, kWords},
 };
 // clang-format on
 
@@ -99,6 +99,7 @@ std::optional<TableLayout> FixedLayoutOfHeader(const std::string& header,
     if (places.size() < table.width()) continue;
     TableLayout layout = LayOut(table, places, separator, options);
     layout.header = header;
+    if (layout.has_unix_times && names.size() > table.width()) continue;  // The rest may matter.
     if (!table.roles.ends_with('+')) layout.max_fields = names.size();
     return layout;
   }

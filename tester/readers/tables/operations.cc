@@ -24,6 +24,16 @@ bool NamesNoAccess(std::string_view word) {
   return found;
 }
 
+// Such as READ(10), WRITE_16 or REQ_OP_READ.
+std::optional<Operation> ParseLongName(std::string_view word) {
+  std::vector<std::string> parts = WordsOfName(word);
+  std::erase_if(parts, [](const std::string& part) {
+    return IsOneOf(part, "req op cmd scsi nvme nbd io disk sync async fua");
+  });
+  if (parts.size() != 1 || !IsOneOf(parts[0], "read write")) return std::nullopt;
+  return parts[0] == "read" ? Operation::kRead : Operation::kWrite;
+}
+
 }  // namespace
 
 std::optional<Operation> ParseRwbs(std::string_view flags) {
@@ -51,7 +61,11 @@ std::optional<Operation> ParseOperation(std::string_view word) {
     return Operation::kWrite;
   }
   if (const std::optional<Operation> op = ParseRwbs(word)) return op;
-  return NamesNoAccess(word) ? std::optional(Operation::kOther) : std::nullopt;
+  return NamesNoAccess(word) ? Operation::kOther : ParseLongName(word);
+}
+
+bool IsClearlyAnOperation(std::string_view word) {
+  return ParseOperation(word) && !IsDigit(word[0]) && !IsOneOf(word, "s l d n f aa a8");
 }
 
 std::optional<Operation> ParseScsiOperation(std::string_view code) {
@@ -83,7 +97,7 @@ std::optional<Operation> ParseListedOperation(std::string_view word,
   const auto is_scsi = [](std::string_view op) {
     return ParseScsiOperation(op) == Operation::kWrite;
   };
-  std::optional<Operation> known = ParseOperation(word);
+  std::optional<Operation> known = IsOneOf(word, "t") ? Operation::kOther : ParseOperation(word);
   if (std::ranges::any_of(writes, is_scsi) && ParseScsiOperation(word)) {
     known = ParseScsiOperation(word);
   } else if (known == Operation::kOther && !std::ranges::any_of(writes, is_flag)) {

@@ -14,6 +14,9 @@ enum class Operation { kRead, kWrite, kOther };
 // Knows words such as R, write and GET, the RWBS flags, and the common SCSI codes.
 std::optional<Operation> ParseOperation(std::string_view word);
 
+// Leaves out the letters and numbers that could as well be something else.
+bool IsClearlyAnOperation(std::string_view word);
+
 // The block layer's flags, such as WS: an optional flush, the direction, then any modifiers.
 std::optional<Operation> ParseRwbs(std::string_view flags);
 

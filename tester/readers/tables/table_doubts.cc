@@ -4,55 +4,71 @@
 
 #include <set>
 
+#include "tester/readers/bytes/line_reader.h"
 #include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 #include "tester/readers/input_error.h"
 #include "tester/readers/tables/columns.h"
+#include "tester/readers/tables/operations.h"
 #include "tester/readers/tables/table_layout.h"
 
 namespace tester::readers {
 namespace {
 
 // Words in the names of columns that are not used.
-constexpr std::string_view kHarmlessWords =
-    "time timestamp ts date when clock ticks sec secs seconds ms us ns usec usecs nsec msec "
-    "latency lat response "
-    "delay duration elapsed wait ttl pid tid uid gid cpu core thread process task job client user "
-    "session "
-    "conn connection seq sequence index idx row line serial depth qd priority prio version flags "
-    "status "
-    "error errno result ret hit miss tag trace event op pc ip";
+constexpr std::string_view kTimeWords =
+    "time timestamp date when clock ticks seconds ms us ns usec usecs msec latency lat response "
+    "delay duration elapsed wait ttl";
+constexpr std::string_view kAskerWords =
+    "pid tid uid gid cpu core thread process task job worker client user host session conn "
+    "connection queue request req "
+    "seq sequence row line serial trace event op tag";
+constexpr std::string_view kOtherHarmlessWords =
+    "ts depth qd inflight priority prio version flags status error errno retry result "
+    "ret hit miss pc ip";
 constexpr std::string_view kSizeWords =
-    "size sz length len bytes byte nbytes kb kib blocks blks sectors sects secs pages xfer span "
-    "amount extent";
+    "size sz length len bytes byte nbytes kb kib blocks blks sectors sects pages xfer span amount "
+    "extent";
 constexpr std::string_view kCountWords =
-    "count cnt repeat repeats times freq frequency weight ops accesses reps n";
+    "count cnt repeat repeats times freq frequency weight multiplicity ops accesses reps n "
+    "occurrences requests "
+    "hits references refs";
 constexpr std::string_view kKeyWords =
-    "space tablespace table relation rel relfilenode fork forknum db database namespace nsid shard "
-    "partition "
-    "part segment seg tenant bucket pool image object obj file sst volume vol disk dev device lun "
-    "drive zone vm target";
+    "space tablespace tbs table relation rel relfilenode fork db database namespace nsid shard "
+    "partition part segment "
+    "seg chunk region tenant bucket pool image object obj file datafile sst volume vol disk dev "
+    "device lun drive zone vm target";
+constexpr std::string_view kOpWords = "cmd command direction dir rw";
 
-// How the whole numbers of a column, but for zeroes, are divided.
-struct Alignment {
-  explicit Alignment(const SampledColumn& column) {
+constexpr uint64_t kSectorsInAPage = 8;
+
+// The whole numbers of a column, but for zeroes.
+class Numbers {
+ public:
+  explicit Numbers(const SampledColumn& column) {
     for (const std::string& value : column.values) {
-      const uint64_t number = ParseNumber(value).value_or(0);
-      if (number == 0) continue;
-      ++count;
-      by_8 += number % 8 == 0;
-      by_512 += number % kSectorSize == 0;
-      largest = std::max(largest, number);
+      if (const uint64_t number = ParseNumber(value).value_or(0)) values_.push_back(number);
     }
   }
 
-  bool LooksLikeBytes() const { return count > 0 && by_512 == count; }
-  // A page is eight sectors.
-  bool LooksLikeSectors() const { return by_8 * 10 >= count * 9 && by_512 * 2 < count; }
-  bool IsNeverWholeSectors() const { return count > 0 && by_512 == 0; }
+  size_t count() const { return values_.size(); }
+  uint64_t largest() const { return values_.empty() ? 0 : std::ranges::max(values_); }
 
-  size_t count = 0, by_8 = 0, by_512 = 0;
-  uint64_t largest = 0;
+  // Whether they are multiples of `unit`. Each is false if there is none.
+  bool Always(uint64_t unit) const { return count() > 0 && Multiples(unit) == count(); }
+  bool Mostly(uint64_t unit) const { return Multiples(unit) * 4 > count() * 3; }
+  bool Seldom(uint64_t unit) const { return Multiples(unit) * 2 < count(); }
+  bool Never(uint64_t unit) const { return count() > 0 && Multiples(unit) == 0; }
+
+  bool LookLikeSectors() const { return Mostly(kSectorsInAPage) && Seldom(kSectorSize); }
+
+ private:
+  size_t Multiples(uint64_t unit) const {
+    return static_cast<size_t>(
+        std::ranges::count_if(values_, [&](uint64_t value) { return value % unit == 0; }));
+  }
+
+  std::vector<uint64_t> values_;
 };
 
 size_t DistinctValues(const SampledColumn& column) {
@@ -80,6 +96,30 @@ std::vector<SampledColumn> ColumnsOf(const TableLayout& layout, Lines rows) {
   return columns;
 }
 
+// What speaks against a fixed layout's columns being in their places, or nothing.
+std::string_view DoubtOfOrder(const TableLayout& layout,
+                              const std::vector<SampledColumn>& columns) {
+  constexpr size_t kMany = 8;
+  const Trend time(columns[layout.time.value_or(0)]);
+  if (layout.disk_number) {
+    const Trend disk(columns[*layout.disk_number]);
+    const bool leaps =
+        disk.ClimbsMostly() && disk.last - disk.first > static_cast<double>(disk.count);
+    const bool ticks =
+        disk.IsClock() && (disk.rises >= kMany ? disk.rises * 4 > disk.count
+                                               : disk.rises >= 2 && (leaps || !time.IsClock()));
+    if (ticks || disk.first >= 1e9) return "its disk numbers look like a clock";
+  }
+  if (time.falls > 1 && time.falls * 3 > time.count) return "its times go backwards";
+  // The formats that start with a disk have fine times, and the others may have whole seconds.
+  if (layout.disk_number == 0 && time.count >= kMany && time.rises == 0)
+    return "its times stand still";
+  for (size_t i = layout.min_fields; i < columns.size(); ++i) {
+    if (Numbers(columns[i]).count() * 2 > time.count) return "it has more columns of numbers";
+  }
+  return "";
+}
+
 class ColumnDoubts {
  public:
   ColumnDoubts(const TableLayout& layout, Lines rows, const CsvOptions& flags)
@@ -99,45 +139,60 @@ class ColumnDoubts {
                                          : Quoted(columns_[column].name);
   }
 
+  // "filenum" has "file" too.
   bool NameHas(size_t column, std::string_view list) const {
+    const auto is_listed = [&](std::string_view word) {
+      for (const std::string_view end : {"", "id", "no", "num"}) {
+        if (word.ends_with(end) && IsOneOf(word.substr(0, word.size() - end.size()), list))
+          return true;
+      }
+      return false;
+    };
     const std::string& name = columns_[column].name;
-    const auto is_listed = [&](const std::string& word) { return IsOneOf(word, list); };
     return is_listed(PlainName(name)) || std::ranges::any_of(WordsOfName(name), is_listed);
   }
 
+  bool IsHarmless(size_t i) const {
+    return NameHas(i, kAskerWords) || NameHas(i, kOtherHarmlessWords);
+  }
+
   void DoubtUnits(size_t offset) {
-    const Alignment offsets(columns_[offset]);
-    const bool in_memory = PlainName(columns_[offset].name).find("addr") != std::string::npos;
-    const Alignment sizes(layout_.size ? columns_[*layout_.size] : SampledColumn{});
-    const bool small_sizes = layout_.size_unit_assumed && !in_memory && layout_.offset_unit == 1 &&
-                             (sizes.IsNeverWholeSectors() || sizes.LooksLikeSectors());
-    const bool sector_sizes =
-        layout_.size && (layout_.size_unit == kSectorSize || sizes.LooksLikeBytes());
-    if (small_sizes && layout_.offset_unit_assumed) {
-      doubts_.push_back(fmt::format(
-          "{} and {} were read as bytes, though the sizes are seldom a multiple of 512; "
-          "give --offset-unit and --size-unit, as 512 for sectors or 1 for bytes",
-          Name(offset), Name(layout_.size.value_or(0))));
-    } else if (layout_.offset_unit_assumed &&
-               (sector_sizes || (!layout_.size && !in_memory && offsets.count > 2)) &&
-               offsets.LooksLikeSectors()) {
-      doubts_.push_back(
-          fmt::format("{} was read as bytes, though it is seldom a multiple of 512; give "
-                      "--offset-unit, as 512 for sectors or 1 for bytes",
-                      Name(offset)));
-    } else if (layout_.offset_is_page && NameHas(offset, "block blk blkno blockno") &&
-               sector_sizes && layout_.size_unit <= kSectorSize &&
-               (offsets.by_8 * 2 > offsets.count ||
-                DistinctValues(columns_[layout_.size.value_or(0)]) > 1)) {
-      doubts_.push_back(fmt::format(
-          "{} was read as pages, but may count sectors; give its unit in bytes with --offset-unit",
-          Name(offset)));
-    } else if (layout_.size && layout_.size_unit_assumed && layout_.offset_unit > 1 &&
-               AdjoinInOneUnit(columns_[offset], columns_[*layout_.size])) {
-      doubts_.push_back(
-          fmt::format("{} was read as bytes, but seems to count what {} does; give its unit in "
-                      "bytes with --size-unit",
-                      Name(*layout_.size), Name(offset)));
+    const SampledColumn none;
+    const SampledColumn& size = layout_.size ? columns_[*layout_.size] : none;
+    const Numbers offsets(columns_[offset]);
+    const Numbers sizes(size);
+    const auto doubt = [&](size_t column, std::string_view unit, std::string_view why,
+                           std::string_view flags) {
+      doubts_.push_back(fmt::format("{} was read as {}, {}; give {} in bytes, such as 1 or 512",
+                                    Name(column), unit, why, flags));
+    };
+    const bool whole_sectors =
+        layout_.size_unit == kSectorSize || (layout_.size_unit == 1 && sizes.Mostly(kSectorSize));
+    if (layout_.offset_unit_assumed) {
+      const bool in_memory = PlainName(columns_[offset].name).find("addr") != std::string::npos;
+      if (in_memory && columns_[offset].Count(HasHexPrefix) > 0) return;
+      if (layout_.size_unit_assumed &&
+          (sizes.LookLikeSectors() || (!in_memory && sizes.Never(kSectorSize)))) {
+        doubt(offset, "bytes", "and so were the sizes, which are seldom a multiple of 512",
+              "--offset-unit and --size-unit");
+      } else if (layout_.size ? whole_sectors && offsets.Seldom(kSectorSize)
+                              : !in_memory && offsets.count() > 2 && offsets.Seldom(kSectorSize)) {
+        doubt(offset, "bytes", "though it is seldom a multiple of 512", "--offset-unit");
+      }
+    } else if (layout_.offset_is_page) {
+      const bool by_pages =
+          offsets.Mostly(kSectorsInAPage) &&
+          (whole_sectors || (layout_.size ? sizes.Mostly(kSectorsInAPage) : offsets.count() > 4));
+      if (NameHas(offset, "block blk") &&
+          (by_pages || (whole_sectors && DistinctValues(size) > 1))) {
+        doubt(offset, "pages", "but may count sectors", "--offset-unit");
+      }
+    } else if (layout_.size && layout_.size_unit_assumed && layout_.offset_unit > 1) {
+      const bool part_pages = layout_.offset_unit == kSectorSize && offsets.count() > 1 &&
+                              offsets.Always(kSectorsInAPage) &&
+                              sizes.Seldom(kSectorsInAPage * kSectorSize);
+      if (part_pages || AdjoinInOneUnit(columns_[offset], size))
+        doubt(*layout_.size, "bytes", "but seems to count what the offset does", "--size-unit");
     }
   }
 
@@ -146,7 +201,10 @@ class ColumnDoubts {
       doubts_.push_back(fmt::format("{} is not used, but may be {}; give {} that column or 'none'",
                                     Name(i), what, flag));
     };
-    if (layout_.offset && !layout_.size && flags_.size_column.empty() && MayBeSize(i)) {
+    if (NameHas(i, kTimeWords) && !PlainName(columns_[i].name).ends_with("id")) return;
+    if (!layout_.op && flags_.op_column.empty() && MayBeOp(i)) {
+      doubt("the operation", "--op-column");
+    } else if (layout_.offset && !layout_.size && flags_.size_column.empty() && MayBeSize(i)) {
       doubt("the size", "--size-column");
     } else if (!layout_.count && flags_.count_column.empty() && MayBeCount(i)) {
       doubt("how often a row happens", "--count-column");
@@ -159,31 +217,45 @@ class ColumnDoubts {
     return columns_[i].Count([](std::string_view value) { return !ParseNumber(value); }) == 0;
   }
 
+  bool IsLabel(size_t i) const {
+    const std::string name = PlainName(columns_[i].name);
+    return name.ends_with("id") || NameHas(i, "no number") || NameHas(i, kKeyWords);
+  }
+
+  bool MayBeOp(size_t i) const {
+    return NameHas(i, kOpWords) ||
+           columns_[i].Count(IsClearlyAnOperation) * 8 > columns_[i].values.size() ||
+           (layout_.offset && IsOneOf(PlainName(columns_[i].name), "type kind action"));
+  }
+
   bool MayBeSize(size_t i) const {
-    const Alignment values(columns_[i]);
-    if (!IsWholeNumbers(i) || values.largest < 2 || NameHas(i, kHarmlessWords)) return false;
-    if (NameHas(i, kSizeWords) || NameHas(i, kCountWords) || NameHas(i, "nr num")) return true;
     constexpr uint64_t kLargestRequest = uint64_t{64} << 20;
-    return values.by_8 == values.count && values.largest <= kLargestRequest &&
-           !NameHas(i, kKeyWords) && !(Trend(columns_[i]).ClimbsMostly() && rows_ > 4);
+    const Numbers values(columns_[i]);
+    if (!IsWholeNumbers(i) || values.largest() < 2) return false;
+    if (NameHas(i, kSizeWords)) return true;
+    const bool is_clock = Trend(columns_[i]).IsClock() && !values.Always(kSectorsInAPage);
+    return !IsHarmless(i) && !IsLabel(i) && !is_clock && values.largest() <= kLargestRequest;
   }
 
   bool MayBeCount(size_t i) const {
-    return NameHas(i, kCountWords) && !NameHas(i, kSizeWords) &&
-           !NameHas(i, "retry error miss hit block sector page") && IsWholeNumbers(i) &&
-           Alignment(columns_[i]).largest > 1;
+    return NameHas(i, kCountWords) && !NameHas(i, kSizeWords) && !NameHas(i, kOtherHarmlessWords) &&
+           !NameHas(i, "block sector page") && IsWholeNumbers(i) &&
+           Numbers(columns_[i]).largest() > 1;
   }
 
   bool MayBePartOfKey(size_t i) const {
     const SampledColumn& column = columns_[i];
     const size_t distinct = DistinctValues(column);
     const Role role = column.meaning.role;
-    if (NameHas(i, kSizeWords) || distinct == 1) return false;
+    const bool may_vary = distinct > 1 || rows_ > kSampleLines / 2;
+    if (NameHas(i, kSizeWords) || !may_vary) return false;
     if (((role == Role::kOffset || role == Role::kKey) && !column.meaning.vague) ||
         NameHas(i, kKeyWords))
       return true;
-    const bool is_label = NameHas(i, "id no num number") && !NameHas(i, kHarmlessWords);
-    return is_label && distinct > 1 && distinct < column.values.size();
+    if (distinct == 1 || distinct == column.values.size() || NameHas(i, kAskerWords)) return false;
+    // Pages are usually numbered within something.
+    return IsLabel(i) || (layout_.offset_is_page && IsWholeNumbers(i) && !IsHarmless(i) &&
+                          !Trend(column).IsClock());
   }
 
   const TableLayout& layout_;
@@ -207,39 +279,27 @@ bool IsLikelyLayout(const TableLayout& layout, Lines rows) {
 }
 
 std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows) {
-  if (layout.free_text) return "";  // Nothing else has that shape.
   const std::vector<SampledColumn> columns = ColumnsOf(layout, rows);
+  if (layout.header.empty() && !layout.free_text) {
+    if (const std::string_view doubt = DoubtOfOrder(layout, columns); !doubt.empty()) return doubt;
+  }
   const SampledColumn& offset = columns[layout.offset.value_or(0)];
   const SampledColumn& size = columns[layout.size.value_or(0)];
-  const Alignment offsets(offset);
-  const Alignment sizes(size);
-  if (layout.header.empty()) {
-    const Trend time(columns[layout.time.value_or(0)]);
-    if (layout.disk_number) {
-      const Trend disk(columns[*layout.disk_number]);
-      const bool ticks = disk.IsClock() && (disk.rises >= 8 ? disk.rises * 4 > disk.count
-                                                            : disk.rises >= 2 && !time.IsClock());
-      if (ticks || disk.first >= 1e9) return "its disk numbers look like a clock";
-      if (disk.count >= 16 && DistinctValues(columns[*layout.disk_number]) == disk.count &&
-          disk.first > 1e5)
-        return "no disk comes twice";
-    }
-    if (time.falls > 1 && time.falls * 3 > time.count) return "its times go backwards";
-    for (size_t i = layout.min_fields; i < columns.size(); ++i) {
-      if (Alignment(columns[i]).count * 2 > rows.size()) return "it has more columns of numbers";
-    }
-  }
-  if (layout.size_unit_assumed && layout.size_unit == 1 && sizes.by_512 * 2 < sizes.count)
+  const Numbers offsets(offset);
+  const Numbers sizes(size);
+  if (layout.size_unit_assumed && layout.size_unit == 1 && sizes.Seldom(kSectorSize))
     return "its sizes are seldom a multiple of 512";
+  if (layout.size_unit_assumed && layout.size_unit != 1 && sizes.Always(kSectorSize))
+    return "its sizes look like bytes";
   if (!layout.offset_unit_assumed) return "";
   if (layout.offset_unit == 1)
-    return offsets.LooksLikeSectors() ? "its offsets look like sectors" : "";
-  const bool like_bytes = layout.size_unit == 1
-                              ? AdjoinInOneUnit(offset, size) ||
-                                    (offsets.count > 2 && offsets.by_512 == offsets.count &&
-                                     sizes.largest < (size_t{256} << 10))
-                              : offsets.by_512 == offsets.count && sizes.LooksLikeBytes();
-  return like_bytes ? "its offsets look like bytes" : "";
+    return offsets.Seldom(kSectorSize) ? "its offsets look like sectors" : "";
+  const bool too_round =
+      offsets.count() > 2 && offsets.Always(kSectorSize) &&
+      !sizes.Always(layout.size_unit == 1 ? kSectorSize * kSectorSize : kSectorSize);
+  return too_round || (layout.size_unit == 1 && AdjoinInOneUnit(offset, size))
+             ? "its offsets look like bytes"
+             : "";
 }
 
 std::vector<std::string> DoubtsOfColumns(const TableLayout& layout, Lines rows,

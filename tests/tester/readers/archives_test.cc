@@ -65,7 +65,7 @@ TEST_F(ArchivesTest, SeveralFilesAreNamedAndOneMayBeChosen) {
     EXPECT_THAT(
         ReadBytes(archive, Member("csv")),
         testing::EndsWith("no file of that name; unpack it, or choose a trace with " + names));
-    EXPECT_EQ(ReadBytes(archive, Member("t.csv")), whole_);
+    EXPECT_EQ(ReadBytes(archive, Member("in/t.csv")), whole_);
     EXPECT_EQ(ReadBytes(archive, Member("é.txt")), "keys: 7");
   }
   EXPECT_THAT(ReadBytes(Output("seq 400000 >long; tar c long README")),
@@ -82,7 +82,7 @@ TEST_F(ArchivesTest, DamageIsAnError) {
   for (const char* script :
        {"bzip2 <in/t.csv", "lz4 <in/t.csv", "zip -q - in/t.csv", "tar cz in"}) {
     const std::string packed = Output(script);
-    for (size_t size = 14; size < packed.size(); ++size) {
+    for (size_t size = 4; size < packed.size(); ++size) {
       ASSERT_THAT(ReadBytes(packed.substr(0, size)), is_damaged) << script << " cut at " << size;
     }
     std::string flipped = packed;

@@ -20,6 +20,9 @@ TEST(RecordersTest, Biosnoop) {
       {header + row + "0.2 k 9 sda W 18446744073709551615 0 0.10\n^C\n", "csv: sda:1"},
       {"TIME(s) COMM PID DISK T SECTOR BYTES P QUE(ms) LAT(ms)\n0.1 a 7 sda W 8 512 R 0.00 0.10\n",
        "csv: sda:1w"},
+      {row + "0.2 k 9 <unknown> R 8 512 0.10\n0.2 k 9 sda R 18446744073709551615 8 0.53\n",
+       "biosnoop: sda:1"},
+      {"COMM PID DISK T SECTOR BYTES\ndd 1 sda R 8 4096\n", "csv: sda:1"},
       // A size runs into the next field.
       {row + "0.1 a 7 sda W 0 10485761234.56\n0.1 a 7 sda R 0 2097152S 0.10\n",
        "biosnoop: sda:0 sda:0w sda:0 sda:1", As("", 1 << 20)},
@@ -59,7 +62,9 @@ TEST(RecordersTest, TracepointsCountARequestOnce) {
       {complete + perf("block:block_io_done: 8,0 WS 0 () 8 + 0 [a]"), "ftrace: 8,0:1w"},
       {perf("block:block_rq_insert: 8,0 R 512 () 16 + 1 [a]"), "ftrace: 8,0:2"},
       {perf("   1 block:block_rq_issue: 8,0 R 512 () 16 + 1 [a]"), "ftrace: 8,0:2"},
-      {issue + "\tffffffff8153a1b2 blk_mq_start_request+0x92 ([kernel.kallsyms])\n" +
+      {issue +
+           "\tffffffff8153a1b2 blk_mq_start_request+0x92 ([kernel.kallsyms])\n\t  0 [unknown] "
+           "([unknown])\n" +
            perf("sched:sched_switch: prev_comm=a") +
            perf("block:block_rq_issue: 8,0 FF 0 () 0 + 0 [a]") +
            perf("block:block_rq_issue: 8,0 DS 4096 () 8 + 8 [a]") +
@@ -80,10 +85,16 @@ TEST(RecordersTest, TracepointsCountARequestOnce) {
 
 TEST(RecordersTest, BlkparseMayEndInAnyOfItsNotes) {
   EXPECT_EQ(
-      ReadBytes("8,0 0 1 0.1 42 Q R 8 + 8 [a]\nTrace started at Fri Mar  1 09:00:00 2024\n\n"
-                "discarded traces containing low-level device driver specific data\n"
-                "=== sda ===\n  CPU  0:   9 events,  1 KiB data\n  Total:  9 events (dropped 0)\n"),
+      ReadBytes(
+          "8,0 0 1 0.1 42 Q R 8 + 8 [a]\n7z (410)\nTrace started at Fri Mar  1 09:00:00 2024\n\n"
+          "discarded traces containing low-level device driver specific data\n"
+          "=== sda ===\n  CPU  0:   9 events,  1 KiB data\n  Total:  9 events (dropped 0)\n"),
       "blkparse: 8,0:1");
+}
+
+TEST(RecordersTest, LackeyMayBeVerbose) {
+  EXPECT_EQ(ReadBytes("==7== Lackey\n--7-- Reading syms\n==00:00:00:00.010 7== x\n M 1000,8\n"),
+            "lackey: 0x1000w");
 }
 
 TEST(RecordersTest, ALogThatNbdkitWrote) {

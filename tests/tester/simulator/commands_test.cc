@@ -42,6 +42,7 @@ CommandResult Bash(const std::string& script, const TempDir& dir, const std::str
 
 TEST(SimTest, NeedsOnlyATrace) {
   const std::string out = Tester("sim -", "a b a c a b");
+  EXPECT_THAT(out, HasSubstr("\nAccesses: 6\n"));
   EXPECT_THAT(out, ContainsRegex(
                        "\nPages +Size +adaptive +s3fifo +arc +lru +opt\n +1 +4 KiB( +0.00%){5}\n"));
   EXPECT_THAT(out, ContainsRegex("\n +3 +12 KiB( +50.00%){5}\n$"));
