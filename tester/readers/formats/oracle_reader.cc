@@ -67,19 +67,10 @@ class OracleReader : public TraceReader {
   }
 
   size_t Read(std::span<uint64_t> keys, std::span<uint8_t> writes) override {
-    // As in libCacheSim, a request of no size is none. A trace may also leave out all sizes.
-    const uint32_t always = has_sizes_ ? 0 : 1;
     size_t count = 0;
     while (count < keys.size() && (!unread_.empty() || Refill())) {
-      const std::string_view unread = unread_;
-      const size_t records = std::min(keys.size() - count, unread.size() / kRecordSize);
-      const size_t end = count + records;
-      for (size_t i = 0; i < records; ++i) {
-        const Record record(unread, i);
-        if ((record.size() | always) != 0) [[likely]]
-          keys[count++] = record.id();
-      }
-      skipped_.incomplete += end - count;
+      const size_t records = std::min(keys.size() - count, unread_.size() / kRecordSize);
+      count += TakeIds(unread_, keys.subspan(count, records));
       unread_.remove_prefix(records * kRecordSize);
     }
     std::fill_n(writes.begin(), count, 0);
@@ -94,6 +85,24 @@ class OracleReader : public TraceReader {
   uint64_t page_size() const override { return page_size_; }
 
  private:
+  // As in libCacheSim, a request of no size is none. A trace may also leave out all sizes.
+  size_t TakeIds(std::string_view records, std::span<uint64_t> keys) {
+    uint64_t borrows = 0;  // Its top bit is set by a size of 0.
+#pragma GCC unroll 4
+    for (size_t i = 0; i < keys.size(); ++i) {
+      const Record record(records, i);
+      borrows |= uint64_t{record.size()} - 1;
+      keys[i] = record.id();
+    }
+    if (borrows >> 63 == 0 || !has_sizes_) return keys.size();
+    size_t kept = 0;
+    for (size_t i = 0; i < keys.size(); ++i) {
+      if (Record(records, i).size() != 0) keys[kept++] = keys[i];
+    }
+    skipped_.incomplete += keys.size() - kept;
+    return kept;
+  }
+
   bool Refill() {
     size_t size = 0;
     while (size < buffer_.size()) {
