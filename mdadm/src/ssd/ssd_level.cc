@@ -2,6 +2,7 @@
 
 #include "mdadm/src/ssd/ssd_level.h"
 
+#include <fmt/format.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 
