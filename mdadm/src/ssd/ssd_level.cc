@@ -2,12 +2,12 @@
 
 #include "mdadm/src/ssd/ssd_level.h"
 
-#include <fmt/format.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 
 #include <algorithm>
 #include <chrono>
+#include <cstdio>
 #include <cstring>
 
 #include "libcache/src/cleanup.h"
@@ -248,8 +248,9 @@ void SsdLevel::NoteState(mdadm_array_ssd_phase phase, std::string_view text) {
   const std::lock_guard guard(mutex_);
   state_.phase = phase;
   const char* prefix = phase == MDADM_ARRAY_SSD_OFF ? "turned off: " : "";
-  *fmt::format_to_n(state_.message, sizeof state_.message - 1, "the SSD level {}{}", prefix, text)
-       .out = '\0';
+  // It must not throw, as fmt may.
+  std::snprintf(state_.message, sizeof state_.message, "the SSD level %s%.*s", prefix,
+                static_cast<int>(text.size()), text.data());
 }
 
 mdadm_array_ssd_state SsdLevel::State() {
