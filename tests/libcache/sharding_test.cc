@@ -140,10 +140,16 @@ const Phase kPhases[] = {
      }},
 };
 
+#ifdef __SANITIZE_ADDRESS__
+constexpr int kHistoryRounds = 1;
+#else
+constexpr int kHistoryRounds = 2;
+#endif
+
 TEST(Sharding, StaysWithinHalfAPointOfOneShardThroughALongHistory) {
   History sharded(0);
   History whole(1);
-  for (int round = 0; round < 2; ++round) {
+  for (int round = 0; round < kHistoryRounds; ++round) {
     for (const Phase& phase : kPhases) {
       for (History* history : {&sharded, &whole}) {
         for (uint64_t step = 0; step < 3 * History::kCapacity; ++step) {

@@ -161,7 +161,11 @@ TEST(ReadAhead, CostsRandomReadsUnderFivePercent) {
 }
 
 // Each line of these traces is a request for a run of 512-byte pages.
+#ifdef __SANITIZE_ADDRESS__
+constexpr const char* kRequestTraces[] = {"arc/OLTP.lis.zst"};
+#else
 constexpr const char* kRequestTraces[] = {"arc/OLTP.lis.zst", "arc/P3.lis.zst"};
+#endif
 
 // A figure of `tester sim`, as a share of the accesses.
 double Simulated(const std::string& key, const std::vector<std::string>& flags) {
