@@ -264,4 +264,47 @@ TEST_F(NbdFilter, PassesErrorsOnAndCachesNoFailedChange) {
   }
 }
 
+// Reads in order, and changes what lies just ahead. False if the disk got too few calls to fail.
+bool ServeWithFailingCall(int failing) {
+  constexpr size_t kStep = 16384;
+  constexpr size_t kSteps = 12;
+  const Images images({(kSteps + 4) * kStep});
+  Server server(kFilter + Words{"file", images.paths[0]},
+                {"env", "DISK_FAILING_CALL=" + std::to_string(failing)}, FAILING_DISK);
+  Client client = server.Connect();
+  std::vector<int> errors;
+  const auto succeeded = [&](int result) {
+    if (result < 0) errors.push_back(nbd_get_errno());
+    return result >= 0;
+  };
+  const auto read = [&](size_t offset, size_t length) {
+    std::string got(length, '?');
+    if (!succeeded(nbd_pread(client.get(), got.data(), length, offset, 0))) return;
+    EXPECT_TRUE(SameBytes(got, images.Concatenated().substr(offset, length))) << offset;
+  };
+  for (size_t step = 0; step < kSteps; ++step) {
+    read(step * kStep, kStep);
+    const size_t ahead = step * kStep + 15000;
+    const bool zero = step % 4 == 3;
+    const std::string bytes = zero ? std::string(9000, '\0') : RandomBytes(9000, step + 1);
+    if (succeeded(zero ? nbd_zero(client.get(), bytes.size(), ahead, 0)
+                       : NbdWrite(client, ahead, bytes))) {
+      EXPECT_TRUE(SameBytes(images.Concatenated().substr(ahead, bytes.size()), bytes)) << step;
+    }
+    if (step == 5) succeeded(nbd_cache(client.get(), kStep, (kSteps + 2) * kStep, 0));
+    if (step == 9) succeeded(nbd_flush(client.get(), 0));
+  }
+  // Twice, as the first may meet the failure.
+  for (int pass = 0; pass < 2; ++pass) read(0, (kSteps + 4) * kStep);
+  EXPECT_THAT(errors, testing::AnyOf(testing::IsEmpty(), testing::ElementsAre(EIO)));
+  client.reset();
+  return !server.Stop().empty();
+}
+
+TEST_F(NbdFilter, TheNthFailureFailsAtMostOneRequestAndLeavesNoWrongByte) {
+  int failing = 0;
+  for (; ServeWithFailingCall(failing); ++failing) ASSERT_FALSE(HasFailure()) << "call " << failing;
+  EXPECT_GT(failing, 14);  // twelve changes, a flush and the reads
+}
+
 }  // namespace
