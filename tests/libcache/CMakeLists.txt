@@ -5,9 +5,11 @@ blkcache_add_test(cache_test
 blkcache_add_test(cache_threads_test
   SOURCES cancel_test.cc fill_threads_test.cc hit_path_test.cc threads_test.cc waiting_test.cc
   LINKS blkcache::cache THREADED)
-blkcache_add_test(cache_memory_test SOURCES memory_test.cc resident_memory_test.cc
-                  LINKS blkcache::cache_static)
-target_link_options(cache_memory_test PRIVATE LINKER:--wrap=mmap,--wrap=munmap,--wrap=mprotect,--wrap=madvise)
+blkcache_add_test(cache_memory_test SOURCES memory_test.cc LINKS blkcache::cache_static THREADED)
+target_link_options(cache_memory_test PRIVATE LINKER:--wrap=mmap,--wrap=munmap,--wrap=mprotect)
+# Not under TSan, whose shadow memory would count as the cache's.
+blkcache_add_test(cache_resident_test SOURCES resident_memory_test.cc LINKS blkcache::cache_static)
+target_link_options(cache_resident_test PRIVATE LINKER:--wrap=madvise)
 
 add_executable(custom_policy ${PROJECT_SOURCE_DIR}/examples/custom_policy.c)
 target_link_libraries(custom_policy PRIVATE blkcache::cache_static)
