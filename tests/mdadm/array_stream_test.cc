@@ -17,12 +17,17 @@ constexpr uint64_t kMiB = 1 << 20;
 // An array over a huge disk whose bytes do not matter.
 class Counted {
  public:
-  explicit Counted(const mdadm_array_options& options) {
+  explicit Counted(mdadm_array_options options) {
     mdadm_array_callbacks table = MDADM_ARRAY_CALLBACKS_INIT;
     table.size = [](void*, uint64_t* size) { return *size = uint64_t{1} << 42, 0; };
     table.read = [](void*, uint64_t, size_t, void*) { return 0; };
     table.write = [](void*, uint64_t, size_t, const void*, uint32_t) { return 0; };
+    table.zero = [](void*, uint64_t, uint64_t, uint32_t) { return 0; };
+    const int file = options.ssd_size != 0 ? memfd_create("ssd", 0) : -1;  // a disk would be slow
+    const std::string ssd = "/proc/self/fd/" + std::to_string(file);
+    if (file >= 0) options.ssd = ssd.c_str();
     array_ = Open(table, options);
+    if (file >= 0) close(file);
   }
 
   void Read(uint64_t offset, size_t length) {
@@ -30,6 +35,12 @@ class Counted {
   }
   void Write(uint64_t offset, size_t length) {
     ASSERT_EQ(mdadm_array_write(array_.get(), offset, length, Buffer(length), 0, nullptr), 0);
+  }
+  void Zero(uint64_t offset, size_t length) {
+    ASSERT_EQ(mdadm_array_write_zeroes(array_.get(), offset, length, 0, nullptr), 0);
+  }
+  void LetTheSsdKeepUp() const {
+    while (counters().ssd_queued > 4 * kMiB) usleep(1000);
   }
   void Scan(uint64_t offset, uint64_t length, size_t step) {
     for (uint64_t at = 0; at < length; at += step) Read(offset + at, step);
@@ -96,6 +107,96 @@ TEST(Streams, ABackupLeavesTheHotSetAlone) {
       EXPECT_GE(array.Shuffle(0, 32 * kMiB), 0.9)
           << block_size << " " << step << " " << hot_by_scans;
     }
+  }
+}
+
+// One of a stream's passes over each of its pieces.
+struct Pass {
+  void (Counted::*touch)(uint64_t, size_t);
+  size_t step;
+  uint64_t lag = 0;    // in pieces
+  uint64_t every = 1;  // it skips the pieces between
+};
+
+struct Job {
+  const char* name;
+  uint64_t piece;
+  std::vector<Pass> passes;
+};
+
+std::vector<Job> JobsThatTouchAgain() {
+  constexpr auto kRead = &Counted::Read;
+  constexpr auto kWrite = &Counted::Write;
+  constexpr size_t kSmall = 16 * kKiB;
+  return {{"verify", kMiB, {{kWrite, kMiB}, {kRead, kMiB}}},
+          {"verify in small reads", kMiB, {{kWrite, kMiB}, {kRead, kSmall}}},
+          {"verify late", 256 * kKiB, {{kWrite, 64 * kKiB}, {kRead, 64 * kKiB, 2}}},
+          {"verify some", 2 * kMiB, {{kWrite, kMiB}, {kRead, kSmall, 1, 2}}},
+          {"read twice", kMiB, {{kRead, kMiB}, {kRead, kMiB}}},
+          {"read twice in small reads", kMiB, {{kRead, kSmall}, {kRead, kSmall}}},
+          {"read long pieces twice", 6 * kMiB, {{kRead, 64 * kKiB}, {kRead, 64 * kKiB}}},
+          {"read again late", 64 * kKiB, {{kRead, 64 * kKiB}, {kRead, 64 * kKiB, 96}}},
+          {"read thrice", kMiB, {{kRead, kSmall}, {kRead, kSmall}, {kRead, kSmall}}},
+          {"write twice", kMiB, {{kWrite, kMiB}, {kWrite, 128 * kKiB}}},
+          {"zero, write", kMiB, {{&Counted::Zero, kMiB}, {kWrite, kMiB}}},
+          {"zero, write, verify", kMiB, {{&Counted::Zero, kMiB}, {kWrite, kMiB}, {kRead, kMiB}}},
+          {"read, write, verify", kMiB, {{kRead, kSmall}, {kWrite, kSmall}, {kRead, kSmall}}}};
+}
+
+// Half of the room is hot. Returns the share of that which the job leaves.
+double HotShareAfter(const Job& job, const mdadm_array_options& options) {
+  const uint64_t room = std::max<uint64_t>(options.cache_size, options.ssd_size);
+  Counted array(options);
+  for (int times = 0; times < 2; ++times) {
+    for (uint64_t at = 0; at < room / 2; at += 4 * kMiB) {
+      array.Shuffle(at, 4 * kMiB);
+      array.LetTheSsdKeepUp();
+    }
+  }
+  for (uint64_t piece = 0; piece < 4 * room / job.piece; ++piece) {
+    for (const auto [touch, step, lag, every] : job.passes) {
+      if (piece < lag || piece % every != 0) continue;
+      for (uint64_t at = 0; at < job.piece; at += step)
+        (array.*touch)((uint64_t{1} << 30) + (piece - lag) * job.piece + at, step);
+    }
+    if (options.ssd_size != 0) array.LetTheSsdKeepUp();
+  }
+  return array.Shuffle(0, room / 2);
+}
+
+TEST(Streams, ASecondTouchLeavesTheHotSetInMemory) {
+  for (const Job& job : JobsThatTouchAgain()) {
+    mdadm_array_options options = CacheOf(32 * kMiB);
+    EXPECT_GE(HotShareAfter(job, options), 0.9) << job.name;
+    options = CacheOf(32 * kMiB, 64 * kKiB, kMiB);
+    options.policy = "lru";
+    EXPECT_GE(HotShareAfter(job, options), 0.9) << job.name << " under lru";
+  }
+}
+
+TEST(Streams, ASecondTouchLeavesTheHotSetOnTheSsd) {
+  for (const Job& job : JobsThatTouchAgain()) {
+    mdadm_array_options options = CacheOf(2 * kMiB, 16 * kKiB);
+    options.ssd_size = 32 * kMiB;
+    options.policy = "lru";
+    EXPECT_GE(HotShareAfter(job, options), 0.9) << job.name;
+  }
+}
+
+TEST(Streams, WhatIsReallyReusedBehindAStreamGetsCached) {
+  for (const bool by_scans : {false, true}) {
+    Counted array(CacheOf(16 * kMiB));
+    array.Shuffle(100 * kMiB, 16 * kMiB);
+    for (uint64_t at = 0; at < 32 * kMiB; at += kMiB) {
+      array.Write(at, kMiB);
+      array.Read(at, kMiB);
+    }
+    for (int times = 0; times < 3; ++times) {
+      by_scans ? array.Scan(24 * kMiB, 8 * kMiB, 64 * kKiB)
+               : (void)array.Shuffle(24 * kMiB, 8 * kMiB);
+    }
+    array.Scan(200 * kMiB, 32 * kMiB, kMiB);  // evicts whatever is still cold
+    EXPECT_GE(array.Shuffle(24 * kMiB, 8 * kMiB), 0.9) << by_scans;
   }
 }
 
@@ -182,17 +283,13 @@ TEST(SsdLevel, SavesTheMemberReadsThatTheSimulatorPredicts) {
   for (const char* trace : kRequestTraces) {
     const std::filesystem::path path = SharedPath("traces") / trace;
     if (!std::filesystem::exists(path) || !IsInstalled("zstd")) GTEST_SKIP() << "no " << trace;
-    const int file = memfd_create("ssd", 0);  // a real disk would take minutes
-    const std::string ssd = "/proc/self/fd/" + std::to_string(file);
     mdadm_array_options options = CacheOf(2048 * 512UL, 512);
-    options.ssd = ssd.c_str();
     options.ssd_size = 16384 * 512UL;
     Counted array(options);
-    close(file);
     std::istringstream lines(RunCommand({"zstd", "-dc", path}).out);
     for (uint64_t page = 0, pages = 0, line = 0; lines >> page >> pages >> line >> line;) {
       array.Read(page * 512, pages * 512);
-      while (line % 16 == 0 && array.counters().ssd_queued > 4 * kMiB) usleep(1000);
+      if (line % 16 == 0) array.LetTheSsdKeepUp();
     }
     const mdadm_array_counters ours = array.counters();
     const double reads = Counted::Ratio(ours.ssd_misses, ours.hits + ours.misses);

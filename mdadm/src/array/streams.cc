@@ -1,6 +1,8 @@
 #include "mdadm/src/array/streams.h"
 
 #include <algorithm>
+#include <bit>
+#include <utility>
 
 #include "libcache/src/cleanup.h"
 
@@ -12,7 +14,8 @@ constexpr int64_t kRequestsToBeSure = 4;
 constexpr int64_t kMissesBeforeReadAhead = 8;
 constexpr uint64_t kLeastColdLength = uint64_t{1} << 20;
 constexpr uint8_t kMostLives = 16;
-constexpr uint8_t kMostDoubts = 32;
+constexpr uint8_t kMostDoubts = 64;
+constexpr Treatment kAllCold{Warmth::kCold, Warmth::kCold};
 
 constexpr auto kRelaxed = std::memory_order_relaxed;
 
@@ -21,20 +24,36 @@ uint64_t SlackFor(jbod::Extent request) { return kSlackInRequests * request.size
 }  // namespace
 
 Streams::Advice Streams::Follow(jbod::Extent request, Kind kind) {
+  Advice advice = Join(request, kind);
+  if (TouchTrails(request, advice.stream)) advice.treatment = kAllCold;
+  return advice;
+}
+
+Streams::Advice Streams::Start(jbod::Extent request, Kind kind) {
+  const bool is_own_touch = WasOwnTouch(request);
+  Advice advice = Replace(request, kind);
+  if (is_own_touch) advice.treatment = kAllCold;
+  return advice;
+}
+
+Streams::Advice Streams::Join(jbod::Extent request, Kind kind) {
   const uint64_t slack = SlackFor(request);
+  // Of two that are equally strong, the one behind is the other's second pass.
+  const auto rank = [this](size_t i) {
+    return std::pair(streams_[i].strength.load(kRelaxed), ends_[i].load(kRelaxed));
+  };
   size_t best = kStreams;
   for (size_t i = 0; i < kStreams; ++i) {
     const uint64_t end = ends_[i].load(kRelaxed);
     if (end + slack - request.begin > 2 * slack) [[likely]]
       continue;
     if (end == 0 || streams_[i].kind.load(kRelaxed) != kind) continue;
-    const int64_t strength = streams_[i].strength.load(kRelaxed);
-    if (best == kStreams || strength > streams_[best].strength.load(kRelaxed)) best = i;
+    if (best == kStreams || rank(i) > rank(best)) best = i;
   }
   return best == kStreams ? Advice{} : Advance(best, request);
 }
 
-Streams::Advice Streams::Start(jbod::Extent request, Kind kind) {
+Streams::Advice Streams::Replace(jbod::Extent request, Kind kind) {
   for (size_t tries = 0; tries < kStreams * kMostLives; ++tries) {
     const size_t index = hand_.fetch_add(1, kRelaxed) % kStreams;
     Stream& stream = streams_[index];
@@ -50,12 +69,50 @@ Streams::Advice Streams::Start(jbod::Extent request, Kind kind) {
       stream.repeats_in_memory = stream.repeats_on_ssd = false;
       stream.skipped = 0;
       stream.window = stream.read_up_to = stream.halved_up_to = 0;
+      WatchTrail(index, false);
+      trails_[index].Restart(request.begin);
       ends_[index].store(request.begin, kRelaxed);
     }
     stream.in_use.clear(std::memory_order_release);
     if (!lives_on) return Advance(index, request);
   }
   return {};
+}
+
+// Whether the request is some stream's own second touch.
+bool Streams::TouchTrails(jbod::Extent request, const Stream* lengthened) {
+  bool is_own = false;
+  for (uint32_t left = watched_trails_.load(kRelaxed); left != 0; left &= left - 1) {
+    const auto index = static_cast<size_t>(std::countr_zero(left));
+    const StreamTrail::Bounds bounds = TrailBounds(index, request);
+    StreamTrail& trail = trails_[index];
+    if (&streams_[index] == lengthened || !trail.Holds(request, bounds)) continue;
+    is_own |= trail.Touch(request, bounds);
+    if (trail.IsStale(bounds)) WatchTrail(index, false);
+  }
+  return is_own;
+}
+
+bool Streams::WasOwnTouch(jbod::Extent request) const {
+  for (uint32_t left = watched_trails_.load(kRelaxed); left != 0; left &= left - 1) {
+    const auto index = static_cast<size_t>(std::countr_zero(left));
+    const StreamTrail::Bounds bounds = TrailBounds(index, request);
+    const StreamTrail& trail = trails_[index];
+    if (trail.Holds(request, bounds) && trail.WasOwn(request, bounds)) return true;
+  }
+  return false;
+}
+
+StreamTrail::Bounds Streams::TrailBounds(size_t index, jbod::Extent request) const {
+  return {.end = ends_[index].load(kRelaxed),
+          .reach = std::max(cache_size(), ssd_size_),
+          .near = SlackFor(request)};
+}
+
+void Streams::WatchTrail(size_t index, bool watch) {
+  const uint32_t bit = uint32_t{1} << index;
+  if (((watched_trails_.load(kRelaxed) & bit) != 0) == watch) return;
+  watch ? watched_trails_.fetch_or(bit, kRelaxed) : watched_trails_.fetch_and(~bit, kRelaxed);
 }
 
 Streams::Advice Streams::Advance(size_t index, jbod::Extent request) {
@@ -74,10 +131,12 @@ Streams::Advice Streams::Advance(size_t index, jbod::Extent request) {
   const int64_t requests = strength / length;
   const bool is_news = request.end > end || gain != 0;
   const bool is_sure = is_news && requests >= kRequestsToBeSure;
-  stream.doubts = is_sure ? 0 : stream.doubts + 1;
+  // Each further pass over a piece ends with a slack's worth of requests that bring no news.
+  stream.doubts = is_sure ? 0 : static_cast<uint8_t>(stream.doubts + (is_news ? 2 : 1));
   if (stream.doubts >= kMostDoubts) {
     stream.lives = 0;
     ends_[index].store(0, kRelaxed);
+    WatchTrail(index, false);
     return {};
   }
   if (!is_news) return {};
@@ -86,8 +145,11 @@ Streams::Advice Streams::Advance(size_t index, jbod::Extent request) {
   stream.lives = static_cast<uint8_t>(std::clamp<int64_t>(requests - 1, 0, kMostLives));
 
   Advice advice{&stream};
-  if (std::max(strength, length) > cold_length)
+  if (std::max(strength, length) > cold_length) {
     advice.treatment = TreatLongStream(stream, end, new_end);
+    trails_[index].Lengthen(end, new_end);
+    WatchTrail(index, true);
+  }
   stream.treatment.store(advice.treatment, kRelaxed);
   if (stream.kind.load(kRelaxed) == Kind::kRead && furthest_read_ahead_ != 0) {
     GrowWindow(stream, new_end, gain, miss_length);

@@ -9,6 +9,7 @@
 #include "jbod/src/member.h"
 #include "mdadm/src/array/block_cache.h"
 #include "mdadm/src/array/stream_history.h"
+#include "mdadm/src/array/stream_trail.h"
 
 namespace blk::mdadm {
 
@@ -23,6 +24,7 @@ namespace blk::mdadm {
 //    lately that memory, or the SSD level, could have kept it.
 // 4. After eight requests and eight blocks, a read stream gets read-ahead. The window grows by what
 //    the stream reads, and halves if a block was evicted before the stream reached it.
+// 5. A long stream's own second touch is cold too, whatever its kind. stream_trail.h finds those.
 class Streams {
  public:
   enum class Kind { kRead, kWrite };
@@ -41,7 +43,7 @@ class Streams {
 
   void SetCacheSize(size_t bytes) { cache_size_.store(bytes, std::memory_order_relaxed); }
 
-  // Writes nothing unless the request belongs to a stream.
+  // Writes nothing unless the request belongs to a stream, or is in the trail of a recent one.
   Advice Follow(jbod::Extent request, Kind kind);
 
   // For a request that Follow() found no stream for.
@@ -56,7 +58,7 @@ class Streams {
     std::atomic<bool> overshot = false;
     std::atomic_flag in_use;  // guards the rest, and writes to the first three and its end
     uint8_t lives = 0;        // how many more times it is passed over for a new stream
-    uint8_t doubts = 0;       // requests in a row that found it weak, or read nothing new
+    uint8_t doubts = 0;       // from requests in a row that found it weak, or read nothing new
     bool repeats_in_memory = false;
     bool repeats_on_ssd = false;
     int64_t skipped = 0;
@@ -68,6 +70,12 @@ class Streams {
  private:
   static constexpr size_t kStreams = 32;
 
+  Advice Join(jbod::Extent request, Kind kind);
+  Advice Replace(jbod::Extent request, Kind kind);
+  bool TouchTrails(jbod::Extent request, const Stream* lengthened);
+  bool WasOwnTouch(jbod::Extent request) const;
+  StreamTrail::Bounds TrailBounds(size_t index, jbod::Extent request) const;
+  void WatchTrail(size_t index, bool watch);
   Advice Advance(size_t index, jbod::Extent request);
   static int64_t Weigh(Stream& stream, uint64_t end, jbod::Extent request, int64_t enough);
   Treatment TreatLongStream(Stream& stream, uint64_t from, uint64_t to);
@@ -79,9 +87,11 @@ class Streams {
   const size_t furthest_read_ahead_;
   const uint64_t ssd_size_;
   std::atomic<size_t> cache_size_ = 0;
+  std::atomic<uint32_t> watched_trails_ = 0;  // a bit for each stream
   // Apart from the rest, since every request reads them all. 0 is no stream.
   alignas(64) std::array<std::atomic<uint64_t>, kStreams> ends_{};
   std::array<Stream, kStreams> streams_;
+  std::array<StreamTrail, kStreams> trails_;
   std::atomic<size_t> hand_ = 0;
   StreamHistory memory_history_;
   StreamHistory ssd_history_;
