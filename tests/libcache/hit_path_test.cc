@@ -1,8 +1,14 @@
 // The short cuts of hits: the copy of each block size, batches, and light pins.
 
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <latch>
 #include <numeric>
 #include <thread>
 
+// Only its speed would show from outside whether a thread has a row.
+#include "libcache/src/engine/thread_rows.cc"
 #include "tests/libcache/cache_fixture.h"
 
 namespace {
@@ -103,6 +109,55 @@ TEST(LightPin, CountsTowardsTheLimit) {
   for (const void* data = nullptr; blkcache_pin(cache.handle(), 0, 0, &data) == BLKCACHE_OK;)
     ++pins;
   EXPECT_EQ(pins, BLKCACHE_MAX_PINS);
+}
+
+// Calls `body` on a new thread, whose first count finds every row taken. Its argument lets them go.
+void WithEveryRowTaken(blk::engine::ThreadRows& rows, auto body) {
+  std::latch let_go(1);
+  std::vector<std::jthread> holders;
+  for (bool got_one = true; got_one;) {
+    std::atomic<bool> counted = false;
+    holders.emplace_back([&] {
+      rows.Add(blk::engine::kMisses);
+      got_one = rows.HasMine();
+      counted = true;
+      let_go.wait();
+    });
+    while (!counted) std::this_thread::yield();
+  }
+  std::thread([&] {
+    rows.Add(blk::engine::kInsertions);
+    EXPECT_FALSE(rows.HasMine());
+    body([&] {
+      let_go.count_down();
+      holders.clear();
+    });
+  }).join();
+}
+
+TEST(ThreadRows, ALatecomerGetsARowOnceOneIsFree) {
+  blk::engine::ThreadRows rows;
+  WithEveryRowTaken(rows, [&](auto end_the_others) {
+    end_the_others();
+    rows.Add(blk::engine::kInsertions);
+    EXPECT_TRUE(rows.HasMine());
+  });
+  EXPECT_EQ(rows.Sum(blk::engine::kInsertions), 2U);
+}
+
+TEST(ThreadRows, AForkFreesThoseOfTheThreadsThatItLeavesBehind) {
+  blk::engine::ThreadRows rows;
+  WithEveryRowTaken(rows, [&](auto end_the_others) {
+    const pid_t child = fork();
+    if (child == 0) {
+      rows.Add(blk::engine::kInsertions);
+      _exit(rows.HasMine() ? 0 : 1);
+    }
+    int status = -1;
+    waitpid(child, &status, 0);
+    EXPECT_EQ(status, 0);
+    end_the_others();
+  });
 }
 
 }  // namespace

@@ -52,6 +52,15 @@ check_static_in_plugin() {
   ./host ./array.so
 }
 
+check_two_copies() {
+  cc "$here/plugin/two_copies.c" -I"$root/libcache/include" -o two_copies -ldl -pthread
+  c++ -shared -o one.so -Wl,--whole-archive "$build/lib/libblkcache.a" -Wl,--no-whole-archive -pthread
+  cp one.so other.so
+  ./two_copies ./one.so ./other.so
+  ./two_copies ./one.so "$build/lib/libblkcache.so"
+  ./two_copies "$build/lib/libblkcache.so" ./one.so
+}
+
 check_pkg_config() {
   install_moved
   export PKG_CONFIG_PATH=$libdir/pkgconfig LD_LIBRARY_PATH=$libdir

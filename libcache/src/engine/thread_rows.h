@@ -1,5 +1,9 @@
 // What the paths that take no lock write: counters, and light pins. Each thread owns a row of them,
 // which no other core touches until someone asks for a sum or collects pins.
+//
+// A process may have several copies of the library, each with thread-local variables of its own.
+// Only the copy that made a cache lends its rows. Calls through any other share a few spare rows,
+// as do threads for which none is left, and take no light pins.
 
 #pragma once
 
@@ -50,6 +54,8 @@ class alignas(64) ThreadRow {
   alignas(64) std::array<PinCell, kCells> cells_;
 };
 
+class RowOwners;
+
 class ThreadRows {
  public:
   static constexpr uint32_t kMaxOwned = 1024;
@@ -57,9 +63,9 @@ class ThreadRows {
   // Throws std::bad_alloc.
   ThreadRows();
 
-  // Not before the thread's first Add(), nor if there are too many threads.
-  bool HasMine() const { return row_of_thread_ < owned_rows_; }
-  ThreadRow& Mine() { return rows_[row_of_thread_]; }
+  // Not before the thread's first Add(), nor while there are too many threads.
+  bool HasMine() const { return title_ - first_title_ < owned_rows_; }
+  ThreadRow& Mine() { return rows_[title_ - first_title_]; }
 
   void Add(size_t counter, int64_t amount = 1) {
     HasMine() ? Mine().Add(counter, amount) : AddWithoutRow(counter, amount);
@@ -83,7 +89,9 @@ class ThreadRows {
  private:
   friend class RowOwners;
 
-  static constexpr uint32_t kNoRowYet = UINT32_MAX;
+  // A thread's title to a row is an address inside its lender, so no two copies issue the same.
+  using Title = uintptr_t;
+  static constexpr Title kNoTitle = 0;
 
   void AddWithoutRow(size_t counter, int64_t amount);
 
@@ -92,10 +100,12 @@ class ThreadRows {
 #if defined(__GLIBC__) && defined(BLKCACHE_SHARED_LIBRARY)
   [[gnu::tls_model("initial-exec")]]
 #endif
-  static inline constinit thread_local uint32_t row_of_thread_ = kNoRowYet;
+  static inline constinit thread_local Title title_ = kNoTitle;
 
-  const uint32_t owned_rows_;
+  const Title first_title_;
+  const size_t owned_rows_;
   std::vector<ThreadRow> rows_;  // the owned ones, then some that the remaining threads share
+  RowOwners& owners_;
 };
 
 }  // namespace blk::engine
