@@ -82,6 +82,72 @@ bool ReportErase(blk::Cache& cache, const char* name, uint64_t count) {
   return slowest_put < 10;
 }
 
+// `call` on a full cache, beside a thread that puts blocks of another disk without pause.
+double BesideWriter(size_t block_size, size_t blocks, bool with_writer, auto call) {
+  blk::Cache cache(1024, block_size);  // so that it has one shard
+  cache.Resize(blocks);
+  Fill(cache, blocks);
+  std::atomic<bool> is_writing = false;
+  std::jthread writer;
+  if (with_writer) {
+    writer = std::jthread([&](const std::stop_token& stop) {
+      const std::vector<std::byte> block(block_size);
+      for (uint64_t key = 0; !stop.stop_requested(); ++key) {
+        cache.Put(1, key % 16, block);
+        if (key == 16) is_writing = true;
+      }
+    });
+    while (!is_writing) std::this_thread::yield();
+  }
+  return MillisecondsOf([&] { call(cache); });
+}
+
+bool ReportBesideWriter(const char* name, size_t block_size, size_t blocks, auto call) {
+  std::vector<double> alone;
+  std::vector<double> beside;
+  for (int round = 0; round < kRounds; ++round) {
+    alone.push_back(BesideWriter(block_size, blocks, false, call));
+    beside.push_back(BesideWriter(block_size, blocks, true, call));
+  }
+  // An erase of few blocks is quicker than the one wait for the lock that it cannot avoid.
+  const double bound = 8 * std::max(Median(alone), 0.25);
+  fmt::print("{} {} blocks of {} KiB: {:.2f} ms alone\n", name, blocks, block_size >> 10,
+             Median(alone));
+  fmt::print("  {:.2f} ms beside a busy writer; the bound is {:.2f}\n", Median(beside), bound);
+  return Median(beside) <= bound;
+}
+
+bool ReportAllBesideWriter(size_t block_size, size_t blocks) {
+  const auto erase_all = [](blk::Cache& cache) { cache.EraseDisk(0); };
+  const auto erase_some = [&](blk::Cache& cache) { cache.EraseRange(0, blocks / 2, blocks / 3); };
+  const auto halve = [&](blk::Cache& cache) { cache.Resize(blocks / 2); };
+  const bool within_bounds[] = {
+      ReportBesideWriter("Erasing all of", block_size, blocks, erase_all),
+      ReportBesideWriter("Erasing a third of", block_size, blocks, erase_some),
+      ReportBesideWriter("Halving", block_size, blocks, halve)};
+  return std::ranges::count(within_bounds, false) == 0;
+}
+
+// The writer changes the block that is looked up once in a while, and otherwise others.
+bool ReportHit() {
+  constexpr size_t kBlockSize = 1 << 20;
+  blk::Cache cache(64, kBlockSize);
+  Fill(cache, 64);
+  const std::jthread writer([&](const std::stop_token& stop) {
+    const std::vector<std::byte> block(kBlockSize);
+    for (uint64_t key = 0; !stop.stop_requested(); ++key) cache.Put(0, key % 64, block);
+  });
+  std::vector<std::byte> out(kBlockSize);
+  std::vector<double> slowest(kRounds);
+  for (double& hit : slowest) {
+    for (int hits = 0; hits < 2000; ++hits)
+      hit = std::max(hit, MillisecondsOf([&] { cache.Lookup(0, 0, out); }));
+  }
+  fmt::print("Hits on a block of 1 MiB, beside a busy writer\n");
+  fmt::print("  the slowest took {:.2f} ms; the bound is 10\n", Median(slowest));
+  return Median(slowest) < 10;
+}
+
 }  // namespace
 
 int main() try {
@@ -90,7 +156,11 @@ int main() try {
   grown.Resize(1 << 22);
   // The shrinks come last: a virtual machine may stop for 30 ms to give freed memory to its host.
   const bool within_bounds[] = {ReportErase(grown, "a disk", UINT64_MAX),
-                                ReportErase(grown, "a million blocks", 1'000'000), ReportShrink()};
+                                ReportErase(grown, "a million blocks", 1'000'000),
+                                ReportHit(),
+                                ReportAllBesideWriter(4096, 1 << 16),
+                                ReportAllBesideWriter(1 << 20, 256),
+                                ReportShrink()};
   return std::ranges::count(within_bounds, false) == 0 ? 0 : 1;
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);

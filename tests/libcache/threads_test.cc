@@ -231,7 +231,8 @@ bool HitsWhileLocked(const char* policy, std::chrono::milliseconds patience) {
   const Trap trap;
   const std::jthread writer([&] { blkcache_insert(cache.handle(), 0, 2, Trap::page); });
   while (!Trap::sprung) std::this_thread::yield();
-  auto reader = std::async([&] { EXPECT_TRUE(cache.Version(0) && cache.Pin(0, 1)); });
+  auto reader =
+      std::async([&] { EXPECT_TRUE(cache.Contains(0, 0) && cache.Version(0) && cache.Pin(0, 1)); });
   const bool finished = reader.wait_for(patience) == std::future_status::ready;
   Trap::open = true;
   return finished;

@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 
 #include <atomic>
+#include <future>
 #include <thread>
 
 #include "tests/libcache/cache_fixture.h"
@@ -96,6 +97,122 @@ TEST(Waiting, APutDoesNotWaitForAWholeErase) {
     eraser.join();
     EXPECT_LT(policy.erased_before_admission, kBlocks / 2);
     EXPECT_EQ(cache.Counters().resident, 1U);
+  }
+}
+
+// A policy for a cache that never fills, which calls `in_update` under the shard's lock.
+struct UpdateHook {
+  TestCache MakeCache(size_t capacity, uint32_t shards = 1) {
+    blkcache_policy policy = BLKCACHE_POLICY_INIT;
+    policy.context = this;
+    policy.resize = [](void* context, void** state, size_t) {
+      *state = context;
+      return 0;
+    };
+    policy.hit = [](void* state, uint32_t) { static_cast<UpdateHook*>(state)->in_update(); };
+    policy.admit = [](void*, uint32_t, uint32_t, uint64_t) {};
+    policy.erase = [](void*, uint32_t) {};
+    policy.evict = [](void*) { return uint32_t{0}; };
+    policy.move = [](void*, uint32_t, uint32_t) {};
+    blkcache_options options = Options(capacity, nullptr, shards);
+    options.custom_policy = &policy;
+    return TestCache(options);
+  }
+
+  std::function<void()> in_update;
+};
+
+// How many slow updates the writers get through during `call`. They sleep in each, which lets the
+// caller run on a busy machine too, and they give up after 1,000.
+int UpdatesDuring(int writers, uint32_t shards, auto call) {
+  std::atomic<int> updates = 0;
+  UpdateHook hook{[&] {
+    std::this_thread::sleep_for(1ms);
+    ++updates;
+  }};
+  TestCache cache = hook.MakeCache(4096, shards);
+  cache.Fill(0, 1000);
+  const CheckedBlock block(0, 0);
+  std::vector<std::jthread> threads(static_cast<size_t>(writers));
+  for (std::jthread& thread : threads) {
+    thread = std::jthread([&](const std::stop_token& stop) {
+      while (!stop.stop_requested() && updates < 1000) blkcache_put(cache.handle(), 0, 0, &block);
+    });
+  }
+  while (updates < 3) std::this_thread::yield();
+  return std::async(std::launch::async,
+                    [&] {
+                      // Otherwise a waiter that is woken on the writer's core may push it aside,
+                      // and so get in.
+                      const sched_param no_priority{};
+                      sched_setscheduler(0, SCHED_BATCH, &no_priority);
+                      const int before = updates;
+                      call(cache);
+                      return updates - before;
+                    })
+      .get();
+}
+
+TEST(Waiting, AWaiterGetsItsTurnAmongBusyWriters) {
+  for (const int writers : {1, 3}) {
+    const auto add_some = [](TestCache& cache) {
+      for (uint64_t key = 1000; key < 1010; ++key) {
+        cache.Add(key);
+        std::this_thread::sleep_for(500us);  // for a writer to take the lock back
+      }
+    };
+    EXPECT_LT(UpdatesDuring(writers, 1, add_some), 500) << writers;
+  }
+}
+
+TEST(Waiting, AnEraseOrAShrinkGetsItsTurnsBesideABusyWriter) {
+  for (const uint32_t shards : {1, 4}) {
+    EXPECT_LT(UpdatesDuring(1, shards, [](TestCache& cache) { cache.EraseRange(0, 1, 999); }), 300);
+    EXPECT_LT(UpdatesDuring(1, shards, [](TestCache& cache) { cache.EraseDisk(1); }), 300);
+    EXPECT_LT(UpdatesDuring(1, shards, [](TestCache& cache) { cache.Resize(2048); }), 300);
+  }
+}
+
+// Takes over from a Trap that has sprung, and that will put the old handler back.
+class SecondTrap {
+ public:
+  SecondTrap() {
+    open = false;
+    page = mmap(nullptr, 4096, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    struct sigaction action = {};
+    action.sa_handler = [](int) {
+      while (!open) usleep(100);
+      mprotect(page, 4096, PROT_READ);
+    };
+    sigaction(SIGSEGV, &action, nullptr);
+  }
+  ~SecondTrap() { munmap(page, 4096); }
+
+  static inline void* page;
+  static inline std::atomic<bool> open;
+};
+
+// A hit meets a write to its block. Behind that write, another is already waiting for the lock.
+TEST(Promise7, AHitThatMetAWriteToItsBlockWaitsForNoOther) {
+  for (const bool pins : {false, true}) {
+    TestCache cache(Options(8));
+    cache.Fill(0, 2);
+    const Trap trap;
+    const std::jthread own([&] { blkcache_update(cache.handle(), 0, 0, Trap::page); });
+    while (!Trap::sprung) std::this_thread::yield();
+    const SecondTrap second_trap;
+    const std::jthread other([&] { blkcache_update(cache.handle(), 0, 1, SecondTrap::page); });
+    std::this_thread::sleep_for(20ms);
+    auto hit = std::async(std::launch::async, [&] {
+      CheckedBlock block;
+      return pins ? !!cache.Pin(0, 0)
+                  : blkcache_lookup(cache.handle(), 0, 0, &block) == BLKCACHE_OK;
+    });
+    std::this_thread::sleep_for(20ms);
+    Trap::open = true;
+    EXPECT_EQ(hit.wait_for(5s), std::future_status::ready);
+    SecondTrap::open = true;
+    EXPECT_TRUE(hit.get());
   }
 }
 

@@ -13,11 +13,24 @@ namespace {
 // No caller sees this status: a write to the block overlapped the attempt.
 constexpr auto kRaced = static_cast<blkcache_status>(7);
 
-// After this many, a lookup queues for the lock, or a stream of writes could starve it.
-constexpr int kTriesWithoutLock = 64;
+// Each lost try is another write to that very block. After this many, a lookup queues for the lock,
+// or a stream of them could starve it.
+constexpr int kTriesWithoutLock = 16;
 
 // With this many pins a block gets no light ones, so that the limit is exact.
 constexpr uint32_t kCrowded = BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned * ThreadRow::kCells;
+
+// Sits out the write to the block that is running, if one is. Waiting for the lock instead would
+// mean waiting for the writes to other blocks that are queued too.
+[[gnu::noinline]] void AwaitWrite(const Level& level, const Address& address) {
+  const Sighting first = level.Search(address);
+  Backoff backoff;
+  for (Sighting now = first; now.kind == Sighting::kUnsure && now.ref.header == first.ref.header &&
+                             now.state.SameVersion(first.state);
+       now = level.Search(address)) {
+    backoff.Wait();
+  }
+}
 
 struct CopyOut {
   blkcache_status operator()(const Level& level, const Sighting& sighting, Warmth warmth) const {
@@ -92,7 +105,7 @@ blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
   const bool needs_lock = !policy_.marks_hits && warmth == Warmth::kWarm;
   for (int tries = 0; !needs_lock && tries < kTriesWithoutLock; ++tries) {
     if (const auto status = TryLevels(address, use, warmth, false); status != kRaced) return status;
-    PauseBriefly();
+    for (const Tier& tier : tiers_) AwaitWrite(*tier.level, address);
   }
   const std::lock_guard guard(locks_[address.shard]);
   return TryLevels(address, use, warmth, true);
@@ -194,6 +207,9 @@ Engine::Place Engine::Holding(const void* data) const {
 
 bool Engine::Peek(Key key, void* out) {
   const Address address = locks_.AddressOf(key);
+  for (const Tier& tier : tiers_) {
+    if (out == nullptr && tier.level->Search(address).kind == Sighting::kFound) return true;
+  }
   const std::lock_guard guard(locks_[address.shard]);
   const std::byte* bytes = FindLocked(address);
   if (bytes != nullptr && out != nullptr) std::memcpy(out, bytes, block_size_);

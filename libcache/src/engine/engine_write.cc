@@ -1,8 +1,45 @@
 // Insertions, updates and erases.
 
+#include <algorithm>
+#include <utility>
+
 #include "libcache/src/engine/engine.h"
 
 namespace blk::engine {
+namespace {
+
+// A run of keys sorted by shard, so that each lock is waited for once and not for every key.
+class KeysByShard {
+ public:
+  static constexpr Key kMost = 1024;
+
+  KeysByShard(const ShardLocks& locks, Key first, Key count) : first_(first) {
+    std::fill_n(heads_.begin(), locks.count(), kEnd);
+    for (auto offset = static_cast<uint16_t>(count); offset-- > 0;) {
+      const size_t shard = locks.AddressOf(first + offset).shard;
+      if (heads_[shard] == kEnd) shards_[shard_count_++] = static_cast<uint16_t>(shard);
+      next_[offset] = std::exchange(heads_[shard], offset);
+    }
+  }
+
+  std::span<const uint16_t> shards() const { return {shards_.data(), shard_count_}; }
+
+  void ForEachIn(size_t shard, auto visit) const {
+    for (uint16_t offset = heads_[shard]; offset != kEnd; offset = next_[offset])
+      visit(first_ + offset);
+  }
+
+ private:
+  static constexpr uint16_t kEnd = UINT16_MAX;
+
+  const Key first_;
+  size_t shard_count_ = 0;
+  std::array<uint16_t, kMaxShards> shards_;  // those that have keys
+  std::array<uint16_t, kMaxShards> heads_;
+  std::array<uint16_t, kMost> next_;
+};
+
+}  // namespace
 
 [[gnu::flatten]] blkcache_status Engine::Write(Key key, const void* data, WriteMode mode,
                                                Warmth warmth) {
@@ -93,14 +130,20 @@ void Engine::OvertakeLocked(const Address& address) {
 }
 
 void Engine::EraseBetween(Key first, Key last) {
+  if (first == last) return (void)Erase(first);
   Turns turns;
   // Looking a key up costs about as much as scanning past two blocks.
   if (last - first < capacity_ / 2) {
-    for (Key offset = 0; offset <= last - first; ++offset) {
-      const Address address = locks_.AddressOf(first + offset);
-      const std::lock_guard guard(locks_[address.shard]);
-      if (offset != 0) turns.MayPause(locks_[address.shard]);
-      EraseLocked(address);
+    const Key count = last - first + 1;
+    for (Key done = 0; done < count; done += KeysByShard::kMost) {
+      const KeysByShard keys(locks_, first + done, std::min(count - done, KeysByShard::kMost));
+      for (const size_t shard : keys.shards()) {
+        const std::lock_guard guard(locks_[shard]);
+        keys.ForEachIn(shard, [&](Key key) {
+          turns.MayPause(locks_[shard]);
+          EraseLocked(locks_.AddressOf(key));
+        });
+      }
     }
     return;
   }
