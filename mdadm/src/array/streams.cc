@@ -25,7 +25,8 @@ uint64_t SlackFor(jbod::Extent request) { return kSlackInRequests * request.size
 
 Streams::Advice Streams::Follow(jbod::Extent request, Kind kind) {
   Advice advice = Join(request, kind);
-  if (TouchTrails(request, advice.stream)) advice.treatment = kAllCold;
+  if (watched_trails_.load(kRelaxed) != 0 && TouchTrails(request, advice.stream))
+    advice.treatment = kAllCold;
   return advice;
 }
 
@@ -36,7 +37,7 @@ Streams::Advice Streams::Start(jbod::Extent request, Kind kind) {
   return advice;
 }
 
-Streams::Advice Streams::Join(jbod::Extent request, Kind kind) {
+inline Streams::Advice Streams::Join(jbod::Extent request, Kind kind) {
   const uint64_t slack = SlackFor(request);
   // Of two that are equally strong, the one behind is the other's second pass.
   const auto rank = [this](size_t i) {
@@ -80,7 +81,7 @@ Streams::Advice Streams::Replace(jbod::Extent request, Kind kind) {
 }
 
 // Whether the request is some stream's own second touch.
-bool Streams::TouchTrails(jbod::Extent request, const Stream* lengthened) {
+[[gnu::noinline]] bool Streams::TouchTrails(jbod::Extent request, const Stream* lengthened) {
   bool is_own = false;
   for (uint32_t left = watched_trails_.load(kRelaxed); left != 0; left &= left - 1) {
     const auto index = static_cast<size_t>(std::countr_zero(left));
