@@ -111,10 +111,14 @@ typedef struct blkcache_options {
   /* Each level's share of the capacity, rounded down. All 0 for a single level. */
   uint32_t level_percent[BLKCACHE_LEVEL_COUNT];
   const blkcache_policy* custom_policy; /* in place of `policy`; copied */
+  uint64_t flags;                       /* 0, or the flag below */
 } blkcache_options;
 
+/* Leave the cached blocks out of core dumps, for their size or their secrets: MADV_DONTDUMP. */
+#define BLKCACHE_NO_CORE_DUMP UINT32_C(4)
+
 #define BLKCACHE_OPTIONS_INIT \
-  { sizeof(blkcache_options), 0, 4096, NULL, 0, {0, 0, 0}, NULL }
+  { sizeof(blkcache_options), 0, 4096, NULL, 0, {0, 0, 0}, NULL, 0 }
 
 typedef struct blkcache blkcache;
 

@@ -1,6 +1,7 @@
 #include "libcache/src/mapping.h"
 
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -10,7 +11,6 @@
 namespace blk {
 namespace {
 
-constexpr size_t kHugePageSize = size_t{2} << 20;
 constexpr int kDontNeedLocked = 24;  // MADV_DONTNEED_LOCKED, which older headers lack
 
 size_t Misalignment(const std::byte* address, size_t alignment) {
@@ -61,11 +61,30 @@ Mapping Mapping::Closed(size_t size) {
   return mapping;
 }
 
+bool Mapping::HasAddressesFor(size_t size) {
+  void* start = mmap(nullptr, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return start != MAP_FAILED && munmap(start, size) == 0;
+}
+
 void Mapping::Open(std::byte* begin, std::byte* end) {
   if (begin >= end) return;
   begin = AlignDown(begin, PageSize());
   if (mprotect(begin, static_cast<size_t>(end - begin), PROT_READ | PROT_WRITE) != 0) {
     throw std::bad_alloc();
+  }
+}
+
+// Only a new mapping drops the commit charge, and it replaces the old one in one step. A sanitizer
+// would take mmap() for a write that races with late lookups. Under a tight ulimit -l it is
+// refused, and then the pages at least leave ulimit -d.
+void Mapping::Close(std::byte* begin, std::byte* end) {
+  begin = AlignUp(begin, PageSize());
+  end = AlignDown(end, PageSize());
+  if (begin >= end) return;
+  const auto size = static_cast<size_t>(end - begin);
+  constexpr long kFlags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED;
+  if (syscall(SYS_mmap, begin, size, long{PROT_READ}, kFlags, -1L, 0L) == -1) {
+    mprotect(begin, size, PROT_READ);
   }
 }
 
@@ -82,6 +101,11 @@ void Mapping::AllowHugePages(std::byte* begin, std::byte* end, bool allow) {
   if (begin >= end) return;
   begin = AlignDown(begin, PageSize());
   madvise(begin, static_cast<size_t>(end - begin), allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+void Mapping::LeaveOutOfCoreDumps(std::byte* begin, std::byte* end) {
+  begin = AlignDown(begin, PageSize());
+  madvise(begin, static_cast<size_t>(end - begin), MADV_DONTDUMP);
 }
 
 size_t Mapping::PageSize() { return static_cast<size_t>(sysconf(_SC_PAGESIZE)); }

@@ -21,8 +21,16 @@ class Mapping {
   std::byte* data() const { return data_; }
   size_t size() const { return size_; }
 
-  // Makes usable, for good, the pages that hold a byte of [begin, end). Throws std::bad_alloc.
+  // Whether the process may have so many more addresses, which count against ulimit -v and -l.
+  static bool HasAddressesFor(size_t size);
+
+  // Makes usable the pages that hold a byte of [begin, end). Throws std::bad_alloc.
   static void Open(std::byte* begin, std::byte* end);
+
+  // Undoes Open() for the pages that lie wholly in [begin, end), so that they count no longer
+  // against ulimit -d and the system's commit limit. Nothing may need their bytes, and they stay
+  // readable. They lose any advice that they were given.
+  static void Close(std::byte* begin, std::byte* end);
 
   // Returns the pages that lie wholly in [begin, end) to the system. They stay readable, since a
   // lookup that takes no lock may still be on its way there. False if they kept their bytes.
@@ -32,6 +40,9 @@ class Mapping {
   // its 511 neighbours.
   static void AllowHugePages(std::byte* begin, std::byte* end, bool allow);
 
+  static void LeaveOutOfCoreDumps(std::byte* begin, std::byte* end);
+
+  static constexpr size_t kHugePageSize = size_t{2} << 20;
   static size_t PageSize();
   static size_t RoundUpToPage(size_t size) { return (size + PageSize() - 1) & ~(PageSize() - 1); }
 

@@ -33,6 +33,7 @@ blkcache_status ReadOptions(const blkcache_options& given, engine::Config& confi
   const auto copy = ReadSized(&given);
   if (!copy) return BLKCACHE_ERROR_ARGUMENT;
   const blkcache_options& options = *copy;
+  if ((options.flags & ~uint64_t{BLKCACHE_NO_CORE_DUMP}) != 0) return BLKCACHE_ERROR_ARGUMENT;
   if (!IsValidCapacity(options.capacity)) return BLKCACHE_ERROR_CAPACITY;
   if (options.block_size < 1 || options.block_size > BLKCACHE_MAX_BLOCK_SIZE) {
     return BLKCACHE_ERROR_BLOCK_SIZE;
@@ -40,6 +41,7 @@ blkcache_status ReadOptions(const blkcache_options& given, engine::Config& confi
   config.capacity = options.capacity;
   config.block_size = options.block_size;
   config.shards = options.shards;
+  config.in_core_dumps = (options.flags & BLKCACHE_NO_CORE_DUMP) == 0;
 
   auto& percent = config.level_percent;
   std::copy_n(options.level_percent, percent.size(), percent.begin());

@@ -1,6 +1,7 @@
 blkcache_add_test(cache_test
   SOURCES classic_cache_test.cc cold_test.cc engine_model_test.cc fill_test.cc handle_api_test.cc
-          index_test.cc live_hit_counts_test.cc sharding_test.cc
+          index_test.cc live_hit_counts_test.cc pinned_hits_test.cc resize_hits_test.cc
+          sharding_test.cc
   LINKS blkcache::cache tester_readers)
 blkcache_add_test(cache_threads_test
   SOURCES cancel_test.cc fill_threads_test.cc hit_path_test.cc threads_test.cc waiting_test.cc
@@ -8,7 +9,8 @@ blkcache_add_test(cache_threads_test
 blkcache_add_test(cache_memory_test SOURCES memory_test.cc LINKS blkcache::cache_static THREADED)
 target_link_options(cache_memory_test PRIVATE LINKER:--wrap=mmap,--wrap=munmap,--wrap=mprotect)
 # Not under TSan, whose shadow memory would count as the cache's.
-blkcache_add_test(cache_resident_test SOURCES resident_memory_test.cc LINKS blkcache::cache_static)
+blkcache_add_test(cache_resident_test SOURCES memory_limits_test.cc resident_memory_test.cc
+                  LINKS blkcache::cache_static)
 target_link_options(cache_resident_test PRIVATE LINKER:--wrap=madvise)
 
 add_executable(custom_policy ${PROJECT_SOURCE_DIR}/examples/custom_policy.c)

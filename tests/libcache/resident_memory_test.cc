@@ -114,6 +114,16 @@ TEST_P(LockedMemory, FollowsTheCapacity) {
   EXPECT_LE(ResidentMiB() - start, 83);
 }
 
+TEST(Promise4, ASmallCacheTakesNoHugePageForItsFirstBlock) {
+  for (const size_t block_size : {4096, 65536}) {
+    const std::vector<std::byte> block(block_size, std::byte{1});
+    const int64_t start = ResidentMiB();
+    std::vector<blk::Cache> caches;
+    for (int i = 0; i < 200; ++i) caches.emplace_back(1024, block_size).Put(0, 0, block);
+    EXPECT_LT(ResidentMiB() - start, 200 / 4) << block_size;
+  }
+}
+
 TEST(Promise4, AnEmptyCacheTakesNextToNothing) {
   for (const char* policy : AllPolicies()) {
     const int64_t start = ResidentMiB();

@@ -36,8 +36,9 @@ Engine::Engine(const Config& config)
       pending_loads_(locks_.count()) {
   for (size_t id = BLKCACHE_LEVEL_COUNT; id-- > 0;) {
     if (config.level_percent[id] == 0) continue;
-    tiers_.push_back({std::make_unique<Level>(locks_, rows_, policy_, block_size_), id,
-                      config.level_percent[id]});
+    tiers_.push_back(
+        {std::make_unique<Level>(locks_, rows_, policy_, block_size_, config.in_core_dumps), id,
+         config.level_percent[id]});
   }
   if (policy_.marks_hits && tiers_.front().id == BLKCACHE_LEVEL_BASE) {
     only_level_ = tiers_.front().level.get();

@@ -25,6 +25,7 @@ struct Config {
   PolicyKind policy;
   size_t shards;  // 0 to choose
   std::array<uint32_t, BLKCACHE_LEVEL_COUNT> level_percent;
+  bool in_core_dumps;
 };
 
 class Engine {

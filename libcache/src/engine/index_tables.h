@@ -8,6 +8,7 @@
 #include <atomic>
 #include <bit>
 #include <forward_list>
+#include <utility>
 
 #include "libcache/src/index.h"
 #include "libcache/src/mapping.h"
@@ -33,12 +34,21 @@ class IndexTable {
 
   Index::Bucket* buckets() const { return reinterpret_cast<Index::Bucket*>(memory_.data()); }
 
+  void Open(size_t bytes) {
+    const bool is_large = bytes > Mapping::kHugePageSize / 2;
+    Mapping::AllowHugePages(memory_.data(), memory_.data() + memory_.size(), is_large);
+    Mapping::Open(memory_.data(), memory_.data() + bytes);
+  }
+
   void Clear() {
     const size_t used = Mapping::RoundUpToPage(bucket_count_ * sizeof(Index::Bucket));
-    if (!Mapping::Release(memory_.data(), memory_.data() + memory_.size())) {
+    if (!Mapping::Release(memory_.data(), memory_.data() + used)) {
       std::fill_n(memory_.data(), used, std::byte{0});
     }
+    Close();
   }
+
+  void Close() { Mapping::Close(memory_.data(), memory_.data() + memory_.size()); }
 
   std::atomic<uint32_t> bucket_count_ = 0;
   const int shard_bits_;
@@ -54,13 +64,13 @@ class IndexTables {
   // Readies an empty table besides the current one. Throws std::bad_alloc.
   const IndexTable& PrepareNext(size_t shards, uint32_t buckets_per_shard) {
     const size_t bytes = shards * buckets_per_shard * sizeof(Index::Bucket);
-    next_ = nullptr;
     for (IndexTable& table : tables_) {
       if (&table != current_ && table.memory_.size() >= bytes) next_ = &table;
     }
     // Powers of two bound the addresses held, whatever the sequence of sizes.
-    if (next_ == nullptr) next_ = &tables_.emplace_front(shards, std::bit_ceil(bytes));
-    Mapping::Open(next_->memory_.data(), next_->memory_.data() + bytes);
+    next_is_new_ = next_ == nullptr;
+    if (next_is_new_) next_ = &tables_.emplace_front(shards, std::bit_ceil(bytes));
+    next_->Open(bytes);
     next_->bucket_count_.store(static_cast<uint32_t>(shards * buckets_per_shard),
                                std::memory_order_relaxed);
     return *next_;
@@ -68,13 +78,20 @@ class IndexTables {
 
   void RetireCurrent() {
     current_->Clear();
-    current_ = next_;
+    current_ = std::exchange(next_, nullptr);
+  }
+
+  // Undoes a PrepareNext() whose table was never used, if there is one.
+  void DropNext() {
+    if (next_ != nullptr) next_is_new_ ? tables_.pop_front() : next_->Close();
+    next_ = nullptr;
   }
 
  private:
   std::forward_list<IndexTable> tables_;
   IndexTable* current_ = &tables_.emplace_front(1, 0);
   IndexTable* next_ = nullptr;
+  bool next_is_new_ = false;
 };
 
 }  // namespace blk::engine

@@ -6,9 +6,10 @@
 
 namespace blk::engine {
 
-Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size_t block_size)
+Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size_t block_size,
+             bool in_core_dumps)
     : mark_ceiling_(policy.mark_ceiling),
-      slab_(block_size),
+      slab_(block_size, in_core_dumps),
       views_(locks.count()),
       policy_kind_(policy),
       locks_(locks),
@@ -105,7 +106,7 @@ bool Level::Update(const Address& address, SlotRef present, const Part& part, Wa
     Relocate(address, present, slot, part);
   }
   if (warmth == Warmth::kCold) return true;
-  if (now.cold()) {
+  if (slab_.At(slot).header->state().cold()) {  // making room may have parked it
     Warm(address, slab_.At(slot));
   } else {
     shards_[address.shard].policy.Visit([&](auto& policy) { policy.Updated(slot, slab_); });
@@ -172,10 +173,12 @@ LevelTotals Level::Totals() {
     const std::lock_guard guard(locks_[shard]);
     totals.resident += shards_[shard].blocks - shards_[shard].reserved;
     totals.evictions += shards_[shard].evictions;
+    totals.metadata_bytes +=
+        shards_[shard].policy.Visit([](auto& policy) { return policy.HeapBytes(); });
   }
   totals.block_bytes = pool_.SlotsInUse() * slab_.block_size();
-  totals.metadata_bytes = sizeof(Level) + shards_.size() * (sizeof(Shard) + sizeof(View)) +
-                          pool_.MostSlotsEver() * sizeof(SlotHeader) + index_and_policy_bytes_;
+  totals.metadata_bytes += sizeof(Level) + shards_.size() * (sizeof(Shard) + sizeof(View)) +
+                           pool_.MostSlotsEver() * sizeof(SlotHeader) + index_and_node_bytes_;
   return totals;
 }
 

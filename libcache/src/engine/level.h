@@ -6,6 +6,11 @@
 // Cold blocks wait in a queue beside the policy, and go before any of its blocks. But a short
 // queue is passed over by cold arrivals, and by the few warm ones that follow each. Otherwise every
 // miss would evict the block that read-ahead has next in line, and so cause the next miss.
+//
+// A victim that is pinned is parked, and turns cold: the policy has evicted it, and has it back
+// only if it is used again. To the policy, pins then look just like a smaller cache. It is sized
+// for the shard less a PinAllowance, and while parked blocks leave part of that unused, its other
+// victims wait there in the cold queue.
 
 #pragma once
 
@@ -16,6 +21,7 @@
 #include "libcache/src/engine/any_policy.h"
 #include "libcache/src/engine/cold_queue.h"
 #include "libcache/src/engine/index_tables.h"
+#include "libcache/src/engine/pin_allowance.h"
 #include "libcache/src/engine/shard_locks.h"
 #include "libcache/src/engine/shard_set.h"
 #include "libcache/src/engine/slab.h"
@@ -59,7 +65,8 @@ struct LevelTotals {
 class Level {
  public:
   // Holds nothing until a LevelResize gives it a capacity. Throws std::bad_alloc.
-  Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size_t block_size);
+  Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size_t block_size,
+        bool in_core_dumps);
 
   // These need no lock.
 
@@ -182,6 +189,11 @@ class Level {
 
     uint32_t evictable() const { return blocks - parked; }
 
+    void FitPolicy() {
+      const uint32_t room = policy_capacity - std::min(for_pins.blocks(), policy_capacity - 1);
+      policy.Visit([&](auto& chosen) { chosen.SetCapacity(room); });
+    }
+
     // One that pins hold above its share keeps some blocks to evict, or it would need every lock.
     bool CanRepay(const Shard& lender) const {
       return blocks > fair_share && evictable() > lender.evictable();
@@ -196,8 +208,10 @@ class Level {
     Slot slot_bound = 0;      // new blocks go below it
     uint32_t last_asked = 0;  // for a slot, of the other shards
     uint32_t cold_grace = 0;  // how many more warm arrivals pass over a short cold queue
+    PinAllowance for_pins;
     uint64_t evictions = 0;
     ColdQueue cold;
+    uint32_t policy_capacity = 1;  // with no pins
     WaitList fill_waiters;
     AnyPolicy policy;
   };
@@ -215,6 +229,9 @@ class Level {
   Slot Reclaim(size_t shard);
   Slot Evict(size_t shard, std::optional<Warmth> arrival = std::nullopt);
   Slot ChooseVictim(Shard& shard, std::optional<Warmth> arrival);
+  void KeepAllowanceFilled(Shard& shard);
+  // Parks a pinned victim. Any other is given the state `otherwise` makes, and the result is false.
+  bool ParkIfPinned(Shard& shard, const SlotRef& victim, auto otherwise);
   size_t MostEvictableShard() const;
 
   // SlotHeader::Change(), for a `change` that must know of every pin.
@@ -245,7 +262,7 @@ class Level {
   size_t capacity_ = 0;
   IndexTables tables_;
   Mapping nodes_;
-  std::atomic<size_t> index_and_policy_bytes_ = 0;
+  std::atomic<size_t> index_and_node_bytes_ = 0;
 
   ShardSet borrowers_;  // includes every shard that is above its fair share, unless by pins
   alignas(64) SlotPool pool_;

@@ -84,20 +84,46 @@ Slot Level::ChooseVictim(Shard& shard, std::optional<Warmth> arrival) {
   return shard.policy.Visit([&](auto& policy) { return policy.Evict(slab_); });
 }
 
+// Parking takes a pinned block out of the order, so it is passed over once, not at every miss.
+bool Level::ParkIfPinned(Shard& shard, const SlotRef& victim, auto otherwise) {
+  // A user's own policy is promised its pinned victims back, and cannot be told of less room.
+  const bool built_in = !policy_kind_.callbacks;
+  const SlotState state = ChangeKnowingPins(victim, [&](SlotState seen) {
+    if (seen.pins() == 0) [[likely]]
+      return otherwise(seen);
+    return seen.In(Phase::kParked).WithCold(built_in || seen.cold());
+  });
+  if (state.phase() != Phase::kParked) [[likely]]
+    return false;
+  ++shard.parked;
+  if (built_in && shard.for_pins.NoteParked(shard.parked)) shard.FitPolicy();
+  return true;
+}
+
+// Two steps for each eviction catch up with the allowance, and bound the time of a miss.
+[[gnu::noinline]] void Level::KeepAllowanceFilled(Shard& shard) {
+  for (int steps = 0; steps < 2; ++steps) {
+    const uint32_t outside = shard.parked + shard.cold.size();
+    if (outside >= std::min(shard.for_pins.blocks(), shard.blocks)) return;
+    const Slot victim = shard.policy.Visit([&](auto& policy) { return policy.Evict(slab_); });
+    const auto turn_cold = [](SlotState seen) { return seen.WithCold(true); };
+    if (!ParkIfPinned(shard, slab_.At(victim), turn_cold)) shard.cold.PushBack(victim);
+  }
+}
+
 Slot Level::Evict(size_t shard, std::optional<Warmth> arrival) {
   Shard& own = shards_[shard];
-  // Parking takes a pinned block out of the order, so it is passed over once, not at every miss.
-  for (; own.parked < own.blocks; ++own.parked) {
+  while (own.parked < own.blocks) {
     const SlotRef victim = slab_.At(ChooseVictim(own, arrival));
-    const SlotState state = ChangeKnowingPins(victim, [](SlotState seen) {
-      return seen.In(seen.pins() == 0 ? Phase::kHidden : Phase::kParked);
-    });
-    if (state.phase() == Phase::kHidden) {
-      IndexOf(shard).Erase(IndexHash(victim.header->key()), victim.slot);
-      --own.blocks;
-      ++own.evictions;
-      return victim.slot;
+    if (ParkIfPinned(own, victim, [](SlotState seen) { return seen.In(Phase::kHidden); })) continue;
+    IndexOf(shard).Erase(IndexHash(victim.header->key()), victim.slot);
+    --own.blocks;
+    ++own.evictions;
+    if (own.for_pins.blocks() != 0) [[unlikely]] {
+      if (own.for_pins.NoteEviction(own.parked, own.blocks)) own.FitPolicy();
+      if (own.for_pins.blocks() > own.parked) KeepAllowanceFilled(own);
     }
+    return victim.slot;
   }
   return kNoSlot;
 }

@@ -16,9 +16,9 @@ policy::Sizing ShardSizing(size_t capacity, size_t shards) {
 
 LevelResize::LevelResize(Level& level, size_t capacity)
     : level_(level),
+      finish_(&level),
       capacity_(capacity),
       sizing_(ShardSizing(capacity, level.shards_.size())),
-      extent_(level.slab_.AllocateUpTo(capacity)),
       nodes_(capacity * level.policy_kind_.node_size),
       quotas_(level.shards_.size()) {
   const size_t shards = level.shards_.size();
@@ -29,18 +29,24 @@ LevelResize::LevelResize(Level& level, size_t capacity)
 
   policies_.reserve(shards);
   for (size_t shard = 0; shard < shards; ++shard) {
-    AnyPolicy& next = policies_.emplace_back(level.policy_kind_, nodes_.data(), capacity, sizing_);
-    bytes_ += next.Visit([](auto& policy) { return policy.HeapBytes(); });
+    policies_.emplace_back(level.policy_kind_, nodes_.data(), capacity, sizing_);
     const std::lock_guard guard(level.locks_[shard]);
     level.shards_[shard].policy.Reserve(capacity);
   }
+  level.pool_.BeginResize();
+  extent_ = level.slab_.AllocateUpTo(capacity);  // last, as it sees what addresses are left
+}
+
+void LevelResize::Finish::operator()(Level* level) const {
+  level->tables_.DropNext();
+  level->pool_.EndResize();
 }
 
 void LevelResize::Run() {
   const size_t shards = level_.shards_.size();
   const bool shrinking = capacity_ < level_.capacity_;
   if (extent_) level_.slab_.Add(std::move(extent_));
-  level_.slab_.KeepHugePagesBelow(capacity_);
+  level_.slab_.AdviseSystem(capacity_);
   if (shrinking) {
     level_.pool_.SetLimit(capacity_);
     ChooseQuotas();
@@ -55,13 +61,8 @@ void LevelResize::Run() {
   level_.tables_.RetireCurrent();
   std::swap(level_.nodes_, nodes_);
   level_.capacity_ = capacity_;
-  level_.index_and_policy_bytes_ = bytes_;
-
-  if (shrinking) {
-    level_.pool_.ReleaseAboveLimit();
-  } else {
-    level_.pool_.SetLimit(capacity_);
-  }
+  level_.index_and_node_bytes_ = bytes_;
+  if (!shrinking) level_.pool_.SetLimit(capacity_);
 }
 
 // Evicts no more than it must, and only from shards that hold more than an equal share.
@@ -142,6 +143,8 @@ void LevelResize::Rebuild(size_t shard) {
                 nodes_.data() + slot * node_size);
   });
   own.policy.ChangeInto(policies_[shard]);
+  own.policy_capacity = static_cast<uint32_t>(sizing_.capacity);
+  own.FitPolicy();
   own.cold.UseNodes(nodes_.data(), node_size);
   own.max_blocks = own.grow_until = static_cast<uint32_t>(sizing_.max_blocks);
   own.fair_share = static_cast<uint32_t>(capacity_ / level_.shards_.size());

@@ -20,6 +20,11 @@ class LevelResize {
   void Run();
 
  private:
+  // Returns whatever memory the level does not need, whether or not the resize has run.
+  struct Finish {
+    void operator()(Level* level) const;
+  };
+
   void ChooseQuotas();
   void EvictDownToQuota(size_t shard);
   void EvictOne(size_t shard);
@@ -27,6 +32,7 @@ class LevelResize {
   void Rebuild(size_t shard);
 
   Level& level_;
+  std::unique_ptr<Level, Finish> finish_;
   const size_t capacity_;
   const policy::Sizing sizing_;
   std::unique_ptr<Slab::Extent> extent_;

@@ -7,6 +7,9 @@
 namespace blk::engine {
 namespace {
 
+// An extent of fewer slots starts in small pages, or its first block would take 2 MiB.
+constexpr size_t kSlotsWorthAHugeStart = 32768;
+
 // Modulo 2^64, by Newton's method: each step doubles the correct bits, of which there are 3 at
 // first.
 uint64_t InverseOfOdd(uint64_t odd) {
@@ -17,24 +20,31 @@ uint64_t InverseOfOdd(uint64_t odd) {
 
 }  // namespace
 
-Slab::Slab(size_t block_size)
+Slab::Slab(size_t block_size, bool in_core_dumps)
     : block_size_(block_size),
       size_shift_(std::countr_zero(block_size)),
-      odd_size_inverse_(InverseOfOdd(block_size >> size_shift_)) {}
+      odd_size_inverse_(InverseOfOdd(block_size >> size_shift_)),
+      in_core_dumps_(in_core_dumps) {}
 
 std::unique_ptr<Slab::Extent> Slab::AllocateUpTo(size_t slots) const {
   const Slot first = extents_ ? extents_->first + extents_->count : 0;
-  if (extents_) OpenUpTo(*extents_, slots);
+  for (const Extent* extent = extents_.get(); extent != nullptr; extent = extent->older.get()) {
+    OpenUpTo(*extent, slots);
+  }
   if (slots <= first) return nullptr;
+  return MakeExtent(first, static_cast<Slot>(slots + SpareSlots(first, slots)), slots);
+}
 
-  // The spare slots are only addresses, and keep many small steps from making a long chain.
-  if (const Slot with_spare = first + first / 2; with_spare > slots) {
-    try {
-      return MakeExtent(first, with_spare, slots);
-    } catch (const std::bad_alloc&) {  // addresses count against ulimit -v and -l too
+// Spare slots are only addresses, and keep many small steps from making a long chain of extents,
+// which every lookup walks. Where addresses are short, they take at most half of what is left.
+size_t Slab::SpareSlots(Slot first, size_t slots) const {
+  const size_t needed = slots - first;
+  for (size_t count = first / 2; count > needed; count /= 2) {
+    if (Mapping::HasAddressesFor(2 * count * (block_size_ + sizeof(SlotHeader)))) {
+      return count - needed;
     }
   }
-  return MakeExtent(first, static_cast<Slot>(slots), slots);
+  return 0;
 }
 
 std::unique_ptr<Slab::Extent> Slab::MakeExtent(Slot first, Slot end, size_t slots) const {
@@ -61,11 +71,28 @@ void Slab::Add(std::unique_ptr<Extent> extent) {
   newest_.store(extents_.get(), std::memory_order_release);
 }
 
-void Slab::KeepHugePagesBelow(size_t limit) const {
+void Slab::AdviseSystem(size_t slots) const {
   for (const Extent* extent = extents_.get(); extent != nullptr; extent = extent->older.get()) {
-    std::byte* const border = extent->blocks + extent->CountBelow(limit) * block_size_;
-    Mapping::AllowHugePages(extent->blocks, border, true);
-    Mapping::AllowHugePages(border, extent->blocks + extent->count * block_size_, false);
+    std::byte* const start = extent->memory.data();
+    std::byte* const end = start + extent->memory.size();
+    const size_t small_start = extent->count < kSlotsWorthAHugeStart ? Mapping::kHugePageSize : 0;
+    std::byte* const huge_end = extent->blocks + extent->CountBelow(slots) * block_size_;
+    std::byte* const huge_begin = start + std::min(small_start, size_t(huge_end - start));
+    Mapping::AllowHugePages(start, huge_begin, false);
+    Mapping::AllowHugePages(huge_begin, huge_end, true);
+    Mapping::AllowHugePages(huge_end, end, false);
+    if (!in_core_dumps_) Mapping::LeaveOutOfCoreDumps(extent->blocks, end);
+  }
+}
+
+void Slab::CloseFrom(size_t first, size_t first_never_used) const {
+  const Extent* extent = newest_.load(std::memory_order_acquire);
+  for (; extent != nullptr; extent = extent->older.get()) {
+    std::byte* const start = extent->memory.data();
+    Mapping::Close(start + extent->CountBelow(first_never_used) * sizeof(SlotHeader),
+                   extent->blocks);
+    Mapping::Close(extent->blocks + extent->CountBelow(first) * block_size_,
+                   start + extent->memory.size());
   }
 }
 

@@ -38,7 +38,7 @@ class Slab {
     }
   };
 
-  explicit Slab(size_t block_size);
+  Slab(size_t block_size, bool in_core_dumps);
 
   size_t block_size() const { return block_size_; }
 
@@ -46,7 +46,7 @@ class Slab {
   // may call these three.
   std::unique_ptr<Extent> AllocateUpTo(size_t slots) const;
   void Add(std::unique_ptr<Extent> extent);
-  void KeepHugePagesBelow(size_t limit) const;
+  void AdviseSystem(size_t slots) const;  // before any more of them are used
 
   // A caller that knows the block size when compiling may give it.
   template <size_t kBlockSize = 0>
@@ -77,6 +77,10 @@ class Slab {
   // take those slots meanwhile. The headers stay, as their versions must never repeat.
   void ReleaseFree(size_t first, size_t last) const;
 
+  // Undoes AllocateUpTo() for the blocks from slot `first` up, which must be free and released; and
+  // for the headers from `first_never_used` up.
+  void CloseFrom(size_t first, size_t first_never_used) const;
+
   // The processor fetches the rest of a large block by itself, once a copy has begun.
   static void PrefetchBlock(const SlotRef& ref, size_t block_size) {
     for (size_t at = 0; at < std::min<size_t>(block_size, 256); at += 64) {
@@ -97,6 +101,7 @@ class Slab {
   }
 
  private:
+  size_t SpareSlots(Slot first, size_t slots) const;
   std::unique_ptr<Extent> MakeExtent(Slot first, Slot end, size_t slots) const;
   void OpenUpTo(const Extent& extent, size_t slots) const;
 
@@ -105,6 +110,7 @@ class Slab {
   // A multiple of the block size is divided by a shift and a multiplication.
   const int size_shift_;
   const uint64_t odd_size_inverse_;
+  const bool in_core_dumps_;
   std::unique_ptr<Extent> extents_;
 };
 

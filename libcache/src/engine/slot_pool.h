@@ -21,17 +21,21 @@ class SlotPool {
   // Requires a hidden slot with no pins.
   void Give(Slot slot);
 
+  // These two enclose every resize, even one that fails. The second returns all memory that the
+  // slots above the limit have, or that was allocated for them; from then on, so does Give().
+  void BeginResize();
+  void EndResize();
+
   // Slots at or above a lowered limit may stay in use, and are not taken again.
   void SetLimit(size_t limit);
-
-  // Ends a shrink. From now on a slot above the limit returns its memory when it is given.
-  void ReleaseAboveLimit();
 
   size_t SlotsInUse();
   size_t MostSlotsEver();
 
  private:
   Slot TakeLocking();
+  Slot EndOfUsed(Slot limit, Slot end) const;
+  void CloseUnused();
   Slot PopFree();
   void PushFree(Slot slot);
 
@@ -41,10 +45,11 @@ class SlotPool {
   Lock lock_;  // guards the rest
   Slot limit_ = 0;
   Slot highest_limit_ = 0;
+  Slot used_end_ = 0;         // at least the limit; all slots from here up are free
   Slot unlisted_ = 0;         // free slots from here up are not on the list
   Slot free_list_ = kNoSlot;  // linked through the headers' keys
   size_t in_use_ = 0;
-  bool shrinking_ = false;
+  bool resizing_ = false;
 };
 
 }  // namespace blk::engine

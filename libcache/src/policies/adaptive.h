@@ -26,8 +26,8 @@
 #pragma once
 
 #include <array>
-#include <bit>
 
+#include "libcache/src/policies/coarse_clock.h"
 #include "libcache/src/policies/ghost_table.h"
 #include "libcache/src/policies/policy.h"
 #include "libcache/src/policies/slot_list.h"
@@ -36,7 +36,7 @@
 namespace blk::policy {
 
 class Adaptive : public Policy {
-  // A coarse time, which wraps after 32 capacities or more. Few ghosts last that long, and a hot
+  // A coarse time, which wraps after 16 capacities or more. Few ghosts last that long, and a hot
   // block that does merely looks busy for a while.
   using Tick = uint16_t;
   enum Queue : uint8_t { kArrivals, kProbation, kHot };
@@ -58,16 +58,21 @@ class Adaptive : public Policy {
         queues_{List(nodes), List(nodes), List(nodes)},
         ghosts_(sizing.capacity * 5 / 2),
         capacity_(Real(sizing.capacity)),
-        tick_shift_(static_cast<int>(std::bit_width(sizing.capacity / kMaxTicksPerCapacity))) {}
+        time_(sizing.capacity, kMaxTicksPerCapacity),
+        hot_evictions_(time_) {}
 
-  void Inherit(const Adaptive& old) {
+  void Inherit(Adaptive& old) {
     for (const Queue queue : {kArrivals, kProbation, kHot}) {
       queues_[queue].Inherit(old.queues_[queue]);
     }
     window_share_ = old.window_share_;
     credit_limit_ = old.credit_limit_;
-    time_ = uint64_t{old.TickOf(old.time_)} << tick_shift_;
+    ghosts_.Inherit(old.ghosts_);
+    time_.Inherit(old.time_);
+    hot_evictions_.Inherit(old.hot_evictions_);
   }
+
+  void SetCapacity(size_t capacity) { capacity_ = Real(capacity); }
 
   size_t HeapBytes() const { return ghosts_.HeapBytes(); }
 
@@ -93,7 +98,7 @@ class Adaptive : public Policy {
     if (earned_hot_ || hot_has_room) {
       Join(kHot, slot, earned_hot_ ? 1 : 0);
     } else {
-      ++time_;
+      time_.Advance();
       Join(kArrivals, slot, 0);
       while (queues_[kArrivals].size() > queues_[kProbation].size()) BeginProbation(slots);
     }
@@ -113,7 +118,8 @@ class Adaptive : public Policy {
     }
     Idlest(slots);
     const Slot slot = queues_[kHot].PopFront();
-    ghosts_.Add(slots.KeyOf(slot), kWasHot | TickOf(++hot_evictions_));
+    hot_evictions_.Advance();
+    ghosts_.Add(slots.KeyOf(slot), kWasHot | TickOf(hot_evictions_));
     return slot;
   }
 
@@ -166,9 +172,9 @@ class Adaptive : public Policy {
     return hits;
   }
 
-  Tick TickOf(uint64_t count) const { return static_cast<Tick>(count >> tick_shift_ & kTickMask); }
-  double Elapsed(uint64_t now, Tick then) const {
-    return Real(static_cast<size_t>((TickOf(now) - then) & kTickMask) << tick_shift_);
+  static Tick TickOf(const CoarseClock& clock) { return clock.now() & kTickMask; }
+  static double Elapsed(const CoarseClock& clock, Tick then) {
+    return Real(clock.EventsIn((clock.now() - then) & kTickMask));
   }
 
   size_t WindowSize() const { return queues_[kArrivals].size() + queues_[kProbation].size(); }
@@ -225,11 +231,10 @@ class Adaptive : public Policy {
   std::array<List, 3> queues_;
   GhostTable ghosts_;
   double capacity_;
-  int tick_shift_;
+  CoarseClock time_;
+  CoarseClock hot_evictions_;
   double window_share_ = kMinShare;
   int credit_limit_ = kMaxCredit;
-  uint64_t time_ = 0;
-  uint64_t hot_evictions_ = 0;
   bool earned_hot_ = false;  // by the block that Missed() announced
 };
 

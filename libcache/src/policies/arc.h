@@ -31,6 +31,15 @@ class Arc : public Policy {
     once_.Inherit(old.once_);
     again_.Inherit(old.again_);
     once_target_ = old.once_target_ / Real(old.capacity_) * Real(capacity_);
+    ghosts_.Inherit(old.ghosts_);
+    SetCapacity(capacity_);
+  }
+
+  void SetCapacity(size_t capacity) {
+    capacity_ = capacity;
+    once_target_ = std::min(once_target_, Real(capacity));
+    while (TrimHistory()) {
+    }
   }
 
   size_t HeapBytes() const { return ghosts_.HeapBytes(); }
@@ -85,15 +94,18 @@ class Arc : public Policy {
   }
 
   // The paper trims before it evicts. Trimming afterwards forgets the same keys, and also copes
-  // with evictions that no miss caused.
-  void TrimHistory() {
+  // with evictions that no miss caused. Returns whether it forgot a key.
+  bool TrimHistory() {
     const size_t seen_once = once_.size() + ghosts_.size(kOnce);
     if (seen_once > capacity_ && ghosts_.size(kOnce) != 0) {
       ghosts_.ForgetOldest(kOnce);
     } else if (seen_once + again_.size() + ghosts_.size(kAgain) > 2 * capacity_ &&
                ghosts_.size(kAgain) != 0) {
       ghosts_.ForgetOldest(kAgain);
+    } else {
+      return false;
     }
+    return true;
   }
 
   Node* nodes_;

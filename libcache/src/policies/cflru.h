@@ -20,11 +20,9 @@ class Cflru : public Policy {
   };
 
   Cflru(Node* nodes, Sizing sizing)
-      : nodes_(nodes),
-        working_(nodes),
-        old_clean_(nodes),
-        old_dirty_(nodes),
-        working_limit_(sizing.capacity - sizing.capacity / 4) {}
+      : nodes_(nodes), working_(nodes), old_clean_(nodes), old_dirty_(nodes) {
+    SetCapacity(sizing.capacity);
+  }
 
   void Inherit(const Cflru& old) {
     working_.Inherit(old.working_);
@@ -32,6 +30,8 @@ class Cflru : public Policy {
     old_dirty_.Inherit(old.old_dirty_);
     Overflow();
   }
+
+  void SetCapacity(size_t capacity) { working_limit_ = capacity - capacity / 4; }
 
   void Hit(Slot slot) {
     Erase(slot);

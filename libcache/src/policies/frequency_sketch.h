@@ -6,8 +6,10 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "libcache/src/key.h"
+#include "libcache/src/policies/policy.h"
 #include "libcache/src/policies/zeroed_array.h"
 
 namespace blk::policy {
@@ -16,6 +18,13 @@ class FrequencySketch {
  public:
   explicit FrequencySketch(size_t entries)
       : lines_(entries * kWordsPerEntry / kWords + 1), period_(entries * kUsesPerEntry) {}
+
+  // False if the old counters are too many or too few to be taken over.
+  bool Inherit(FrequencySketch& old) {
+    if (!IsNearEnough(old.lines_.size(), lines_.size())) return false;
+    std::swap(*this, old);
+    return true;
+  }
 
   size_t HeapBytes() const { return lines_.bytes(); }
 

@@ -5,8 +5,7 @@
 
 #pragma once
 
-#include <bit>
-
+#include "libcache/src/policies/coarse_clock.h"
 #include "libcache/src/policies/ghost_table.h"
 
 namespace blk::policy {
@@ -14,35 +13,38 @@ namespace blk::policy {
 class GhostFilter {
  public:
   explicit GhostFilter(size_t window)
-      : ticks_(window * 2),
-        tick_shift_(static_cast<int>(std::bit_width(window / kMaxWindowTicks))),
-        window_ticks_(static_cast<uint16_t>(window >> tick_shift_)) {}
+      : ticks_(window * 2), added_(window, kMaxWindowTicks), window_(window) {}
+
+  void Inherit(GhostFilter& old) {
+    ticks_.Inherit(old.ticks_);
+    added_.Inherit(old.added_);
+  }
+
+  // No more than at first.
+  void SetWindow(size_t window) { window_ = window; }
 
   size_t HeapBytes() const { return ticks_.HeapBytes(); }
 
   void Prefetch(Key key) { ticks_.Prefetch(key); }
 
   void Add(Key key) {
-    ticks_.Add(key, Now());
-    ++added_;
+    ticks_.Add(key, added_.now());
+    added_.Advance();
   }
 
   // Whether the key was remembered. It no longer is.
   bool Take(Key key) {
     const auto tick = ticks_.Take(key);
-    return tick && static_cast<uint16_t>(Now() - *tick) <= window_ticks_;
+    return tick && static_cast<uint16_t>(added_.now() - *tick) <= added_.TicksIn(window_);
   }
 
  private:
-  // Ticks wrap after 16 windows or more, by when a ghost has long been pushed out of its bucket.
+  // Ticks wrap after 8 windows or more, by when a ghost has long been pushed out of its bucket.
   static constexpr size_t kMaxWindowTicks = 4096;
 
-  uint16_t Now() const { return static_cast<uint16_t>(added_ >> tick_shift_); }
-
   GhostTable ticks_;
-  int tick_shift_;
-  uint16_t window_ticks_;
-  uint64_t added_ = 0;
+  CoarseClock added_;
+  size_t window_;
 };
 
 }  // namespace blk::policy

@@ -27,6 +27,17 @@ class GhostLists {
         never_used_(static_cast<Slot>(limit)),
         lists_(MakeLists(std::make_index_sequence<kLists>())) {}
 
+  // Requires that it is empty. If it has less room, the oldest ghosts are lost.
+  void Inherit(const GhostLists& old) {
+    for (size_t list = 0; list < kLists; ++list) {
+      const List& ghosts = old.lists_[list];
+      for (Slot at = ghosts.front(); at != kNoSlot; at = ghosts.Next(at)) {
+        const Entry& entry = old.entries_[at];
+        Add(entry.key, {list, entry.value_and_list >> kListBits});
+      }
+    }
+  }
+
   size_t HeapBytes() const { return entries_.HeapBytes(); }
 
   size_t size(size_t list) const { return lists_[list].size(); }

@@ -10,8 +10,10 @@
 #include <array>
 #include <bit>
 #include <optional>
+#include <utility>
 
 #include "libcache/src/key.h"
+#include "libcache/src/policies/policy.h"
 #include "libcache/src/policies/zeroed_array.h"
 #include "libcache/src/tag_match.h"
 
@@ -19,15 +21,25 @@ namespace blk::policy {
 
 class GhostTable {
  public:
-  explicit GhostTable(size_t ghosts)
-      : count_(static_cast<uint32_t>(ghosts / kWays + 1)), buckets_(count_) {}
+  explicit GhostTable(size_t ghosts) : buckets_(ghosts / kWays + 1) {}
 
-  size_t HeapBytes() const { return buckets_.bytes(); }
+  // Once small resizes have added up, the old buckets are only searched, until the new ones have
+  // had time to fill. A shrink by more than a third drops them, to return their memory.
+  void Inherit(GhostTable& old) {
+    if (IsNearEnough(old.buckets_.size(), buckets_.size())) {
+      std::swap(*this, old);
+    } else if (old.buckets_.size() <= buckets_.size() * 3 / 2) {
+      std::swap(retired_, old.buckets_);
+      searches_of_retired_ = retired_.size() * kWays;
+    }
+  }
 
-  void Prefetch(Key key) { __builtin_prefetch(&PlaceOf(key).bucket); }
+  size_t HeapBytes() const { return buckets_.bytes() + retired_.bytes(); }
+
+  void Prefetch(Key key) { __builtin_prefetch(&PlaceOf(key, buckets_).bucket); }
 
   void Add(Key key, uint16_t value) {
-    const auto [bucket, fingerprint] = PlaceOf(key);
+    const auto [bucket, fingerprint] = PlaceOf(key, buckets_);
     bucket.low = bucket.low << 8 | fingerprint % 256;
     bucket.high = bucket.high << 8 | fingerprint / 256;
     bucket.values[1] = bucket.values[1] << 16 | bucket.values[0] >> 48;
@@ -36,17 +48,9 @@ class GhostTable {
 
   // Finds and forgets the key.
   std::optional<uint16_t> Take(Key key) {
-    constexpr uint64_t kEveryByte = 0x0101010101010101;
-    const auto [bucket, fingerprint] = PlaceOf(key);
-    const uint64_t differences = (bucket.low ^ fingerprint % 256 * kEveryByte) |
-                                 (bucket.high ^ fingerprint / 256 * kEveryByte);
-    const uint32_t matches = MatchTags(differences, UINT64_MAX, 0);
-    if (matches == 0) return std::nullopt;
-    const auto way = static_cast<unsigned>(std::countr_zero(matches));
-    const uint64_t others = ~(uint64_t{0xff} << 8 * way);
-    bucket.low &= others;
-    bucket.high &= others;
-    return static_cast<uint16_t>(bucket.values[way / 4] >> way % 4 * 16);
+    if (searches_of_retired_ != 0) [[unlikely]]
+      MoveFromRetired(key);
+    return TakeFrom(PlaceOf(key, buckets_));
   }
 
  private:
@@ -66,17 +70,38 @@ class GhostTable {
   };
 
   // Neighbouring blocks get neighbouring buckets, so that one request reads memory in order.
-  Place PlaceOf(Key key) {
+  static Place PlaceOf(Key key, const ZeroedArray<Bucket>& buckets) {
+    const auto count = static_cast<uint32_t>(buckets.size());
     const uint64_t hash = HashKey(key / kNeighbours);
     const auto offset = static_cast<uint32_t>(key % kNeighbours);
-    uint32_t at = BucketOf(hash, count_) + offset;
-    if (at >= count_) [[unlikely]]
-      at %= count_;
-    return {buckets_[at], std::max<uint16_t>(static_cast<uint16_t>(hash + offset), 1)};
+    uint32_t at = BucketOf(hash, count) + offset;
+    if (at >= count) [[unlikely]]
+      at %= count;
+    return {buckets[at], std::max<uint16_t>(static_cast<uint16_t>(hash + offset), 1)};
   }
 
-  uint32_t count_;
+  static std::optional<uint16_t> TakeFrom(Place place) {
+    constexpr uint64_t kEveryByte = 0x0101010101010101;
+    const auto [bucket, fingerprint] = place;
+    const uint64_t differences = (bucket.low ^ fingerprint % 256 * kEveryByte) |
+                                 (bucket.high ^ fingerprint / 256 * kEveryByte);
+    const uint32_t matches = MatchTags(differences, UINT64_MAX, 0);
+    if (matches == 0) return std::nullopt;
+    const auto way = static_cast<unsigned>(std::countr_zero(matches));
+    const uint64_t others = ~(uint64_t{0xff} << 8 * way);
+    bucket.low &= others;
+    bucket.high &= others;
+    return static_cast<uint16_t>(bucket.values[way / 4] >> way % 4 * 16);
+  }
+
+  [[gnu::noinline]] void MoveFromRetired(Key key) {
+    if (const auto value = TakeFrom(PlaceOf(key, retired_))) Add(key, *value);
+    if (--searches_of_retired_ == 0) retired_ = {};
+  }
+
   ZeroedArray<Bucket> buckets_;
+  size_t searches_of_retired_ = 0;  // that are left
+  ZeroedArray<Bucket> retired_;
 };
 
 }  // namespace blk::policy

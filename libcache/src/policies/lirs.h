@@ -24,16 +24,20 @@ class Lirs : public Policy {
   };
 
   Lirs(Node* nodes, Sizing sizing)
-      : nodes_(nodes),
-        hot_(nodes),
-        cold_(nodes),
-        hot_limit_(sizing.capacity - std::max<size_t>(sizing.capacity / 100, 1)),
-        ghosts_(sizing.capacity) {}
+      : nodes_(nodes), hot_(nodes), cold_(nodes), ghosts_(sizing.capacity) {
+    SetCapacity(sizing.capacity);
+  }
 
   void Inherit(const Lirs& old) {
     hot_.Inherit(old.hot_);
     cold_.Inherit(old.cold_);
+    ghosts_.Inherit(old.ghosts_);
     now_ = old.now_;
+    DemoteExcess();
+  }
+
+  void SetCapacity(size_t capacity) {
+    hot_limit_ = capacity - std::max<size_t>(capacity / 100, 1);
     DemoteExcess();
   }
 

@@ -8,7 +8,8 @@
 //                             array, shares it between shards, and does not initialise it
 //   Policy(Node*, Sizing)     the only place that allocates
 //   void Inherit(old)         on a resize, takes over from `old`, whose nodes are already copied
-//                             into the new array and whose slots fit in the new `max_blocks`
+//                             into the new array and whose slots fit in the new `max_blocks`. It
+//                             keeps what it can of the history, and may take that from `old`
 //   void Admit(slot, slots)   the block that Missed() announced is now in `slot`
 //   Slot Evict(slots)         removes a slot and returns it. Never called on an empty policy
 //   void Erase(slot)          removes a slot that the user erased
@@ -42,11 +43,21 @@ struct Sizing {
   size_t max_blocks;
 };
 
+// Whether a table of `present` entries will do for one of `wanted`. A table of fingerprints cannot
+// be rehashed, so a small resize keeps the one that it has.
+constexpr bool IsNearEnough(size_t present, size_t wanted) {
+  return std::max(present, wanted) - std::min(present, wanted) <= wanted / 8;
+}
+
 // The defaults. A policy hides those that it needs; nothing is virtual.
 struct Policy {
   static constexpr bool kMarksHits = false;
   static constexpr uint8_t kMarkCeiling = 0;
   static constexpr uint8_t kInitialMark = 0;
+
+  // Sizes the queues for `capacity` blocks: at least 1, and no more than at first. The live cache
+  // calls it when pins keep evicted blocks in their slots, and again as they go.
+  void SetCapacity(size_t /*capacity*/) {}
 
   void Missed(Key /*key*/, auto& /*slots*/) {}
   void Hit(Slot /*slot*/) {}

@@ -22,15 +22,19 @@ class S3Fifo : public Policy {
   };
 
   S3Fifo(Node* nodes, Sizing sizing)
-      : nodes_(nodes),
-        small_(nodes),
-        main_(nodes),
-        small_target_(std::max<size_t>(sizing.capacity / 10, 1)),
-        ghosts_(sizing.capacity - sizing.capacity / 10) {}
+      : nodes_(nodes), small_(nodes), main_(nodes), ghosts_(GhostsFor(sizing.capacity)) {
+    SetCapacity(sizing.capacity);
+  }
 
-  void Inherit(const S3Fifo& old) {
+  void Inherit(S3Fifo& old) {
     small_.Inherit(old.small_);
     main_.Inherit(old.main_);
+    ghosts_.Inherit(old.ghosts_);
+  }
+
+  void SetCapacity(size_t capacity) {
+    small_target_ = std::max<size_t>(capacity / 10, 1);
+    ghosts_.SetWindow(GhostsFor(capacity));
   }
 
   size_t HeapBytes() const { return ghosts_.HeapBytes(); }
@@ -72,6 +76,8 @@ class S3Fifo : public Policy {
 
  private:
   static constexpr uint8_t kHitsToPromote = 2;
+
+  static size_t GhostsFor(size_t capacity) { return capacity - capacity / 10; }
 
   SlotList<Node>& QueueOf(Slot slot) { return nodes_[slot].in_main ? main_ : small_; }
 

@@ -20,15 +20,19 @@ class TwoQueue : public Policy {
   };
 
   TwoQueue(Node* nodes, Sizing sizing)
-      : nodes_(nodes),
-        incoming_(nodes),
-        main_(nodes),
-        incoming_target_(sizing.capacity / 4),
-        ghosts_(std::max<size_t>(sizing.capacity / 2, 1)) {}
+      : nodes_(nodes), incoming_(nodes), main_(nodes), ghosts_(GhostsFor(sizing.capacity)) {
+    SetCapacity(sizing.capacity);
+  }
 
-  void Inherit(const TwoQueue& old) {
+  void Inherit(TwoQueue& old) {
     incoming_.Inherit(old.incoming_);
     main_.Inherit(old.main_);
+    ghosts_.Inherit(old.ghosts_);
+  }
+
+  void SetCapacity(size_t capacity) {
+    incoming_target_ = capacity / 4;
+    ghosts_.SetWindow(GhostsFor(capacity));
   }
 
   size_t HeapBytes() const { return ghosts_.HeapBytes(); }
@@ -57,6 +61,8 @@ class TwoQueue : public Policy {
   void Move(Slot from, Slot to) { ListOf(from).Replace(from, to); }
 
  private:
+  static size_t GhostsFor(size_t capacity) { return std::max<size_t>(capacity / 2, 1); }
+
   SlotList<Node>& ListOf(Slot slot) { return nodes_[slot].in_main ? main_ : incoming_; }
 
   Node* nodes_;

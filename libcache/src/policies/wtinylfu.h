@@ -24,23 +24,20 @@ class WTinyLfu : public Policy {
   };
 
   WTinyLfu(Node* nodes, Sizing sizing)
-      : nodes_(nodes),
-        segments_{List(nodes), List(nodes), List(nodes)},
-        window_limit_(std::max<size_t>(sizing.capacity / 100, 1)),
-        protected_limit_((sizing.capacity - window_limit_) * 4 / 5),
-        sketch_(sizing.capacity) {}
+      : nodes_(nodes), segments_{List(nodes), List(nodes), List(nodes)}, sketch_(sizing.capacity) {
+    SetCapacity(sizing.capacity);
+  }
 
-  void Inherit(const WTinyLfu& old) {
+  void Inherit(WTinyLfu& old) {
     for (size_t at = 0; at < segments_.size(); ++at) segments_[at].Inherit(old.segments_[at]);
-    // Without this, any new key would outrank every block that is already here.
-    for (const List& list : segments_) {
-      for (Slot slot = list.front(); slot != kNoSlot; slot = list.Next(slot)) {
-        const uint64_t hash = HashOf(slot);
-        for (unsigned uses = old.sketch_.Estimate(hash); uses != 0; --uses) sketch_.Record(hash);
-      }
-    }
+    if (!sketch_.Inherit(old.sketch_)) CopyUsesOfBlocks(old.sketch_);
     Overflow(kWindow, window_limit_);
     Overflow(kProtected, protected_limit_);
+  }
+
+  void SetCapacity(size_t capacity) {
+    window_limit_ = std::max<size_t>(capacity / 100, 1);
+    protected_limit_ = (capacity - window_limit_) * 4 / 5;
   }
 
   size_t HeapBytes() const { return sketch_.HeapBytes(); }
@@ -88,6 +85,16 @@ class WTinyLfu : public Policy {
     return uint64_t{nodes_[slot].hash_high} << 32 | nodes_[slot].hash_low;
   }
   unsigned UsesOf(Slot slot) const { return sketch_.Estimate(HashOf(slot)); }
+
+  // Without this, any new key would outrank every block that is already here.
+  void CopyUsesOfBlocks(const FrequencySketch& old) {
+    for (const List& list : segments_) {
+      for (Slot slot = list.front(); slot != kNoSlot; slot = list.Next(slot)) {
+        const uint64_t hash = HashOf(slot);
+        for (unsigned uses = old.Estimate(hash); uses != 0; --uses) sketch_.Record(hash);
+      }
+    }
+  }
 
   void Join(Slot slot, Segment segment) {
     nodes_[slot].segment = segment;

@@ -15,6 +15,8 @@ class ZeroedArray {
   static_assert(std::is_trivial_v<T>);
 
  public:
+  ZeroedArray() = default;
+
   // Throws std::bad_alloc.
   explicit ZeroedArray(size_t size) : size_(size) {
     if (bytes() < kWorthAMapping) {
@@ -36,8 +38,8 @@ class ZeroedArray {
  private:
   static constexpr size_t kWorthAMapping = 16384;
 
-  T* data_;
-  size_t size_;
+  T* data_ = nullptr;
+  size_t size_ = 0;
   std::unique_ptr<T[]> small_;
   Mapping large_;
 };

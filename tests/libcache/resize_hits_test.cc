@@ -1,0 +1,60 @@
+// A cache that has been resized hits as often as one that was made at its size.
+
+#include <functional>
+
+#include "tests/libcache/hit_counter.h"
+
+namespace {
+
+// Loops that move on, among one-off reads, so that only history tells which blocks to keep.
+double HitPercentWhileResizing(const char* policy, const std::function<size_t(size_t)>& capacity,
+                               size_t reads_between_resizes) {
+  constexpr size_t kReads = 120000;
+  HitCounter cache(capacity(0), 1, policy);
+  double hits = 0;
+  for (size_t at = 0; at < kReads; ++at) {
+    if (at % reads_between_resizes == 0) cache.Resize(capacity(at / reads_between_resizes));
+    if (at % 4 == 0) cache.ReadNewBlock();
+    hits += cache.Read(at / 6000 * 1000 + at % 900);
+  }
+  return 100 * hits / kReads;
+}
+
+TEST(ResizeHits, SmallStepsCostUnderAPoint) {
+  for (const char* policy : {"adaptive", "s3fifo", "2q", "arc", "lirs", "wtinylfu"}) {
+    const double steady = HitPercentWhileResizing(
+        policy, [](size_t) { return 1000; }, 500);
+    for (const size_t step : {1, 30}) {
+      const auto capacity = [step](size_t turn) { return 1000 + turn % 2 * step; };
+      EXPECT_GE(HitPercentWhileResizing(policy, capacity, 500), steady - 1) << policy << step;
+    }
+  }
+}
+
+// The small steps add up, so the policy's tables must be replaced on the way.
+TEST(ResizeHits, HistoryOutlivesASteadyDrift) {
+  for (const char* policy : {"adaptive", "s3fifo", "2q"}) {
+    for (const int step : {-30, 30}) {
+      constexpr int kStart = 2000;
+      HitCounter cache(kStart, 1, policy);
+      for (int at = 0; at < 2 * kStart; ++at) cache.ReadNewBlock();
+      uint64_t next = 0;
+      for (int turn = 1; turn <= 20; ++turn) {
+        const uint64_t first = std::exchange(next, next + 20);
+        const auto kept = [&] {
+          int count = 0;
+          for (uint64_t key = first; key < next; ++key) count += cache.Contains(0, key);
+          return count;
+        };
+        for (uint64_t key = first; key < next; ++key) cache.Read(key);
+        while (kept() != 0) cache.ReadNewBlock();
+        cache.Resize(static_cast<size_t>(kStart + turn * step));
+        for (uint64_t key = first; key < next; ++key) cache.Read(key);
+        for (int at = 0; at < 2 * kStart; ++at) cache.ReadNewBlock();
+        ASSERT_GE(kept(), 15) << policy << " at " << kStart + turn * step;
+      }
+    }
+  }
+}
+
+}  // namespace
