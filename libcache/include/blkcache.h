@@ -10,10 +10,13 @@
  *   4. Blocks never take more memory than the capacity, pins included, except during a resize or
  *      while a pin outlasts a shrink. Shrinking returns memory to the system.
  *   5. A resize runs beside other calls. A failed call leaves the cache valid, and no stale bytes.
- *   6. Only blkcache_create() and blkcache_resize() allocate. (In a plugin that links the static
- *      library, the C library may set up thread-local storage at a thread's first call.)
+ *   6. Only blkcache_create() and blkcache_resize() allocate. The C library may do so at a thread's
+ *      first call: in a plugin that links the static library, and in a process that had made 32
+ *      pthread keys before its first cache.
  *   7. Under the default policy, clock, clock-cold, fifo, sieve and s3fifo, a hit takes no lock. It
  *      can be delayed only by a write to that very block; or a pin, rarely, by a count of its pins.
+ *      Only a hit that loses to 16 such writes in a row queues for the lock, where every waiter
+ *      gets its turn.
  *   8. Sequential, strided and single-disk keys spread as well as random ones.
  *
  * A buffer is the call's alone while it runs. Nothing else may write to one that a call reads, nor
@@ -26,6 +29,9 @@
  * a call and no block was reserved. Otherwise a lock or a load in the copy never ends, and the
  * child must leave it alone. Do not fork at all during an O_DIRECT read into the cache: see
  * open(2).
+ *
+ * Several copies of one version of the library, as in two plugins, may share a cache. The copy that
+ * created it must stay loaded until it is destroyed, and pins through any other copy are slower.
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */
@@ -104,9 +110,10 @@ typedef struct blkcache_options {
   size_t capacity;    /* in blocks; must be set */
   size_t block_size;  /* in bytes */
   const char* policy; /* in any letter case; NULL for the default */
-  /* Independently locked parts, fixed for the cache's life. 0 chooses for the capacity and the
-   * machine; 1 runs the policy exactly as simulated. Rounded down to a power of two, and to at
-   * most 1024 and the capacity. */
+  /* Independently locked parts. 0 chooses for the capacity and the machine; 1 runs the policy
+   * exactly as simulated. Rounded down to a power of two, and to at most 1024 and the capacity. A
+   * cache never has more. Under a built-in policy it has fewer while a deep shrink would leave them
+   * too small. */
   uint32_t shards;
   /* Each level's share of the capacity, rounded down. All 0 for a single level. */
   uint32_t level_percent[BLKCACHE_LEVEL_COUNT];
@@ -131,7 +138,8 @@ void blkcache_destroy(blkcache* cache);
 
 size_t blkcache_block_size(const blkcache* cache);
 
-/* Growing keeps every block. Shrinking evicts in the policy's order. Failure changes nothing. */
+/* Growing keeps every block. Shrinking evicts in the policy's order. Failure changes nothing, and
+ * keeps no memory. Even a shrink allocates, as it builds its new index beside the old one. */
 blkcache_status blkcache_resize(blkcache* cache, size_t capacity);
 
 /* Copies the block to `out`, or returns BLKCACHE_MISS. A miss that raced with an eviction may have
@@ -146,9 +154,10 @@ blkcache_status blkcache_lookup_batch(blkcache* cache, const uint32_t* disks,
                                       blkcache_status* results);
 
 /* Fills `out` with the block and returns 0, or returns nonzero. It runs with no lock held and may
- * call the cache, but must not wait for a load of its own key. It must not leave by longjmp(), as
- * the cache would go on using the abandoned stack. A C++ exception or a cancellation may pass
- * through, and fails the load. */
+ * call the cache, but must not wait for a load of its own key. The cache links to records on the
+ * caller's stack meanwhile. So the loader must not leave by longjmp(), nor switch to another
+ * coroutine by copying its stack away, as Python's greenlet does. A C++ exception or a cancellation
+ * may pass through, and fails the load. */
 typedef int (*blkcache_loader)(void* context, uint32_t disk, uint64_t block, void* out);
 
 /* A lookup that on a miss calls `loader` and caches the result, if there is room. Threads that miss

@@ -1,6 +1,8 @@
 // A cache that has been resized hits as often as one that was made at its size.
 
 #include <functional>
+#include <latch>
+#include <thread>
 
 #include "tests/libcache/hit_counter.h"
 
@@ -55,6 +57,65 @@ TEST(ResizeHits, HistoryOutlivesASteadyDrift) {
       }
     }
   }
+}
+
+TEST(ResizeHits, ManyShardsCostUnderFivePointsAfterADeepShrinkAndAfterGrowingBack) {
+  constexpr size_t kLarge = 1 << 15;
+  for (const char* policy : AllPolicies()) {
+    HitCounter resized(kLarge, 512, policy);
+    for (size_t at = 0; at < kLarge; ++at) resized.ReadNewBlock();
+    for (const size_t capacity : {256, 16}) {
+      resized.Resize(capacity);
+      HitCounter made(capacity, 0, policy);
+      for (size_t at = 0; at < capacity; ++at) made.ReadNewBlock();
+      for (const bool zipf : {false, true}) {
+        const auto hit_percent = [&](HitCounter& cache) {
+          std::mt19937_64 random(1);
+          double hits = 0;
+          for (size_t at = 0; at < 8000; ++at) {
+            hits += cache.Read(zipf ? ZipfKey(random, 8 * capacity) : at % (capacity / 2));
+          }
+          return hits / 80;
+        };
+        EXPECT_GE(hit_percent(resized), hit_percent(made) - 5) << policy << capacity << zipf;
+      }
+      resized.EraseRange(0, 0, kLarge);
+      for (size_t at = 0; at < capacity; ++at) resized.ReadNewBlock();
+    }
+    resized.Resize(kLarge);
+    for (uint64_t key = 0; key < kLarge / 2; ++key) resized.Read(key);
+    EXPECT_EQ(resized.Counters().resident, kLarge / 2 + 16) << policy;
+  }
+}
+
+TEST(ResizeHits, MergingAndSplittingShardsKeepsBlocksFillsAndTheirWaiters) {
+  TestCache cache(Options(4096, nullptr, 64));
+  cache.Fill(0, 10);
+  blk::Reservation fill = cache.ReserveFilled(10, 1);
+  std::latch loading(1);
+  std::latch may_finish(1);
+  std::jthread loader([&] {
+    CheckedBlock block;
+    cache.LookupOrLoad(0, 11, std::as_writable_bytes(std::span(&block, 1)), [&](auto) {
+      loading.count_down();
+      may_finish.wait();
+      block = {11, 1};
+    });
+  });
+  loading.wait();
+  std::jthread waiter([&] { EXPECT_TRUE(cache.Wait(0, 10)); });
+  for (const size_t capacity : {64, 4096, 64}) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    cache.Resize(capacity);
+    EXPECT_EQ(cache.KeysBelow(12).size(), 10U);
+    EXPECT_EQ(cache.Reserve(0, 10).status(), BLKCACHE_FILLING);
+    EXPECT_EQ(cache.Reserve(0, 11).status(), BLKCACHE_FILLING);
+  }
+  EXPECT_TRUE(fill.Commit());
+  cache.Erase(0, 11);
+  may_finish.count_down();
+  loader.join();
+  EXPECT_FALSE(cache.Contains(0, 11));
 }
 
 }  // namespace

@@ -12,10 +12,8 @@ namespace blk::engine {
 namespace {
 
 constexpr size_t kShardsPerCore = 32;
-// Smaller shards would cost hit ratio, as each runs its policy on its own part of the keys.
-constexpr size_t kMinBlocksPerShard = 4096;
 
-size_t ShardCount(const Config& config) {
+size_t FirstShardCount(const Config& config) {
   size_t wanted = config.shards;
   if (wanted == 0) {
     wanted = config.policy.callbacks ? 1 : kShardsPerCore * std::thread::hardware_concurrency();
@@ -32,8 +30,9 @@ size_t ShardCount(const Config& config) {
 Engine::Engine(const Config& config)
     : block_size_(config.block_size),
       policy_(config.policy),
-      locks_(ShardCount(config)),
-      pending_loads_(locks_.count()) {
+      locks_(FirstShardCount(config)),
+      pending_loads_(locks_.count()),
+      shard_count_(locks_.count(), config.capacity) {
   for (size_t id = BLKCACHE_LEVEL_COUNT; id-- > 0;) {
     if (config.level_percent[id] == 0) continue;
     tiers_.push_back(
@@ -54,14 +53,32 @@ void Engine::Resize(size_t capacity) {
   const auto share_of = [capacity](const Tier& tier) { return capacity * tier.percent / 100; };
   // So tiny a cache that every level rounds down to nothing lives in its lowest level.
   const bool all_round_to_zero = std::none_of(tiers_.begin(), tiers_.end(), share_of);
+  // A user's own policy may keep anything in a shard's state, so its shards stay as they are.
+  const size_t shards =
+      policy_.callbacks ? locks_.count() : shard_count_.For(capacity, locks_.count());
   std::vector<LevelResize> resizes;
   resizes.reserve(tiers_.size());
   for (const Tier& tier : tiers_) {
     const bool takes_all = all_round_to_zero && &tier == &tiers_.back();
-    resizes.emplace_back(*tier.level, takes_all ? capacity : share_of(tier));
+    resizes.emplace_back(*tier.level, takes_all ? capacity : share_of(tier), shards);
   }
-  for (LevelResize& resize : resizes) resize.Run();
+  for (LevelResize& resize : resizes) resize.MakeBlocksFit();
+  if (shards == locks_.count()) {
+    for (LevelResize& resize : resizes) resize.RebuildShards();
+  } else {
+    Reshard(resizes, shards);
+  }
+  for (LevelResize& resize : resizes) resize.Commit();
   capacity_ = capacity;
+}
+
+void Engine::Reshard(std::span<LevelResize> resizes, size_t shards) {
+  const std::lock_guard guard(locks_);
+  for (LevelResize& resize : resizes) resize.Reshard();
+  locks_.SetCount(shards);
+  PendingLoads all;
+  for (PendingLoads& loads : pending_loads_) loads.MoveEach([&](Key) { return &all; });
+  all.MoveEach([this](Key key) { return &pending_loads_[locks_.AddressOf(key).shard]; });
 }
 
 blkcache_counters Engine::Counters() {

@@ -15,6 +15,8 @@
 #include "libcache/include/blkcache.h"
 #include "libcache/src/engine/level.h"
 #include "libcache/src/engine/pending_loads.h"
+#include "libcache/src/engine/shard_count.h"
+#include "libcache/src/engine/shard_guard.h"
 #include "libcache/src/engine/thread_rows.h"
 
 namespace blk::engine {
@@ -97,6 +99,13 @@ class Engine {
     SlotRef ref;
   };
 
+  void Reshard(std::span<LevelResize> resizes, size_t shards);
+
+  // Two ways of EraseBetween(). False if the number of shards changed meanwhile, which may have
+  // carried blocks past it.
+  bool EraseEach(Key first, Key last);
+  bool SweepShards(Key first, Key last);
+
   // engine_hit.cc
   Lookups ChooseLookups() const;
   template <size_t kSize, size_t kVectorSize>
@@ -119,8 +128,8 @@ class Engine {
   Place Holding(const void* data) const;
 
   // engine_fill.cc
-  static LoadOutcome WaitOn(WaitList& list, std::unique_lock<Lock>& guard, Key key, void* out);
-  void FinishLoad(const Address& address, PendingLoad& load, const void* bytes);
+  LoadOutcome WaitOn(WaitList& list, ShardGuard& guard, void* out);
+  void FinishLoad(PendingLoad& load, const void* bytes);
   blkcache_status PinOnceFilled(Key key, Warmth warmth, const void** data);
   blkcache_status EndReservation(void* data, LoadOutcome outcome, auto end);
 
@@ -139,8 +148,9 @@ class Engine {
   void OvertakeLocked(const Address& address);
   WaitList* WaitersFor(const Address& address);  // null unless the block is on its way
 
-  // Runs `write(reach)` under the shard's lock, and if it found no room, again under every lock.
-  blkcache_status WithRoom(const Address& address, auto write);
+  // Runs `write(address, reach)` under the shard's lock, and if it found no room, again under every
+  // lock.
+  blkcache_status WithRoom(const Address& likely, auto write);
 
   Lookups lookups_;
   const Level* only_level_ = nullptr;  // set if there is just a base, whose hits take no lock
@@ -151,19 +161,20 @@ class Engine {
   std::vector<Tier> tiers_;                  // in the order of a lookup
   std::vector<PendingLoads> pending_loads_;  // by shard
 
+  const ShardCount shard_count_;
   std::mutex resize_mutex_;
   std::atomic<size_t> capacity_ = 0;
 };
 
-blkcache_status Engine::WithRoom(const Address& address, auto write) {
+blkcache_status Engine::WithRoom(const Address& likely, auto write) {
   {
-    const std::lock_guard guard(locks_[address.shard]);
-    const blkcache_status status = write(Reach::kOwnShard);
+    const ShardGuard guard(locks_, likely);
+    const blkcache_status status = write(guard.address(), Reach::kOwnShard);
     if (status != BLKCACHE_ERROR_ALL_PINNED) [[likely]]
       return status;
   }
   const std::lock_guard guard(locks_);
-  return write(Reach::kAllShards);
+  return write(locks_.AddressOf(likely.key), Reach::kAllShards);
 }
 
 template <size_t kBlockSize>

@@ -16,18 +16,18 @@ WaitList* Engine::WaitersFor(const Address& address) {
   return nullptr;
 }
 
-// Requires the shard's lock in `guard`, which it releases.
-LoadOutcome Engine::WaitOn(WaitList& list, std::unique_lock<Lock>& guard, Key key, void* out) {
-  Waiter waiter(list, *guard.mutex(), key, out);
+// Releases the guard's lock.
+LoadOutcome Engine::WaitOn(WaitList& list, ShardGuard& guard, void* out) {
+  Waiter waiter(list, locks_, guard.address().key, out);
   guard.unlock();
   return waiter.Wait();
 }
 
 blkcache_status Engine::Wait(Key key) {
-  const Address address = locks_.AddressOf(key);
-  std::unique_lock guard(locks_[address.shard]);
+  ShardGuard guard(locks_, key);
+  const Address& address = guard.address();
   if (WaitList* waiters = WaitersFor(address)) {
-    WaitOn(*waiters, guard, key, nullptr);
+    WaitOn(*waiters, guard, nullptr);
     guard.lock();
   }
   return FindLocked(address) != nullptr ? BLKCACHE_OK : BLKCACHE_MISS;
@@ -36,10 +36,10 @@ blkcache_status Engine::Wait(Key key) {
 blkcache_status Engine::LookupOrLoad(Key key, void* out, blkcache_loader loader, void* context) {
   if (Lookup(key, out) == BLKCACHE_OK) return BLKCACHE_OK;
 
-  const Address address = locks_.AddressOf(key);
-  std::unique_lock guard(locks_[address.shard]);
+  ShardGuard guard(locks_, key);
+  const Address& address = guard.address();
   while (WaitList* waiters = WaitersFor(address)) {
-    const LoadOutcome outcome = WaitOn(*waiters, guard, key, out);
+    const LoadOutcome outcome = WaitOn(*waiters, guard, out);
     if (outcome == LoadOutcome::kCopied) return BLKCACHE_OK;
     if (outcome == LoadOutcome::kFailed) return BLKCACHE_ERROR_LOAD;
     guard.lock();
@@ -54,14 +54,14 @@ blkcache_status Engine::LookupOrLoad(Key key, void* out, blkcache_loader loader,
   guard.unlock();
 
   bool loaded = false;
-  const Cleanup finish([&] { FinishLoad(address, load, loaded ? out : nullptr); });
+  const Cleanup finish([&] { FinishLoad(load, loaded ? out : nullptr); });
   loaded = loader(context, DiskOf(key), BlockOf(key), out) == 0;
   return loaded ? BLKCACHE_OK : BLKCACHE_ERROR_LOAD;
 }
 
-void Engine::FinishLoad(const Address& address, PendingLoad& load, const void* bytes) {
+void Engine::FinishLoad(PendingLoad& load, const void* bytes) {
   WaitList leaving;
-  WithRoom(address, [&](Reach reach) {
+  WithRoom(locks_.AddressOf(load.key), [&](const Address& address, Reach reach) {
     load.waiters.MoveTo(leaving, address.key);
     if (load.overtaken) return BLKCACHE_OK;
     const auto status =
@@ -94,10 +94,10 @@ blkcache_status Engine::PinOrLoad(Key key, Warmth warmth, blkcache_loader loader
 
 // The caller's miss has been counted, so this is no hit.
 blkcache_status Engine::PinOnceFilled(Key key, Warmth warmth, const void** data) {
-  const Address address = locks_.AddressOf(key);
-  std::unique_lock guard(locks_[address.shard]);
+  ShardGuard guard(locks_, key);
+  const Address& address = guard.address();
   if (WaitList* waiters = WaitersFor(address)) {
-    if (WaitOn(*waiters, guard, key, nullptr) == LoadOutcome::kFailed) return BLKCACHE_ERROR_LOAD;
+    if (WaitOn(*waiters, guard, nullptr) == LoadOutcome::kFailed) return BLKCACHE_ERROR_LOAD;
     guard.lock();
   }
   if (warmth == Warmth::kWarm) WarmLocked(address);
@@ -105,8 +105,7 @@ blkcache_status Engine::PinOnceFilled(Key key, Warmth warmth, const void** data)
 }
 
 blkcache_status Engine::Reserve(Key key, Warmth warmth, void** data) {
-  const Address address = locks_.AddressOf(key);
-  return WithRoom(address, [&](Reach reach) {
+  return WithRoom(locks_.AddressOf(key), [&](const Address& address, Reach reach) {
     if (FindLocked(address) != nullptr) return BLKCACHE_EXISTS;
     if (WaitersFor(address) != nullptr) return BLKCACHE_FILLING;
     for (auto tier = tiers_.rbegin(); tier != tiers_.rend(); ++tier) {
@@ -146,10 +145,10 @@ blkcache_status Engine::EndReservation(void* data, LoadOutcome outcome, auto end
   if (level == nullptr || ref.bytes != data || !ref.header->state().reserved()) {
     return BLKCACHE_ERROR_ARGUMENT;
   }
-  const Address address = locks_.AddressOf(ref.header->key());
   WaitList leaving;
   const Cleanup once_unlocked([&] { leaving.Wake(outcome); });
-  const std::lock_guard guard(locks_[address.shard]);
+  const ShardGuard guard(locks_, ref.header->key());
+  const Address& address = guard.address();
   // If it was overtaken, those who wait now do so for a later fill.
   if (ref.header->state().being_filled())
     level->WaitersForFill(address)->MoveTo(leaving, address.key);

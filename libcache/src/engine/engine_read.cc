@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <optional>
 
 #include "libcache/src/engine/block_copy.h"
 #include "libcache/src/engine/engine.h"
@@ -22,12 +23,12 @@ constexpr uint32_t kCrowded = BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned * Th
 
 // Sits out the write to the block that is running, if one is. Waiting for the lock instead would
 // mean waiting for the writes to other blocks that are queued too.
-[[gnu::noinline]] void AwaitWrite(const Level& level, const Address& address) {
-  const Sighting first = level.Search(address);
+[[gnu::noinline]] void AwaitWrite(const Level& level, const ShardLocks& locks, Key key) {
+  const Sighting first = level.Search(locks.AddressOf(key));
   Backoff backoff;
   for (Sighting now = first; now.kind == Sighting::kUnsure && now.ref.header == first.ref.header &&
                              now.state.SameVersion(first.state);
-       now = level.Search(address)) {
+       now = level.Search(locks.AddressOf(key))) {
     backoff.Wait();
   }
 }
@@ -89,8 +90,8 @@ blkcache_status Engine::TryLevels(const Address& address, Use use, Warmth warmth
     rows_.Add(tier.id);
     if (!warms || (&tier == &tiers_.front() && !sighting.state.cold())) return BLKCACHE_OK;
     // A hit does not wait for the lock. If that is taken, a later hit will do this.
-    std::unique_lock guard(locks_[address.shard], std::defer_lock);
-    if (!locked && !guard.try_lock()) return BLKCACHE_OK;
+    std::optional<ShardGuard> guard;
+    if (!locked && !guard.emplace(locks_, address, std::try_to_lock)) return BLKCACHE_OK;
     if (sighting.state.cold()) WarmLocked(address);
     if (&tier != &tiers_.front()) CopyUpward(address, Warmth::kWarm);
     return BLKCACHE_OK;
@@ -101,14 +102,15 @@ blkcache_status Engine::TryLevels(const Address& address, Use use, Warmth warmth
 
 template <class Use>
 blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
-  const Address address = locks_.AddressOf(key);
+  Address address = locks_.AddressOf(key);
   const bool needs_lock = !policy_.marks_hits && warmth == Warmth::kWarm;
   for (int tries = 0; !needs_lock && tries < kTriesWithoutLock; ++tries) {
     if (const auto status = TryLevels(address, use, warmth, false); status != kRaced) return status;
-    for (const Tier& tier : tiers_) AwaitWrite(*tier.level, address);
+    for (const Tier& tier : tiers_) AwaitWrite(*tier.level, locks_, key);
+    address = locks_.AddressOf(key);
   }
-  const std::lock_guard guard(locks_[address.shard]);
-  return TryLevels(address, use, warmth, true);
+  const ShardGuard guard(locks_, address);
+  return TryLevels(guard.address(), use, warmth, true);
 }
 
 [[gnu::noinline, gnu::flatten]] blkcache_status Engine::LookupSlowly(Key key, void* out,
@@ -210,8 +212,8 @@ bool Engine::Peek(Key key, void* out) {
   for (const Tier& tier : tiers_) {
     if (out == nullptr && tier.level->Search(address).kind == Sighting::kFound) return true;
   }
-  const std::lock_guard guard(locks_[address.shard]);
-  const std::byte* bytes = FindLocked(address);
+  const ShardGuard guard(locks_, address);
+  const std::byte* bytes = FindLocked(guard.address());
   if (bytes != nullptr && out != nullptr) std::memcpy(out, bytes, block_size_);
   return bytes != nullptr;
 }

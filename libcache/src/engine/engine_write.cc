@@ -13,10 +13,10 @@ class KeysByShard {
  public:
   static constexpr Key kMost = 1024;
 
-  KeysByShard(const ShardLocks& locks, Key first, Key count) : first_(first) {
-    std::fill_n(heads_.begin(), locks.count(), kEnd);
+  KeysByShard(size_t shards, Key first, Key count) : first_(first) {
+    std::fill_n(heads_.begin(), shards, kEnd);
     for (auto offset = static_cast<uint16_t>(count); offset-- > 0;) {
-      const size_t shard = locks.AddressOf(first + offset).shard;
+      const size_t shard = MultiplyHigh(IndexHash(first + offset), shards);
       if (heads_[shard] == kEnd) shards_[shard_count_++] = static_cast<uint16_t>(shard);
       next_[offset] = std::exchange(heads_[shard], offset);
     }
@@ -24,9 +24,12 @@ class KeysByShard {
 
   std::span<const uint16_t> shards() const { return {shards_.data(), shard_count_}; }
 
-  void ForEachIn(size_t shard, auto visit) const {
-    for (uint16_t offset = heads_[shard]; offset != kEnd; offset = next_[offset])
-      visit(first_ + offset);
+  // Stops at the first key that `visit` returns false for.
+  bool AllIn(size_t shard, auto visit) const {
+    for (uint16_t offset = heads_[shard]; offset != kEnd; offset = next_[offset]) {
+      if (!visit(first_ + offset)) return false;
+    }
+    return true;
   }
 
  private:
@@ -43,16 +46,16 @@ class KeysByShard {
 
 [[gnu::flatten]] blkcache_status Engine::Write(Key key, const void* data, WriteMode mode,
                                                Warmth warmth) {
-  const Address address = locks_.AddressOf(key);
-  tiers_.front().level->PrefetchBucket(address.hash);
-  tiers_.front().level->PrefetchShard(address.shard);
-  return WithRoom(address,
-                  [&](Reach reach) { return WriteLocked(address, data, mode, warmth, reach); });
+  const Address likely = locks_.AddressOf(key);
+  tiers_.front().level->PrefetchBucket(likely.hash);
+  tiers_.front().level->PrefetchShard(likely.shard);
+  return WithRoom(likely, [&](const Address& address, Reach reach) {
+    return WriteLocked(address, data, mode, warmth, reach);
+  });
 }
 
 blkcache_status Engine::UpdatePart(Key key, const Part& part, Warmth warmth) {
-  const Address address = locks_.AddressOf(key);
-  return WithRoom(address, [&](Reach reach) {
+  return WithRoom(locks_.AddressOf(key), [&](const Address& address, Reach reach) {
     OvertakeLocked(address);
     return UpdateLocked(address, part, warmth, reach);
   });
@@ -112,9 +115,8 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, W
 }
 
 blkcache_status Engine::Erase(Key key) {
-  const Address address = locks_.AddressOf(key);
-  const std::lock_guard guard(locks_[address.shard]);
-  return EraseLocked(address) ? BLKCACHE_OK : BLKCACHE_MISS;
+  const ShardGuard guard(locks_, key);
+  return EraseLocked(guard.address()) ? BLKCACHE_OK : BLKCACHE_MISS;
 }
 
 bool Engine::EraseLocked(const Address& address) {
@@ -131,30 +133,45 @@ void Engine::OvertakeLocked(const Address& address) {
 
 void Engine::EraseBetween(Key first, Key last) {
   if (first == last) return (void)Erase(first);
-  Turns turns;
   // Looking a key up costs about as much as scanning past two blocks.
-  if (last - first < capacity_ / 2) {
-    const Key count = last - first + 1;
-    for (Key done = 0; done < count; done += KeysByShard::kMost) {
-      const KeysByShard keys(locks_, first + done, std::min(count - done, KeysByShard::kMost));
-      for (const size_t shard : keys.shards()) {
-        const std::lock_guard guard(locks_[shard]);
-        keys.ForEachIn(shard, [&](Key key) {
-          turns.MayPause(locks_[shard]);
-          EraseLocked(locks_.AddressOf(key));
-        });
-      }
-    }
-    return;
+  const auto erase = last - first < capacity_ / 2 ? &Engine::EraseEach : &Engine::SweepShards;
+  while (!(this->*erase)(first, last)) {
   }
-  for (size_t shard = 0; shard < locks_.count(); ++shard) {
+}
+
+bool Engine::EraseEach(Key first, Key last) {
+  const size_t shards = locks_.count();
+  const Key count = last - first + 1;
+  Turns turns;
+  for (Key done = 0; done < count; done += KeysByShard::kMost) {
+    const KeysByShard keys(shards, first + done, std::min(count - done, KeysByShard::kMost));
+    for (const size_t shard : keys.shards()) {
+      const std::lock_guard guard(locks_[shard]);
+      const bool erased = keys.AllIn(shard, [&](Key key) {
+        turns.MayPause(locks_[shard]);
+        if (locks_.count() != shards) return false;
+        EraseLocked(locks_.AddressOf(key));
+        return true;
+      });
+      if (!erased) return false;
+    }
+  }
+  return true;
+}
+
+bool Engine::SweepShards(Key first, Key last) {
+  const size_t shards = locks_.count();
+  Turns turns;
+  for (size_t shard = 0; shard < shards; ++shard) {
     const std::lock_guard guard(locks_[shard]);
     pending_loads_[shard].Overtake(first, last);
     // From the base up, or a hit between two turns could copy a block to a level that is done.
-    for (auto tier = tiers_.rbegin(); tier != tiers_.rend(); ++tier) {
+    for (auto tier = tiers_.rbegin(); tier != tiers_.rend() && locks_.count() == shards; ++tier) {
       tier->level->EraseBetween(shard, first, last, turns);
     }
+    if (locks_.count() != shards) return false;
   }
+  return true;
 }
 
 }  // namespace blk::engine

@@ -26,6 +26,9 @@ class IndexTable {
     return {buckets() + shard * count, count, shard_bits_};
   }
 
+  // That of the hash's shard, however many shards the cache has by now.
+  Index For(uint64_t hash) const { return Of(hash >> 1 >> (63 - shard_bits_)); }
+
   // Gives every hash the same first bucket as its shard's index does, in fewer steps.
   Index Whole() const { return {buckets(), bucket_count_.load(std::memory_order_relaxed)}; }
 
@@ -65,7 +68,8 @@ class IndexTables {
   const IndexTable& PrepareNext(size_t shards, uint32_t buckets_per_shard) {
     const size_t bytes = shards * buckets_per_shard * sizeof(Index::Bucket);
     for (IndexTable& table : tables_) {
-      if (&table != current_ && table.memory_.size() >= bytes) next_ = &table;
+      const bool fits = table.memory_.size() >= bytes && size_t{1} << table.shard_bits_ == shards;
+      if (&table != current_ && fits) next_ = &table;
     }
     // Powers of two bound the addresses held, whatever the sequence of sizes.
     next_is_new_ = next_ == nullptr;

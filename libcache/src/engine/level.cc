@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "libcache/src/engine/block_copy.h"
+#include "libcache/src/engine/shard_guard.h"
 
 namespace blk::engine {
 
@@ -35,7 +36,7 @@ Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size
 // The caller may have no pin, so the slot can change hands before the lock is taken.
 [[gnu::noinline]] void Level::CollectLightPinsLocking(const SlotRef& ref) {
   const Key key = ref.header->key();
-  const std::lock_guard guard(locks_[locks_.AddressOf(key).shard]);
+  const ShardGuard guard(locks_, key);
   for (SlotState seen = ref.header->state(); seen.open_to_light_pins() && ref.header->key() == key;
        seen = ref.header->state()) {
     CollectLightPins(ref, seen);
@@ -146,8 +147,10 @@ void Level::EraseBetween(size_t shard, Key first, Key last, Turns& turns) {
     const Key key = slab_.KeyOf(slot);
     if (first <= key && key <= last) Remove(locks_.AddressOf(key), slab_.At(slot));
   };
+  const size_t shards = locks_.count();
   Index::Sweep sweep;
-  while (shards_[shard].blocks != 0 && sweep.Step(IndexOf(shard), erase_if_in_range)) {
+  while (locks_.count() == shards && shards_[shard].blocks != 0 &&
+         sweep.Step(IndexOf(shard), erase_if_in_range)) {
     turns.MayPause(locks_[shard]);
   }
 }
@@ -158,8 +161,8 @@ void Level::EraseBetween(size_t shard, Key first, Key last, Turns& turns) {
     return;
   }
   // The slot is no longer ours, so it may hold any other block by the time that we have the lock.
-  const Address address = locks_.AddressOf(slab_.KeyOf(slot));
-  const std::lock_guard guard(locks_[address.shard]);
+  const ShardGuard guard(locks_, slab_.KeyOf(slot));
+  const Address& address = guard.address();
   const Sighting sighting = Search(address);
   if (sighting.kind != Sighting::kFound || sighting.state.phase() != Phase::kParked) return;
   sighting.ref.header->Change(

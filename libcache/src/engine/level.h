@@ -62,6 +62,8 @@ struct LevelTotals {
   uint64_t metadata_bytes;
 };
 
+class LevelResize;
+
 class Level {
  public:
   // Holds nothing until a LevelResize gives it a capacity. Throws std::bad_alloc.
@@ -76,20 +78,23 @@ class Level {
     return views_[shard].table.load(std::memory_order_acquire)->Of(shard);
   }
 
-  // Unsure only if a write overlaps it, so never under the shard's lock. A reservation is absent.
+  // Unsure only if a write overlaps it or the address is out of date, so never under the shard's
+  // lock. A reservation is absent.
   Sighting Search(const Address& address) const {
-    const std::atomic<uint32_t>& moves = views_[address.shard].moves;
-    const uint32_t moves_before = moves.load(std::memory_order_acquire);
+    const View& view = views_[address.shard];
+    const uint32_t moves_before = view.moves.load(std::memory_order_acquire);
+    const Index index = view.table.load(std::memory_order_acquire)->For(address.hash);
     SlotRef ref{};
     SlotState state(0);
-    const Slot slot = IndexOf(address.shard).Find(address.hash, [&](Slot candidate) {
+    const Slot slot = index.Find(address.hash, [&](Slot candidate) {
       ref = slab_.At(candidate);
       state = ref.header->state();
       return ref.header->key() == address.key && !state.being_filled();
     });
     if (slot != kNoSlot)
       return {state.readable() ? Sighting::kFound : Sighting::kUnsure, ref, state};
-    const bool moved = moves.load(std::memory_order_acquire) != moves_before;
+    const bool moved =
+        view.moves.load(std::memory_order_acquire) != moves_before || !locks_.IsCurrent(address);
     return {moved ? Sighting::kUnsure : Sighting::kAbsent, ref, state};
   }
 
@@ -170,7 +175,8 @@ class Level {
   // Whether the key was present.
   bool Erase(const Address& address);
 
-  // Lets others have the lock now and then, so it may leave a block that they add meanwhile.
+  // Lets others have the lock now and then, so it may leave a block that they add meanwhile. It
+  // stops if the number of shards changes.
   void EraseBetween(size_t shard, Key first, Key last, Turns& turns);
 
  private:
@@ -256,7 +262,7 @@ class Level {
   const PolicyKind& policy_kind_;
   ShardLocks& locks_;
   ThreadRows& rows_;
-  std::vector<Shard> shards_;
+  std::vector<Shard> shards_;  // those beyond locks_.count() are empty
 
   // Guarded by the cache's resize mutex.
   size_t capacity_ = 0;

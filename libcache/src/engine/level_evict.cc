@@ -63,7 +63,7 @@ Slot Level::TakeFree(size_t shard) {
   });
   // Pins on old versions leave too few slots for all the shares. The shards then share the lack.
   if (slot != kNoSlot || own.blocks >= own.fair_share - own.fair_share / 64) return slot;
-  const size_t other = ++own.last_asked % shards_.size();
+  const size_t other = ++own.last_asked % locks_.count();
   const std::unique_lock guard(locks_[other], std::try_to_lock);
   return guard && shards_[other].evictable() > own.evictable() + 1 ? Evict(other, Warmth::kCold)
                                                                    : kNoSlot;

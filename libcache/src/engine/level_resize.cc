@@ -14,22 +14,23 @@ policy::Sizing ShardSizing(size_t capacity, size_t shards) {
 
 }  // namespace
 
-LevelResize::LevelResize(Level& level, size_t capacity)
+LevelResize::LevelResize(Level& level, size_t capacity, size_t shards)
     : level_(level),
       finish_(&level),
       capacity_(capacity),
-      sizing_(ShardSizing(capacity, level.shards_.size())),
+      shard_count_(shards),
+      sizing_(ShardSizing(capacity, shards)),
       nodes_(capacity * level.policy_kind_.node_size),
-      quotas_(level.shards_.size()) {
-  const size_t shards = level.shards_.size();
+      quotas_(level.locks_.count()) {
   const uint32_t buckets = std::max(Index::BucketsFor(sizing_.capacity),
                                     Index::BucketsFor(sizing_.max_blocks, Index::kLanes - 1));
   table_ = &level.tables_.PrepareNext(shards, buckets);
   bytes_ = shards * buckets * sizeof(Index::Bucket) + capacity * level.policy_kind_.node_size;
 
-  policies_.reserve(shards);
-  for (size_t shard = 0; shard < shards; ++shard) {
-    policies_.emplace_back(level.policy_kind_, nodes_.data(), capacity, sizing_);
+  successors_.reserve(level.shards_.size());
+  for (size_t shard = 0; shard < level.shards_.size(); ++shard) {
+    const policy::Sizing sizing = shard < shards ? sizing_ : policy::Sizing{1, 1};
+    successors_.emplace_back(AnyPolicy(level.policy_kind_, nodes_.data(), capacity, sizing));
     const std::lock_guard guard(level.locks_[shard]);
     level.shards_[shard].policy.Reserve(capacity);
   }
@@ -42,44 +43,47 @@ void LevelResize::Finish::operator()(Level* level) const {
   level->pool_.EndResize();
 }
 
-void LevelResize::Run() {
-  const size_t shards = level_.shards_.size();
-  const bool shrinking = capacity_ < level_.capacity_;
+void LevelResize::MakeBlocksFit() {
   if (extent_) level_.slab_.Add(std::move(extent_));
   level_.slab_.AdviseSystem(capacity_);
-  if (shrinking) {
-    level_.pool_.SetLimit(capacity_);
-    ChooseQuotas();
-    for (size_t shard = 0; shard < shards; ++shard) EvictDownToQuota(shard);
-    for (size_t shard = 0; shard < shards; ++shard) VacateHighSlots(shard);
-  }
+  if (capacity_ >= level_.capacity_) return;
+  level_.pool_.SetLimit(capacity_);
+  ChooseQuotas();
+  for (size_t shard = 0; shard < quotas_.size(); ++shard) EvictDownToQuota(shard);
+  for (size_t shard = 0; shard < quotas_.size(); ++shard) VacateHighSlots(shard);
+}
 
+void LevelResize::RebuildShards() {
   level_.settled_table_ = nullptr;
   ++level_.rebuilds_;
-  for (size_t shard = 0; shard < shards; ++shard) Rebuild(shard);
+  for (size_t shard = 0; shard < shard_count_; ++shard) Rebuild(shard);
   level_.settled_table_ = table_;
+}
+
+void LevelResize::Commit() {
   level_.tables_.RetireCurrent();
   std::swap(level_.nodes_, nodes_);
+  if (capacity_ > level_.capacity_) level_.pool_.SetLimit(capacity_);
   level_.capacity_ = capacity_;
   level_.index_and_node_bytes_ = bytes_;
-  if (!shrinking) level_.pool_.SetLimit(capacity_);
 }
 
 // Evicts no more than it must, and only from shards that hold more than an equal share.
 void LevelResize::ChooseQuotas() {
+  const size_t max_blocks = ShardSizing(capacity_, quotas_.size()).max_blocks;
   size_t total = 0;
   for (size_t shard = 0; shard < quotas_.size(); ++shard) {
     const std::lock_guard guard(level_.locks_[shard]);
     level_.shards_[shard].fair_share = 0;
     level_.borrowers_.Remove(shard);
-    quotas_[shard] = std::min<size_t>(level_.shards_[shard].blocks, sizing_.max_blocks);
+    quotas_[shard] = std::min<size_t>(level_.shards_[shard].blocks, max_blocks);
     total += quotas_[shard];
   }
   const size_t room_each = (capacity_ - std::min(total, capacity_)) / quotas_.size();
   for (size_t& quota : quotas_) {
     const size_t spare = quota - std::min(quota, capacity_ / quotas_.size());
     const size_t cut = std::min(spare, total - std::min(total, capacity_));
-    quota = std::min(quota - cut + room_each, sizing_.max_blocks);
+    quota = std::min(quota - cut + room_each, max_blocks);
     total -= cut;
   }
 }
@@ -88,7 +92,7 @@ void LevelResize::EvictDownToQuota(size_t shard) {
   Level::Shard& own = level_.shards_[shard];
   const std::lock_guard guard(level_.locks_[shard]);
   own.grow_until = static_cast<uint32_t>(quotas_[shard]);
-  own.max_blocks = static_cast<uint32_t>(sizing_.max_blocks);
+  own.max_blocks = static_cast<uint32_t>(ShardSizing(capacity_, quotas_.size()).max_blocks);
   while (own.blocks > quotas_[shard]) {
     EvictOne(shard);
     turns_.MayPause(level_.locks_[shard]);
@@ -142,12 +146,18 @@ void LevelResize::Rebuild(size_t shard) {
     std::copy_n(level_.nodes_.data() + slot * node_size, node_size,
                 nodes_.data() + slot * node_size);
   });
-  own.policy.ChangeInto(policies_[shard]);
+  own.policy.ChangeInto(successors_[shard].policy);
+  own.cold.UseNodes(nodes_.data(), node_size);
+  Publish(shard);
+}
+
+// Gives the shard its new limits and its new index.
+void LevelResize::Publish(size_t shard) {
+  Level::Shard& own = level_.shards_[shard];
   own.policy_capacity = static_cast<uint32_t>(sizing_.capacity);
   own.FitPolicy();
-  own.cold.UseNodes(nodes_.data(), node_size);
   own.max_blocks = own.grow_until = static_cast<uint32_t>(sizing_.max_blocks);
-  own.fair_share = static_cast<uint32_t>(capacity_ / level_.shards_.size());
+  own.fair_share = static_cast<uint32_t>(capacity_ / shard_count_);
   if (own.blocks > own.fair_share) level_.borrowers_.Add(shard);
   own.slot_bound = static_cast<Slot>(capacity_);
   level_.views_[shard].table.store(table_, std::memory_order_release);

@@ -42,6 +42,14 @@ class alignas(64) PendingLoads {
     }
   }
 
+  // Moves every load to the other list that `list_for(key)` points to.
+  void MoveEach(auto list_for) {
+    while (PendingLoad* load = first_) {
+      first_ = load->next;
+      list_for(load->key)->Add(*load);
+    }
+  }
+
  private:
   PendingLoad* first_ = nullptr;
 };

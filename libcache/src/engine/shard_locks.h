@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <vector>
 
@@ -27,12 +28,19 @@ class ShardLocks {
   // `count` is a power of two.
   explicit ShardLocks(size_t count) : count_(count), locks_(count) {}
 
-  size_t count() const { return count_; }
+  // Those in use. It changes only under every lock, to a power of two that is no more than at
+  // first.
+  size_t count() const { return count_.load(std::memory_order_acquire); }
+  void SetCount(size_t count) { count_.store(count, std::memory_order_release); }
+
   size_t HeapBytes() const { return locks_.size() * sizeof(Padded); }
 
   Address AddressOf(Key key) const {
     const uint64_t hash = IndexHash(key);
-    return {key, hash, MultiplyHigh(hash, count_)};
+    return {key, hash, MultiplyHigh(hash, count())};
+  }
+  bool IsCurrent(const Address& address) const {
+    return address.shard == MultiplyHigh(address.hash, count());
   }
 
   Lock& operator[](size_t shard) { return locks_[shard].lock; }
@@ -50,7 +58,7 @@ class ShardLocks {
     Lock lock;
   };
 
-  const size_t count_;
+  std::atomic<size_t> count_;
   std::vector<Padded> locks_;
 };
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "libcache/src/cleanup.h"
+#include "libcache/src/engine/shard_guard.h"
 
 namespace blk::engine {
 
@@ -31,12 +32,8 @@ void WaitList::WakeWithBlock(const void* bytes, size_t size) {
   }
 }
 
-Waiter::Waiter(WaitList& list, Lock& shard_lock, Key key, void* out)
-    : shard_lock_(shard_lock),
-      key_(key),
-      out_(out),
-      list_(&list),
-      next_(std::exchange(list.first_, this)) {}
+Waiter::Waiter(WaitList& list, ShardLocks& locks, Key key, void* out)
+    : locks_(locks), key_(key), out_(out), list_(&list), next_(std::exchange(list.first_, this)) {}
 
 LoadOutcome Waiter::Wait() {
   Cleanup if_cancelled([this] {
@@ -60,7 +57,7 @@ LoadOutcome Waiter::SleepUntilWoken() {
 }
 
 bool Waiter::TryToLeave() {
-  const std::lock_guard guard(shard_lock_);
+  const ShardGuard guard(locks_, key_);
   if (list_ == nullptr) return false;
   Waiter** link = &list_->first_;
   while (*link != this) link = &(*link)->next_;

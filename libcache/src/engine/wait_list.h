@@ -7,8 +7,9 @@
 
 #include <mutex>
 #include <optional>
+#include <utility>
 
-#include "libcache/src/engine/lock.h"
+#include "libcache/src/engine/shard_locks.h"
 #include "libcache/src/key.h"
 
 namespace blk::engine {
@@ -26,6 +27,9 @@ class WaitList {
   // Moves the waiters for `key` to a list of the caller's own. From then on they cannot leave.
   void MoveTo(WaitList& leaving, Key key);
 
+  // Moves every waiter to the other list that `list_for(key)` points to, where it goes on waiting.
+  void MoveEach(auto list_for);
+
   // These two require such a list, and no lock.
   void Wake(LoadOutcome outcome);
   void WakeWithBlock(const void* bytes, size_t size);
@@ -38,8 +42,8 @@ class WaitList {
 
 class Waiter {
  public:
-  // Requires `shard_lock`. `out` may be null.
-  Waiter(WaitList& list, Lock& shard_lock, Key key, void* out);
+  // Requires the lock of the key's shard. `out` may be null.
+  Waiter(WaitList& list, ShardLocks& locks, Key key, void* out);
 
   // Requires that no lock is held. It is a cancellation point.
   LoadOutcome Wait();
@@ -51,7 +55,7 @@ class Waiter {
   LoadOutcome SleepUntilWoken();
   bool TryToLeave();
 
-  Lock& shard_lock_;
+  ShardLocks& locks_;
   const Key key_;
   void* const out_;
   WaitList* list_;  // null once it cannot leave
@@ -61,5 +65,13 @@ class Waiter {
   // Some libraries make std::condition_variable::wait() noexcept, so that cancelling it aborts.
   pthread_cond_t woken_ = PTHREAD_COND_INITIALIZER;
 };
+
+void WaitList::MoveEach(auto list_for) {
+  while (Waiter* waiter = first_) {
+    first_ = waiter->next_;
+    waiter->list_ = list_for(waiter->key_);
+    waiter->next_ = std::exchange(waiter->list_->first_, waiter);
+  }
+}
 
 }  // namespace blk::engine
