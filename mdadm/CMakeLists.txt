@@ -22,10 +22,13 @@ blkcache_add_library(mdadm
     src/ssd/format.cc
     src/ssd/intent_map.cc
     src/ssd/options.cc
+    src/ssd/sample.cc
     src/ssd/ssd_file.cc
     src/ssd/ssd_level.cc
+    src/ssd/ssd_start.cc
     src/ssd/ssd_writer.cc
     src/ssd/witness.cc
+    src/ssd/write_history.cc
   USES cache jbod
   LINKS fmt::fmt Threads::Threads)
 foreach(library blkcache_mdadm blkcache_mdadm_static)

@@ -10,7 +10,7 @@ BUILD_PACKAGES=(
 TEST_PACKAGES=(
   libgtest-dev libgmock-dev librapidcheck-dev liburing-dev
   git file dpkg-dev zstd xz-utils bzip2 lz4 zip
-  nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs
+  nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs squashfs-tools mount
   parallel chromium
 )
 CLANG_PACKAGES=(clang)

@@ -11,6 +11,7 @@
 #include <cstdint>
 #include <functional>
 #include <span>
+#include <string>
 
 namespace blk::jbod {
 
@@ -61,6 +62,15 @@ struct FileStamp {
   std::chrono::nanoseconds change_time;
 };
 
+// What tells a file from another with the same inode number.
+struct FileOrigin {
+  std::chrono::nanoseconds birth_time{0};  // 0 if the file system keeps none
+  std::string image;                       // see image.h
+};
+
+// Storage that cannot be written may have no sync, and then has nothing to lose.
+inline bool MeansNoSync(int error) { return error == EINVAL || error == EROFS || error == ENOTSUP; }
+
 // Calls run in parallel. A negative result is an errno value, negated.
 class Device {
  public:
@@ -78,10 +88,13 @@ class Device {
   virtual int Zero(Extent extent, Zeroing how, bool sync) = 0;
   virtual int VisitExtents(Extent extent, const ExtentVisitor& visit) = 0;
 
-  // Only a file has these. Nothing may run beside Resize(). After Empty(), the device has shrunk.
+  // Only a file has these. Nothing may run beside Resize(). After Truncate(), the device has
+  // shrunk.
   virtual int ReadStamp(FileStamp& /*stamp*/) { return -ENOTSUP; }
+  virtual FileOrigin Origin() { return {}; }
+  virtual int64_t Room() { return -ENOTSUP; }  // the space that it has, and could yet get
   virtual int Resize(uint64_t /*size*/) { return -ENOTSUP; }
-  virtual int Empty() { return -ENOTSUP; }
+  virtual int Truncate(uint64_t /*size*/) { return -ENOTSUP; }
 };
 
 }  // namespace blk::jbod

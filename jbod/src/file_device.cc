@@ -2,11 +2,14 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 
 #include <algorithm>
+#include <atomic>
 
 #include "jbod/src/aligned_buffer.h"
 #include "jbod/src/descriptor.h"
+#include "jbod/src/image.h"
 #include "jbod/src/member_lock.h"
 
 namespace blk::jbod {
@@ -60,6 +63,14 @@ void LearnDirectAlignment([[maybe_unused]] const MemberName& name, int fd, Geome
 #endif
 }
 
+// 0 if the file system keeps no such time. `which` is STATX_CTIME or STATX_BTIME.
+std::chrono::nanoseconds TimeOf(int fd, unsigned which) {
+  struct statx status {};
+  if (statx(fd, "", AT_EMPTY_PATH, which, &status) < 0 || (status.stx_mask & which) == 0) return {};
+  const statx_timestamp time = which == STATX_CTIME ? status.stx_ctime : status.stx_btime;
+  return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
+}
+
 template <typename Call>
 auto ResultOrNegatedError(Call call) {
   const auto result = Uninterrupted(call);
@@ -86,18 +97,17 @@ class FileDevice final : public Device {
         [&] { return pwrite(At(offset), data.data(), data.size(), static_cast<off_t>(offset)); });
   }
 
-  int Sync() override {
-    const int result = ResultOrNegatedError([&] { return fdatasync(main_.get()); });
-    // A file system that cannot be written may have no sync.
-    return read_only_ && (result == -EINVAL || result == -EROFS) ? 0 : result;
-  }
-
+  int Sync() override;
   int Zero(Extent extent, Zeroing how, bool sync) override;
   int VisitExtents(Extent extent, const ExtentVisitor& visit) override;
 
   int ReadStamp(FileStamp& stamp) override;
+  FileOrigin Origin() override;
+  int64_t Room() override;
   int Resize(uint64_t size) override;
-  int Empty() override { return Truncate(0); }
+  int Truncate(uint64_t size) override {
+    return ResultOrNegatedError([&] { return ftruncate(main_.get(), static_cast<off_t>(size)); });
+  }
 
  private:
   int At(uint64_t offset) const {
@@ -107,9 +117,6 @@ class FileDevice final : public Device {
     return ResultOrNegatedError(
         [&] { return lseek(main_.get(), static_cast<off_t>(offset), whence); });
   }
-  int Truncate(uint64_t size) const {
-    return ResultOrNegatedError([&] { return ftruncate(main_.get(), static_cast<off_t>(size)); });
-  }
   int Fallocate(int mode, Extent extent);
 
   const bool is_block_device_;
@@ -117,6 +124,8 @@ class FileDevice final : public Device {
   Descriptor main_;  // holds the locks
   Descriptor tail_;  // open only if `main_` is direct and ends inside a sector
   Geometry geometry_;
+  std::chrono::nanoseconds first_change_time_{0};
+  std::atomic<bool> new_time_is_durable_ = false;
 };
 
 FileDevice::FileDevice(const MemberName& name, const Identity& identity, Access access)
@@ -131,6 +140,7 @@ FileDevice::FileDevice(const MemberName& name, const Identity& identity, Access 
   if (end < 0) throw OpenError(name, "find the size");
   const uint64_t size = geometry_.size = static_cast<uint64_t>(end);
   geometry_.may_shrink = !is_block_device_;
+  first_change_time_ = TimeOf(main_.get(), STATX_CTIME);
 
   if (access.direct) LearnDirectAlignment(name, main_.get(), geometry_);
   // A device refuses part of a sector, and a file system zeroes part of a page in the page cache.
@@ -140,6 +150,17 @@ FileDevice::FileDevice(const MemberName& name, const Identity& identity, Access 
     geometry_.aligned_size = size % geometry_.sector == 0 ? size : RoundDown(size, page);
     if (geometry_.aligned_size < size) tail_ = Open(name, identity, mode);
   }
+}
+
+// An SSD level takes an old change time to mean old bytes, and fdatasync() may keep new bytes under
+// the old time. Any new time will do, so the dearer fsync() is needed only until it has kept one.
+int FileDevice::Sync() {
+  const bool with_time = !is_block_device_ && !new_time_is_durable_;
+  const bool time_is_new = with_time && TimeOf(main_.get(), STATX_CTIME) > first_change_time_;
+  const int result =
+      ResultOrNegatedError([&] { return with_time ? fsync(main_.get()) : fdatasync(main_.get()); });
+  if (result == 0 && time_is_new) new_time_is_durable_ = true;
+  return read_only_ && MeansNoSync(-result) ? 0 : result;
 }
 
 int FileDevice::Zero(Extent extent, Zeroing how, bool /*sync*/) {
@@ -168,6 +189,18 @@ int FileDevice::ReadStamp(FileStamp& stamp) {
            std::chrono::seconds(status.st_ctim.tv_sec) +
                std::chrono::nanoseconds(status.st_ctim.tv_nsec)};
   return 0;
+}
+
+FileOrigin FileDevice::Origin() {
+  return {TimeOf(main_.get(), STATX_BTIME), DescribeImageAround(main_.get())};
+}
+
+int64_t FileDevice::Room() {
+  struct stat file {};
+  struct statvfs around {};
+  if (fstat(main_.get(), &file) < 0 || fstatvfs(main_.get(), &around) < 0) return -errno;
+  if (around.f_blocks == 0) return -ENOTSUP;  // it has no limit, or does not say
+  return file.st_blocks * 512 + static_cast<int64_t>(around.f_bavail * around.f_frsize);
 }
 
 // Requires whole sectors.

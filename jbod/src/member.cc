@@ -36,12 +36,16 @@ class Member::Change {
   }
   Change(const Change&) = delete;
   ~Change() {
+    if (refused_) return;
     member_.changed_.store(true);
     member_.unsynced_.store(true);
   }
 
+  void NoteRefusal() { refused_ = true; }
+
  private:
   Member& member_;
+  bool refused_ = false;
 };
 
 Member::Member(MemberName name, std::unique_ptr<Device> device, bool unsynced)
@@ -69,7 +73,7 @@ void Member::Write(uint64_t offset, std::span<const std::byte> data, bool sync) 
 }
 
 bool Member::Zero(Extent extent, Zeroing how, bool sync) {
-  const Change change(*this);
+  Change change(*this);
   const size_t unit = geometry_.hole_unit;
   const Extent whole{RoundUp(extent.begin, unit), RoundDown(extent.end, unit)};
   if (whole.begin < whole.end) {
@@ -81,7 +85,7 @@ bool Member::Zero(Extent extent, Zeroing how, bool sync) {
       return true;
     }
   }
-  if (!how.only_if_fast) WriteZeroBytes(extent, sync);
+  how.only_if_fast ? change.NoteRefusal() : WriteZeroBytes(extent, sync);
   return !how.only_if_fast;
 }
 

@@ -55,6 +55,7 @@ class Member {
 
   // Nothing unless it is a file.
   std::optional<FileStamp> Stamp() const;
+  FileOrigin Origin() const { return device_->Origin(); }
 
   const Traffic& reads() const { return reads_; }
   const Traffic& writes() const { return writes_; }

@@ -104,7 +104,7 @@ typedef int (*mdadm_array_extent_visitor)(void* context, uint64_t offset, uint64
  * Callbacks run in parallel, on the callers' threads and with read-ahead on the array's own, until
  * mdadm_array_close() returns. No change overlaps another. A read-ahead may overlap a change, and
  * may then get any bytes in that change's range. They must not call the array, throw or longjmp().
- */
+ * An SSD level reads its sample by these rules, before mdadm_array_open() returns. */
 typedef struct mdadm_array_callbacks {
   size_t struct_size;
   void* context;
@@ -120,7 +120,7 @@ typedef struct mdadm_array_callbacks {
 
   /* The rest may be NULL. With no write, the array must be MDADM_ARRAY_READ_ONLY. */
   int (*write)(void* context, uint64_t offset, size_t length, const void* data, uint32_t flags);
-  int (*flush)(void* context);
+  int (*flush)(void* context); /* if read-only, EINVAL, EROFS and ENOTSUP mean that it needs none */
   /* May be given MDADM_ARRAY_MAY_DISCARD and MDADM_ARRAY_FAST_ZERO. These two may return ENOTSUP,
    * having changed nothing, which is as if they were NULL: zeroes are written, or the bytes stay.
    */
@@ -157,7 +157,9 @@ typedef struct mdadm_array_options {
   uint64_t ssd_size; /* in bytes, rounded down to whole blocks. The file has 16 more for each */
   /* NULL, or your promise that nothing but arrays with this SSD level has changed the members since
    * it was last given this text, such as an image's version. Without it the level starts warm only
-   * if every member is a file that is seen to be unchanged, and no array crashed after writing. */
+   * if every member is a file that is seen to be unchanged, and no array crashed after writing.
+   * Either way, opening first compares up to 256 KiB of the level with the members, and starts it
+   * cold if they differ. That catches many broken promises, but not all. */
   const char* ssd_id;
 } mdadm_array_options;
 
@@ -244,7 +246,8 @@ typedef struct mdadm_array_counters {
   /* The cache at present, in bytes. */
   uint64_t cache_size;
   uint64_t cache_used;
-  /* System calls or callbacks on the members, and the bytes that they moved. */
+  /* System calls or callbacks on the members, and the bytes that they moved. They include an SSD
+   * level's sample, which is no hit or miss. */
   uint64_t member_reads;
   uint64_t member_writes;
   uint64_t member_syncs;

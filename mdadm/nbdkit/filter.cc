@@ -108,7 +108,7 @@ bool OpenArray() {
         forgetful);
   }
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
-  if (service.Open(wanted.options, error) == MDADM_ARRAY_OK) return true;
+  if (service.Open(wanted.options, error, layers.place()) == MDADM_ARRAY_OK) return true;
   nbdkit_error("%s", error.message);
   // Writes that went round the SSD level would leave it stale.
   if (wanted.options.ssd == nullptr || member.write != nullptr) return false;

@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <cstring>
+#include <filesystem>
+#include <optional>
 #include <string_view>
 
 #include "mdadm/src/ssd/format.h"
@@ -26,6 +28,30 @@ bool IsOneOf(std::string_view key, std::initializer_list<std::string_view> keys)
   return std::ranges::count(keys, key) != 0;
 }
 
+// A link to a file is followed. One to a device is not, as it is the name that outlasts a reboot.
+std::string WhereItLeads(const std::filesystem::path& path) {
+  std::error_code ignored;
+  return is_regular_file(path, ignored) ? canonical(path, ignored) : absolute(path, ignored);
+}
+
+// What a parameter says of where the disk is, if anything. nbdkit has yet to leave its directory.
+std::optional<std::string> PlaceIn(std::string_view key, std::string_view value) {
+  if (IsOneOf(key, {"socket", "unix-socket-path"})) return WhereItLeads(value);
+  if (IsOneOf(key, {"file", "disk", "dir", "script", "torrent"})) {
+    std::error_code ignored;  // some plugins mean a name on another machine
+    return std::filesystem::exists(value, ignored) ? WhereItLeads(value) : std::string(value);
+  }
+  if (const size_t socket = value.find("socket="); key == "uri" && socket != value.npos) {
+    const std::string_view path = value.substr(socket + strlen("socket="));
+    if (!path.starts_with('%')) return WhereItLeads(path);
+  }
+  if (IsOneOf(key, {"port", "vsock", "server", "user", "connect", "domain", "command", "arg",
+                    "name", "layer", "bucket", "key", "endpoint-url", "seed", "swab-bits"})) {
+    return std::string(value);
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 bool LayersBelow::NoteParameter(const char* key, const char* value) {
@@ -41,7 +67,15 @@ bool LayersBelow::NoteParameter(const char* key, const char* value) {
     const size_t length = IsOneOf(key, {"url"}) ? strcspn(value, "?") : strlen(value);
     disk_digest_ = ssd::Digest(std::as_bytes(std::span(value, length)), disk_digest_);
   }
+  if (std::optional<std::string> place = PlaceIn(key, value))
+    place_.emplace(key, std::move(*place));
   return true;
+}
+
+std::string LayersBelow::place() const {
+  std::string text;
+  for (const auto& [key, value] : place_) text.append(key).append("=").append(value) += '\0';
+  return text;
 }
 
 const char* LayersBelow::Forgetful() {

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <string>
 #include <vector>
 
 namespace blk::mdadm {
@@ -15,8 +17,11 @@ class LayersBelow {
   // Any of them may be the path of the disk.
   const std::vector<const char*>& values() const { return values_; }
 
-  // Of the parameters that choose a disk.
+  // Of the parameters that choose a disk. It is in the files of release 1.1.0, so it never changes.
   uint64_t disk_digest() const { return disk_digest_; }
+
+  // What that leaves out: more such parameters, and where relative paths lead.
+  std::string place() const;
 
   // The name of a layer whose writes are gone when nbdkit exits, or null.
   static const char* Forgetful();
@@ -24,6 +29,7 @@ class LayersBelow {
  private:
   std::vector<const char*> values_;
   uint64_t disk_digest_ = 0;
+  std::multimap<std::string, std::string> place_;
 };
 
 }  // namespace blk::mdadm

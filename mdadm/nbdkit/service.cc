@@ -9,6 +9,9 @@
 #include <system_error>
 #include <utility>
 
+#include "mdadm/src/array/open.h"
+#include "mdadm/src/ssd/options.h"
+
 namespace blk::mdadm {
 namespace {
 
@@ -86,7 +89,8 @@ void Service::LogSsdState() {
       logged_phase_.exchange(state.phase) == state.phase) {
     return;
   }
-  if (state.phase == MDADM_ARRAY_SSD_COLD || state.phase == MDADM_ARRAY_SSD_OFF) {
+  const bool warns = std::string_view(state.message).find(ssd::kWarning) != std::string_view::npos;
+  if (warns || state.phase == MDADM_ARRAY_SSD_COLD || state.phase == MDADM_ARRAY_SSD_OFF) {
     nbdkit_error("%s", state.message);
   } else {
     nbdkit_debug("%s", state.message);
@@ -111,9 +115,10 @@ void Service::WriteStats(const Stats& stats) try {
   nbdkit_error("stats=%s: not enough memory", stats_file_.path().c_str());
 }
 
-mdadm_array_status Service::Open(const mdadm_array_options& options, mdadm_array_error& error) {
+mdadm_array_status Service::Open(const mdadm_array_options& options, mdadm_array_error& error,
+                                 std::string_view place) {
   std::unique_lock lock(array_mutex_);
-  const mdadm_array_status status = mdadm_array_open(&options, &array_, &error);
+  const mdadm_array_status status = OpenAt(place, &options, &array_, &error);
   size_ = mdadm_array_size(array_);
   block_size_ = options.block_size;
   lock.unlock();

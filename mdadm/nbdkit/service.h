@@ -7,6 +7,7 @@
 #include <mutex>
 #include <shared_mutex>
 #include <span>
+#include <string_view>
 #include <thread>
 
 #include "mdadm/nbdkit/stats_file.h"
@@ -27,7 +28,9 @@ class Service {
   bool StartWatching(const mdadm_array_options& options);
   void RefreshStats();
 
-  mdadm_array_status Open(const mdadm_array_options& options, mdadm_array_error& error);
+  // See mdadm/src/array/open.h for `place`.
+  mdadm_array_status Open(const mdadm_array_options& options, mdadm_array_error& error,
+                          std::string_view place = "");
 
   // Flushes, writes the last stats, and waits for read-ahead. Later requests fail.
   void Close();

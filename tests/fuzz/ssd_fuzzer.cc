@@ -49,6 +49,7 @@ bool ReadEverything(const std::string& path) {
 
 // Real syncs would take most of the time.
 extern "C" int fdatasync(int) { return 0; }
+extern "C" int fsync(int) { return 0; }
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   static const TempDir dir;

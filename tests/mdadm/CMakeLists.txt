@@ -1,11 +1,13 @@
 
-blkcache_add_test(array_test SOURCES array_io_test.cc array_open_test.cc array_stream_test.cc ssd_test.cc
+blkcache_add_test(array_test
+                  SOURCES array_io_test.cc array_open_test.cc array_stream_test.cc
+                          ssd_identity_test.cc ssd_test.cc
                   LINKS blkcache::mdadm)
 add_dependencies(array_test tester)
 
 add_library(system_hooks OBJECT system_hooks.cc)
 target_include_directories(system_hooks PRIVATE ${PROJECT_SOURCE_DIR})
-foreach(call pread pwrite fdatasync fallocate lseek flock fcntl fstat open _Znam _Znwm)
+foreach(call pread pwrite fsync fdatasync fallocate lseek flock fcntl fstat open _Znam _Znwm)
   target_link_options(system_hooks INTERFACE LINKER:--wrap=${call})
 endforeach()
 blkcache_add_test(array_fault_test SOURCES array_fault_test.cc
@@ -14,10 +16,10 @@ blkcache_add_test(array_threads_test THREADED
                   SOURCES array_callback_test.cc array_sharing_test.cc array_threads_test.cc
                   LINKS system_hooks blkcache::mdadm_static)
 
-blkcache_add_test(ssd_crash_test THREADED SOURCES ssd_crash_test.cc ssd_journal.cc
+blkcache_add_test(ssd_crash_test THREADED SOURCES ssd_crash_test.cc ssd_journal.cc ssd_sample_test.cc
                   LINKS blkcache::mdadm_static)
 target_link_options(ssd_crash_test PRIVATE
-  LINKER:--wrap=pread,--wrap=pwrite,--wrap=fdatasync,--wrap=ftruncate)
+  LINKER:--wrap=pread,--wrap=pwrite,--wrap=fsync,--wrap=fdatasync,--wrap=ftruncate)
 
 # nbdkit can load a sanitized plugin only if the runtime is preloaded, which is done for g++'s ASan.
 # The order makes libstdc++ start before p11-kit, which nbdkit links: if p11-kit is the first to

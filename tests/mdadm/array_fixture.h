@@ -11,6 +11,7 @@
 #include <memory>
 #include <random>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "tests/temp_dir.h"
@@ -32,6 +33,15 @@ inline testing::AssertionResult SameBytes(const std::string& got, const std::str
   const auto at = std::mismatch(got.begin(), got.end(), want.begin(), want.end()).first;
   return testing::AssertionFailure()
          << got.size() << " and " << want.size() << " bytes differ at " << at - got.begin();
+}
+
+// Waits for up to 20 seconds.
+template <typename Condition>
+bool Eventually(Condition holds) {
+  for (int tries = 0; tries < 4000 && !holds(); ++tries) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  return holds();
 }
 
 struct CloseArray {

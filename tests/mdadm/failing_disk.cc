@@ -45,5 +45,7 @@ int fdatasync(int file) {
   return IsToFail() ? Fail() : static_cast<int>(syscall(SYS_fdatasync, file));
 }
 
+int fsync(int file) { return IsToFail() ? Fail() : static_cast<int>(syscall(SYS_fsync, file)); }
+
 }  // extern "C"
 #pragma GCC visibility pop

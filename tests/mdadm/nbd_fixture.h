@@ -117,15 +117,6 @@ inline int NbdWrite(const Client& client, uint64_t offset, const std::string& by
 // The errno value of a libnbd call that has just returned `result`, or 0.
 inline int ErrorOf(int result) { return result < 0 ? nbd_get_errno() : 0; }
 
-// Waits for up to 20 seconds.
-template <typename Condition>
-bool Eventually(Condition holds) {
-  for (int tries = 0; tries < 4000 && !holds(); ++tries) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
-  }
-  return holds();
-}
-
 // One counter from a stats file, or -1 if it has none of that name.
 inline int64_t Stat(const std::string& path, const std::string& name) {
   const std::string json = ReadFile(path);

@@ -2,6 +2,7 @@
 
 #include <sys/resource.h>
 
+#include "tests/mdadm/mounts.h"
 #include "tests/mdadm/nbd_fixture.h"
 
 namespace {
@@ -10,15 +11,14 @@ using testing::HasSubstr;
 
 class NbdSsd : public Nbd {
  protected:
+  Words Over(const Words& plugin) const {
+    return kFilter + plugin +
+           Words{"blkcache-size=64K", "blkcache-ssd=" + ssd_, "blkcache-ssd-size=2M",
+                 "blkcache-stats=" + stats_};
+  }
+
   Words OverFile(const std::string& disk, const Words& parameters) const {
-    return kFilter +
-           Words{"file",
-                 disk,
-                 "blkcache-size=64K",
-                 "blkcache-ssd=" + ssd_,
-                 "blkcache-ssd-size=2M",
-                 "blkcache-stats=" + stats_} +
-           parameters;
+    return Over({"file", disk}) + parameters;
   }
 
   Words UnderPlugin() const {
@@ -26,8 +26,9 @@ class NbdSsd : public Nbd {
   }
 
   // Returns what the server logged.
-  static std::string ServeWhole(const Words& arguments, const std::string& expected) {
-    Server server(arguments);
+  static std::string ServeWhole(const Words& arguments, const std::string& expected,
+                                const std::string& folder = ".") {
+    Server server(arguments, {"env", "-C", folder});
     EXPECT_TRUE(SameBytes(NbdRead(server.Connect(), 0, expected.size()), expected));
     return server.Stop();
   }
@@ -36,6 +37,7 @@ class NbdSsd : public Nbd {
   const std::string disk_ = images_.paths[0];
   const std::string bytes_ = images_.Concatenated();
   const std::string ssd_ = images_.dir.Path("ssd");
+  const Words id_ = {"blkcache-ssd-id=1"};
   const std::string stats_ = images_.dir.Path("stats");
 };
 
@@ -43,7 +45,7 @@ TEST_F(NbdSsd, ThePluginStartsWarmUntilAMemberChanges) {
   EXPECT_EQ(ServeWhole(UnderPlugin(), bytes_), "");
   EXPECT_EQ(ServeWhole(UnderPlugin(), bytes_), "");
   EXPECT_EQ(Stat(stats_, "ssd_hits"), 256);
-  EXPECT_EQ(Stat(stats_, "member_reads"), 0);
+  EXPECT_EQ(Stat(stats_, "ssd_misses"), 0);
 
   const std::string other = RandomBytes(1 << 20, 7);
   std::ofstream(disk_, std::ios::binary) << other;
@@ -51,22 +53,21 @@ TEST_F(NbdSsd, ThePluginStartsWarmUntilAMemberChanges) {
 }
 
 TEST_F(NbdSsd, TheFilterStartsWarmOnlyWithTheSameIdAndDisk) {
-  const Words id = {"blkcache-ssd-id=1"};
-  EXPECT_EQ(ServeWhole(OverFile(disk_, id), bytes_), "");
-  EXPECT_EQ(TryToServe(OverFile(disk_, id)).err, "");
-  EXPECT_EQ(ServeWhole(OverFile(disk_, id + Words{"fadvise=random"}), bytes_), "");
+  EXPECT_EQ(ServeWhole(OverFile(disk_, id_), bytes_), "");
+  EXPECT_EQ(TryToServe(OverFile(disk_, id_)).err, "");
+  EXPECT_EQ(ServeWhole(OverFile(disk_, id_ + Words{"fadvise=random"}), bytes_), "");
   EXPECT_EQ(Stat(stats_, "ssd_hits"), 256);
-  EXPECT_EQ(Stat(stats_, "member_reads"), 0);
+  EXPECT_EQ(Stat(stats_, "ssd_misses"), 0);
 
   const std::string other = RandomBytes(1 << 20, 7);
-  EXPECT_THAT(ServeWhole(OverFile(images_.dir.Write("other", other), id), other),
+  EXPECT_THAT(ServeWhole(OverFile(images_.dir.Write("other", other), id_), other),
               HasSubstr("other members"));
   EXPECT_THAT(ServeWhole(OverFile(disk_, {}), bytes_), HasSubstr("started cold"));
   EXPECT_THAT(ServeWhole(OverFile(disk_, {}), bytes_), HasSubstr("no id vouches"));
 }
 
 TEST_F(NbdSsd, NoWriteOutlivesTheLayerThatHeldIt) {
-  const Words cached = OverFile(disk_, {"blkcache-ssd-id=1"});
+  const Words cached = OverFile(disk_, id_);
   const Words cow = {"--filter=cow"};
   for (const Words& stack : {cached + cow, cow + cached}) {
     std::filesystem::remove(ssd_);
@@ -79,6 +80,78 @@ TEST_F(NbdSsd, NoWriteOutlivesTheLayerThatHeldIt) {
     EXPECT_EQ(Stat(stats_, "ssd_hits"), ignores_id ? 0 : 256);
     EXPECT_EQ(Stat(stats_, "ssd_queued"), 0);
   }
+}
+
+// The disks are alike, so that no sample can be what tells them apart.
+TEST_F(NbdSsd, TheFilterKnowsADiskByWhereItIs) {
+  const TempDir a;
+  const TempDir b;
+  const Server servers[] = {Server({"file", a.Write("disk.img", bytes_)}),
+                            Server({"file", b.Write("disk.img", bytes_)})};
+  std::filesystem::create_symlink(servers[0].socket(), a.Path("socket"));
+  std::filesystem::create_symlink(servers[1].socket(), b.Path("socket"));
+  const auto both = [](const Words& words) { return std::pair(words, words); };
+  const std::pair<Words, Words> rows[] = {
+      {{"nbd", "socket=" + servers[0].socket()}, {"nbd", "socket=" + servers[1].socket()}},
+      both({"nbd", "uri=nbd+unix:///?socket=socket"}),
+      both({"file", "disk.img"})};
+  for (const auto& [first, second] : rows) {
+    ServeWhole(Over(first) + id_, bytes_, a.path());
+    ServeWhole(Over(first) + id_, bytes_, a.path());
+    EXPECT_EQ(Stat(stats_, "ssd_hits"), 256) << first[1];
+    EXPECT_THAT(ServeWhole(Over(second) + id_, bytes_, b.path()), HasSubstr("another place"));
+  }
+}
+
+// The eval plugin takes any parameter.
+TEST_F(NbdSsd, TheFilterHeedsAPortButNotASignature) {
+  const Words zeroes =
+      Over({"eval", "config=:", "get_size=echo 4096", "pread=head -c $3 /dev/zero"}) + id_;
+  const std::string bytes(4096, '\0');
+  ServeWhole(zeroes + Words{"port=1", "url=disk?signature=1"}, bytes);
+  ServeWhole(zeroes + Words{"url=disk?signature=2", "port=1"}, bytes);
+  EXPECT_EQ(Stat(stats_, "ssd_hits"), 1);
+  EXPECT_THAT(ServeWhole(zeroes + Words{"port=2", "url=disk?signature=2"}, bytes),
+              HasSubstr("another place"));
+}
+
+// The file must never be edited.
+TEST_F(NbdSsd, TheFilterStartsWarmFromAFileOfRelease110AndThenKnowsWhereItsDiskIs) {
+  std::filesystem::copy_file(BLKCACHE_SOURCE_DIR "/tests/compatibility/released/ssd-filter-1.1.0",
+                             ssd_);
+  const std::string bytes(8192, 'x');
+  const Words stack = OverFile("disk.img", id_ + Words{"blkcache-ssd-size=8K"});
+  const TempDir a;
+  const TempDir b;
+  a.Write("disk.img", bytes);
+  b.Write("disk.img", bytes);
+  EXPECT_EQ(ServeWhole(stack, bytes, a.path()), "");
+  EXPECT_EQ(Stat(stats_, "ssd_hits"), 2);
+  EXPECT_THAT(ServeWhole(stack, bytes, b.path()), HasSubstr("another place"));
+}
+
+TEST_F(NbdSsd, ALayerThatForgetsUnannouncedIsFoundOut) {
+  const Words stack = OverFile(disk_, id_ + Words{"--filter=cache", "cache=unsafe"});
+  ServeWhole(stack, bytes_);
+  Server server(stack);
+  EXPECT_EQ(NbdWrite(server.Connect(), 700 << 10, std::string(4096, 'x')), 0);
+  EXPECT_EQ(server.Stop(), "");
+  EXPECT_THAT(ServeWhole(stack, bytes_), HasSubstr("differs"));
+}
+
+TEST_F(NbdSsd, AStartThatCouldNotBeCheckedIsLogged) {
+  ServeWhole(OverFile(disk_, id_), bytes_);
+  const Words down = {"--filter=error", "error-pread-rate=100%"};
+  EXPECT_THAT(ServeWhole(OverFile(disk_, id_ + down), bytes_), HasSubstr("goes by the id"));
+}
+
+TEST_F(NbdSsd, AReadOnlyFilterStartsWarmOverASquashfs) {
+  SKIP_WITHOUT_MOUNTS();
+  const Mount mount({"-o", "loop,ro", MakeSquashfs(images_.dir, "image", bytes_)},
+                    images_.dir.Path("fs"));
+  const Words stack = OverFile(images_.dir.Path("fs/disk"), id_ + Words{"-r"});
+  for (int times = 0; times < 2; ++times) ServeWhole(stack, bytes_);
+  EXPECT_EQ(Stat(stats_, "ssd_hits"), 256);
 }
 
 TEST_F(NbdSsd, AFileSizeLimitTurnsItOff) {
@@ -130,6 +203,7 @@ TEST_F(NbdSsd, AFullSsdIsLoggedAndRequestsGoOn) {
   EXPECT_TRUE(Eventually([&] { return Stat(stats_, "ssd_size") == 0; }));
   EXPECT_TRUE(SameBytes(NbdRead(server.Connect(), 0, 1 << 20), bytes_));
   EXPECT_THAT(server.Stop(), HasSubstr("turned off"));
+  EXPECT_EQ(std::filesystem::file_size(ssd_), 4096U);
 }
 
 }  // namespace

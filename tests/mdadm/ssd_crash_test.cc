@@ -19,6 +19,7 @@ class SsdCrash : public testing::Test {
     Machine(SsdCrash& test, const Disks& disks, Recorder* recorder) : disk(disks.member) {
       Overwrite(test.path_, disks.ssd);
       disk.hook = [recorder](const MemoryDisk::Call& call) {
+        if (call.name == "zero" && call.flags != 0 && call.offset / kBlock % 2 == 0) return ENOTSUP;
         if (recorder == nullptr || call.name == "read" || call.name == "size") return 0;
         recorder->Add({&Disks::member, call.name == "flush" ? Event::kSync : Event::kWrite,
                        call.offset, std::string(call.data, call.data + call.length)});
@@ -32,7 +33,7 @@ class SsdCrash : public testing::Test {
   };
 
   // Changes fall in a place that moves, so that regions are marked and unmarked. Returns how many
-  // were refused.
+  // the level refused.
   int Work(Machine& machine, int steps, bool waits) {
     int refused = 0;
     for (int step = 0; step < steps; ++step) {
@@ -44,22 +45,30 @@ class SsdCrash : public testing::Test {
           (static_cast<size_t>(step) / 10 * 7 + random_() % 6) % (kBlocks - 3) * kBlock;
       const std::string bytes = RandomBytes(random_() % 2 == 0 ? kBlock : length, random_());
       const std::string before = machine.disk.bytes();
+      // Half of the fast ones are refused, and take their marks back.
+      const uint32_t fast = step % 7 == 0 ? 0 : MDADM_ARRAY_FAST_ZERO;
       const mdadm_array_status status =
-          step % 7 == 0
-              ? mdadm_array_write_zeroes(machine.array.get(), at, length, 0, nullptr)
+          step % 7 == 0 || step % 4 == 0
+              ? mdadm_array_write_zeroes(machine.array.get(), at, length, fast, nullptr)
               : mdadm_array_write(machine.array.get(), at, bytes.size(), bytes.data(), 0, nullptr);
-      EXPECT_TRUE(status == MDADM_ARRAY_OK ||
-                  (status == MDADM_ARRAY_ERROR_SSD && machine.disk.bytes() == before));
-      refused += status != MDADM_ARRAY_OK;
+      const bool is_refusal =
+          status == MDADM_ARRAY_ERROR_SSD || status == MDADM_ARRAY_ERROR_NOT_FAST;
+      EXPECT_TRUE(status == MDADM_ARRAY_OK || (is_refusal && machine.disk.bytes() == before));
+      refused += status == MDADM_ARRAY_ERROR_SSD;
       if (waits && step % 5 == 0) AwaitFills(machine.array);
     }
     return refused;
   }
 
+  // The sample covers most of so small a disk, and would hide a stale block by starting cold. So a
+  // mismatch is wrong too, whether the crash or the sample is to blame.
   bool StartsRight(const Disks& disks) {
     const Machine machine(*this, disks, nullptr);
     if (!machine.array) return !disks.ssd.starts_with("blkcache ssd");  // its very first write tore
-    const bool right = ReadAll(machine.array) == disks.member;
+    const mdadm_array_counters opened = Counters(machine.array);
+    EXPECT_TRUE(opened.ssd_used == 0 || opened.member_reads + opened.ssd_checksum_failures != 0);
+    const bool right = std::strstr(SsdState(machine.array).message, "differs") == nullptr &&
+                       ReadAll(machine.array) == disks.member;
     hits_ += Counters(machine.array).ssd_hits;
     return right;
   }

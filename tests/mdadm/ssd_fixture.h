@@ -2,6 +2,9 @@
 
 #pragma once
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 #include <thread>
 
 #include "tests/mdadm/memory_disk.h"
@@ -28,4 +31,11 @@ inline mdadm_array_options WithSsd(const std::string& path, size_t blocks, size_
 
 inline void Overwrite(const std::string& path, const std::string& bytes) {
   std::ofstream(path, std::ios::binary) << bytes;
+}
+
+// Makes the header of a level's file sound again after an edit.
+inline std::string Resealed(std::string level) {
+  const uint64_t seal = XXH3_64bits(level.data(), 504);
+  std::memcpy(&level[504], &seal, sizeof seal);
+  return level;
 }

@@ -104,4 +104,6 @@ int __wrap_fdatasync(int) {
   return 0;
 }
 
+int __wrap_fsync(int fd) { return __wrap_fdatasync(fd); }
+
 }  // extern "C"

@@ -3,9 +3,6 @@
 #include <blkcache.h>
 #include <sys/wait.h>
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
 #include "tests/mdadm/ssd_fixture.h"
 #include "tests/run_command.h"
 
@@ -147,18 +144,53 @@ TEST_F(Ssd, AnOutageOfAMemberThatItNeverChangedCostsNothing) {
   }
 }
 
+TEST_F(Ssd, AReadOnlyMemberThatHasNoSyncStartsWarm) {
+  for (const int error : {EINVAL, EROFS, ENOTSUP, EIO}) {
+    MemoryDisk disk(8192);
+    disk.hook = [&](const MemoryDisk::Call& call) { return call.name == "flush" ? error : 0; };
+    mdadm_array_options options = WithSsd(path_, 2, 4096, "id");
+    options.flags = MDADM_ARRAY_READ_ONLY;
+    std::filesystem::remove(path_);
+    ReadAll(Open(disk.table, options));
+    EXPECT_EQ(Counters(Open(disk.table, options)).ssd_used, error != EIO ? 8192U : 0) << error;
+  }
+}
+
+TEST_F(Ssd, ARefusedFastZeroChangesNothing) {
+  MemoryDisk disk(kBlocks * 4096);
+  std::atomic<int> zero_error = ENOTSUP;
+  disk.hook = [&](const MemoryDisk::Call& call) { return call.name == "zero" ? +zero_error : 0; };
+  const mdadm_array_options options = WithSsd(path_, kBlocks, 4096, "id");
+  ReadAll(Open(disk.table, options));
+  const std::string before = ReadFile(path_);
+  const ArrayPtr array = Open(disk.table, options);
+  const auto zero = [&](size_t offset, size_t length) {
+    return mdadm_array_write_zeroes(array.get(), offset, length, MDADM_ARRAY_FAST_ZERO, nullptr);
+  };
+  EXPECT_EQ(zero(0, kBlocks * 4096), MDADM_ARRAY_ERROR_NOT_FAST);
+  EXPECT_TRUE(SameBytes(ReadFile(path_), before));  // so a kill would lose nothing either
+  ReadAll(array);
+  EXPECT_EQ(Counters(array).ssd_hits, kBlocks);
+
+  zero_error = 0;
+  EXPECT_EQ(zero(0, 8192), MDADM_ARRAY_OK);
+  zero_error = EIO;
+  EXPECT_EQ(zero(40960, 8192), MDADM_ARRAY_ERROR_IO);
+  EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes()));
+}
+
 TEST_F(Ssd, DestroysNothing) {
   Warm();
   std::string newer = ReadFile(path_);
   newer[16] = 2;
-  const uint64_t seal = XXH3_64bits(newer.data(), 504);
-  std::memcpy(&newer[504], &seal, sizeof seal);
+  const std::string zeroed = ReadFile(path_).replace(0, 512, 512, '\0');
   Images others({1000});
   const ArrayPtr busy = others.Open();
   const std::tuple<std::string, mdadm_array_status, const char*> rows[] = {
       {images_.dir.Write("notes", "x"), MDADM_ARRAY_ERROR_SSD, "will not be overwritten"},
       {images_.dir.Write("blank.img", std::string(8192, 0)), MDADM_ARRAY_ERROR_SSD, "will not be"},
-      {images_.dir.Write("newer", newer), MDADM_ARRAY_ERROR_SSD, "in format 2"},
+      {images_.dir.Write("zeroed", zeroed), MDADM_ARRAY_ERROR_SSD, "delete it"},
+      {images_.dir.Write("newer", Resealed(newer)), MDADM_ARRAY_ERROR_SSD, "in format 2"},
       {images_.paths[1], MDADM_ARRAY_ERROR_SSD, "is a member"},
       {others.paths[0], MDADM_ARRAY_ERROR_BUSY, "is in use"}};
   for (const auto& [path, status, words] : rows) {

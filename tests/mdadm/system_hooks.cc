@@ -70,6 +70,9 @@ int __wrap_fdatasync(int) {
   return Fails(Ask("fdatasync")) ? -1 : 0;
 }
 
+// A hook need not tell the two apart.
+int __wrap_fsync(int fd) { return __wrap_fdatasync(fd); }
+
 int __wrap_fallocate(int fd, int mode, off_t offset, off_t length) {
   return Fails(Ask("fallocate")) ? -1 : __real_fallocate(fd, mode, offset, length);
 }

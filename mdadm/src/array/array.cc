@@ -36,7 +36,7 @@ class Array::Change {
   const ChangeWatch::Mark mark_;
 };
 
-Array::Array(const mdadm_array_options& options)
+Array::Array(const mdadm_array_options& options, std::string_view place)
     : block_size_(CheckedBlockSize(options.block_size)),
       read_only_((options.flags & MDADM_ARRAY_READ_ONLY) != 0),
       writes_around_((options.flags & MDADM_ARRAY_WRITE_AROUND) != 0),
@@ -55,7 +55,7 @@ Array::Array(const mdadm_array_options& options)
     const BlockCache trial(CacheOptions(1));  // refuses a bad policy now, not at some later resize
   }
   ResizeCache(options.cache_size);
-  if (ssd::IsAskedFor(options)) backing_.AddSsd(options);
+  if (ssd::IsAskedFor(options)) backing_.AddSsd(options, place);
 }
 
 void Array::Read(uint64_t offset, std::span<std::byte> out) {
@@ -130,38 +130,55 @@ void Array::VisitExtents(uint64_t offset, uint64_t length, const jbod::ExtentVis
   }
 }
 
-template <typename Apply>
-void Array::ApplyChange(Extent extent, bool sync, Apply apply) {
-  if (extent.size() == 0) return;
+// `change_members` returns false if they refused, and are unchanged. Otherwise `mend_caches`
+// follows.
+template <typename ChangeMembers, typename MendCaches>
+bool Array::ApplyChange(Extent extent, bool sync, ChangeMembers change_members,
+                        MendCaches mend_caches) {
+  if (extent.size() == 0) return true;
   const DeferCancellation deferred;
   {
     const Extent blocks = WholeBlocks(members_.Footprint(extent));
     const Change change(*this, blocks);
     std::optional<ssd::SsdLevel::Change> on_ssd;
-    if (backing_.ssd() != nullptr) on_ssd.emplace(*backing_.ssd(), blocks);
+    if (backing_.ssd() != nullptr) on_ssd.emplace(*backing_.ssd(), extent, blocks);
+    // The SSD level goes first, or a read-ahead could bring its old blocks back into memory.
+    const auto erase_on_ssd = [&] {
+      if (on_ssd) on_ssd->EraseBlocks();
+    };
     try {
-      apply();
+      if (!change_members()) return false;
+      erase_on_ssd();
+      mend_caches();
     } catch (const MemberError& error) {
+      erase_on_ssd();
       Drop(blocks);
       DropIfLost(error);
       throw;
     } catch (...) {
+      erase_on_ssd();
       Drop(blocks);
       throw;
     }
   }
-  if (!sync) return;
-  SyncMembers(members_.MemberAt(extent.begin), members_.MemberAt(extent.end - 1),
-              &jbod::Member::SyncChange);
+  if (sync) {
+    SyncMembers(members_.MemberAt(extent.begin), members_.MemberAt(extent.end - 1),
+                &jbod::Member::SyncChange);
+  }
+  return true;
 }
 
 void Array::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
   RequireWritable();
   const Extent extent = CheckedExtent(offset, data.size());
-  ApplyChange(extent, sync, [&] {
-    Streams::Advice advice = streams_.Follow(extent, Streams::Kind::kWrite);
+  Streams::Advice advice;
+  const auto write = [&] {
+    advice = streams_.Follow(extent, Streams::Kind::kWrite);
     if (advice.stream == nullptr) advice = streams_.Start(extent, Streams::Kind::kWrite);
     members_.Write(offset, data, sync);
+    return true;
+  };
+  ApplyChange(extent, sync, write, [&] {
     if (BlockCache* cache = cache_.load())
       cache->Store(offset, data, advice.treatment.in_memory, !writes_around_);
     if (!writes_around_) backing_.NoteWritten(offset, data, advice.treatment.on_ssd);
@@ -173,12 +190,8 @@ void Array::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
 void Array::Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync) {
   RequireWritable();
   const Extent extent = CheckedExtent(offset, length);
-  bool refused = false;
-  ApplyChange(extent, sync, [&] {
-    refused = !members_.Zero(extent, how, sync);
-    if (!refused) Drop(extent);
-  });
-  if (refused) {
+  const auto zero = [&] { return members_.Zero(extent, how, sync); };
+  if (!ApplyChange(extent, sync, zero, [&] { Drop(extent); })) {
     throw ArrayError(MDADM_ARRAY_ERROR_NOT_FAST, ENOTSUP, "the zeroes would have to be written");
   }
   tally_.Mine().Add(how.space == jbod::Zeroing::kDiscard ? Tally::kDiscards : Tally::kWriteZeroes);

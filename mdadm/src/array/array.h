@@ -7,6 +7,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <string_view>
 
 #include "mdadm/src/array/block_cache.h"
 #include "mdadm/src/array/change_watch.h"
@@ -36,7 +37,8 @@ namespace blk::mdadm {
 // neither.
 class Array {
  public:
-  explicit Array(const mdadm_array_options& options);
+  // See open.h for `place`.
+  Array(const mdadm_array_options& options, std::string_view place);
 
   uint64_t size() const { return size_; }
 
@@ -65,8 +67,9 @@ class Array {
   void ReadClaimed(const Destination& to, Streams::Advice advice, std::optional<uint64_t> stamp,
                    uint64_t done);
 
-  template <typename Apply>
-  void ApplyChange(jbod::Extent extent, bool sync, Apply apply);
+  template <typename ChangeMembers, typename MendCaches>
+  bool ApplyChange(jbod::Extent extent, bool sync, ChangeMembers change_members,
+                   MendCaches mend_caches);
   void SyncMembers(size_t first, size_t last, void (jbod::Member::*sync)());
   void Drop(jbod::Extent extent);
   void DropIfLost(const jbod::MemberError& error);

@@ -30,7 +30,7 @@ void Backing::NoteWritten(uint64_t offset, std::span<const std::byte> data, Warm
   const uint64_t begin = jbod::RoundUp(offset, block_size_);
   const uint64_t end = jbod::RoundDown(offset + data.size(), block_size_);
   if (!ssd_ || begin >= end) return;
-  ssd_->Offer(begin, data.subspan(begin - offset, end - begin), on_ssd, [] { return true; });
+  ssd_->OfferWritten(begin, data.subspan(begin - offset, end - begin), on_ssd);
 }
 
 }  // namespace blk::mdadm

@@ -15,8 +15,8 @@ class Backing {
   Backing(MemberSet& members, const ChangeWatch& watch, size_t block_size)
       : members_(members), watch_(watch), block_size_(block_size) {}
 
-  void AddSsd(const mdadm_array_options& options) {
-    ssd_ = std::make_unique<ssd::SsdLevel>(options, members_);
+  void AddSsd(const mdadm_array_options& options, std::string_view place) {
+    ssd_ = std::make_unique<ssd::SsdLevel>(options, place, members_);
   }
   ssd::SsdLevel* ssd() const { return ssd_.get(); }
 

@@ -14,7 +14,8 @@ int Negated(int result) { return result >= 0 ? -result : -EIO; }
 
 class CallbackDevice final : public jbod::Device {
  public:
-  CallbackDevice(const mdadm_array_callbacks& table, uint64_t size) : table_(table) {
+  CallbackDevice(const mdadm_array_callbacks& table, uint64_t size, bool read_only)
+      : table_(table), read_only_(read_only) {
     const size_t sector = std::max<size_t>(table.alignment, 1);
     const size_t longest = table.longest_transfer != 0 ? table.longest_transfer : SIZE_MAX;
     geometry_ = {.size = size,
@@ -40,7 +41,10 @@ class CallbackDevice final : public jbod::Device {
     return error == 0 ? std::ssize(data) : Negated(error);
   }
 
-  int Sync() override { return Negated(table_.flush(table_.context)); }
+  int Sync() override {
+    const int error = table_.flush(table_.context);
+    return read_only_ && jbod::MeansNoSync(error) ? 0 : Negated(error);
+  }
 
   int Zero(jbod::Extent extent, jbod::Zeroing how, bool sync) override {
     const auto call = how.space == jbod::Zeroing::kDiscard ? table_.discard : table_.zero;
@@ -66,6 +70,7 @@ class CallbackDevice final : public jbod::Device {
   uint32_t FlagFor(bool sync) const { return sync ? table_.flags & MDADM_ARRAY_SYNC : 0; }
 
   const mdadm_array_callbacks table_;
+  const bool read_only_;
   jbod::Geometry geometry_;
 };
 
@@ -99,7 +104,7 @@ std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
   if (const int error = Negated(table->size(table->context, &size)); error != 0) {
     throw MemberError::Cannot(MemberError::Kind::kOpen, name, -error, "find the size");
   }
-  return std::make_unique<CallbackDevice>(*table, size);
+  return std::make_unique<CallbackDevice>(*table, size, read_only);
 }
 
 }  // namespace blk::mdadm

@@ -9,6 +9,7 @@
 #include "mdadm/src/array/array.h"
 #include "mdadm/src/array/array_error.h"
 #include "mdadm/src/array/first_sizes.h"
+#include "mdadm/src/array/open.h"
 
 struct mdadm_array : blk::mdadm::Array {
   using Array::Array;
@@ -143,12 +144,17 @@ const char* mdadm_array_status_message(mdadm_array_status status) {
 
 mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_array** array,
                                     mdadm_array_error* error) {
+  return blk::mdadm::OpenAt("", options, array, error);
+}
+
+mdadm_array_status blk::mdadm::OpenAt(std::string_view place, const mdadm_array_options* options,
+                                      mdadm_array** array, mdadm_array_error* error) {
   if (array != nullptr) *array = nullptr;
   if (!IsUsable(error)) return MDADM_ARRAY_ERROR_ARGUMENT;
   try {
     if (array == nullptr) Refuse("the pointer for the array is NULL");
     const DeferCancellation deferred;
-    *array = new mdadm_array(ReadOptions(options));
+    *array = new mdadm_array(ReadOptions(options), place);
     return MDADM_ARRAY_OK;
   } catch (const std::exception&) {
     return Report(nullptr, error);

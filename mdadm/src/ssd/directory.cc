@@ -58,6 +58,19 @@ void Directory::NoteHit(Slot slot) {
   }
 }
 
+std::vector<uint64_t> Directory::Spread(size_t count, uint64_t seed) const {
+  std::vector<uint64_t> blocks;
+  if (size_ == 0) return blocks;
+  // Each block is `count` long, and a step is `size_`.
+  uint64_t next = seed % size_;
+  uint64_t passed = 0;
+  for (Slot slot = 0; slot < slots_ && blocks.size() < count; ++slot) {
+    if (records_[slot].state == kFree) continue;
+    for (passed += count; next < passed; next += size_) blocks.push_back(KeyOf(slot));
+  }
+  return blocks;
+}
+
 Slot Directory::Add(uint64_t block, mdadm::Warmth warmth, uint64_t place_in_queue) {
   const bool cold = warmth == mdadm::Warmth::kCold;
   if (cold && first_free_ == kNoSlot) return kNoSlot;

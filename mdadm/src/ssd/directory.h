@@ -39,6 +39,10 @@ class Directory {
   Slot Find(uint64_t block) const;
   void NoteHit(Slot slot);
 
+  // `count` of its blocks at even steps, from a start that `seed` chooses; repeated if it has
+  // fewer.
+  std::vector<uint64_t> Spread(size_t count, uint64_t seed) const;
+
   // Queues a block that is absent. A cold one takes only a free slot, or else gets kNoSlot.
   Slot Add(uint64_t block, mdadm::Warmth warmth, uint64_t place_in_queue);
   void NoteStored(Slot slot, uint64_t checksum);

@@ -14,7 +14,8 @@ constexpr size_t kHeaderSize = 512;  // in every version, with the magic and the
 constexpr size_t kCellSize = 64;
 constexpr size_t kCells = kPageSize / kCellSize;
 
-static_assert(sizeof(Header) == 64 && sizeof(Entry) == 16);
+static_assert(sizeof(Header) == 96 && sizeof(Entry) == 16);
+static_assert(kPageSize == kHeaderSize + (1 + kMostWritten + 1) * sizeof(uint64_t));
 static_assert(kRegions == kCells * (kCellSize - sizeof(uint64_t)) * 8);
 
 // A record ends in a digest of the rest of it.
@@ -44,10 +45,16 @@ Page VoidHeader() {
   return page;
 }
 
-Page EncodeHeader(const Header& header) {
+// The offsets have a seal of their own, so that a torn update of them leaves the header sound.
+Page EncodeHeader(const Header& header, std::span<const uint64_t> written) {
   Page page = VoidHeader();
   std::memcpy(&page.bytes[sizeof kMagic], &header, sizeof header);
   Seal(std::span(page.bytes).first(kHeaderSize), 0);
+  if (written.empty()) return page;
+  const uint64_t count = written.size();
+  std::memcpy(&page.bytes[kHeaderSize], &count, sizeof count);
+  std::memcpy(&page.bytes[kHeaderSize + sizeof count], written.data(), written.size_bytes());
+  Seal(std::span(page.bytes).subspan(kHeaderSize), header.generation);
   return page;
 }
 
@@ -59,6 +66,16 @@ HeaderState DecodeHeader(const Page& page, Header& header) {
   return header.version == kFormatVersion ? HeaderState::kSound : HeaderState::kDamaged;
 }
 
+std::vector<uint64_t> DecodeWritten(const Page& page, uint64_t generation) {
+  const std::span record = std::span(page.bytes).subspan(kHeaderSize);
+  uint64_t count = 0;
+  std::memcpy(&count, record.data(), sizeof count);
+  if (count == 0 || count > kMostWritten || !IsSealed(record, generation)) return {};
+  std::vector<uint64_t> written(count);
+  std::memcpy(written.data(), &record[sizeof count], count * sizeof(uint64_t));
+  return written;
+}
+
 // Each first write to a region waits for the SSD, and a crash loses the regions that were written.
 uint64_t RegionSize(uint64_t array_size, uint64_t block_size) {
   const uint64_t usual = std::min<uint64_t>(array_size / 256, 1 << 20);
@@ -67,8 +84,11 @@ uint64_t RegionSize(uint64_t array_size, uint64_t block_size) {
 
 Page EncodeRegions(const Regions& regions, uint64_t generation) {
   Page page;
-  for (size_t region = 0; region < kRegions; ++region) {
-    if (regions[region]) page.bytes[ByteOf(region)] |= BitOf(region);
+  // A write is waiting, and most arrays have far fewer regions than the map.
+  for (size_t region = 0, left = regions.count(); left != 0; ++region) {
+    if (!regions[region]) continue;
+    page.bytes[ByteOf(region)] |= BitOf(region);
+    --left;
   }
   for (size_t cell = 0; cell < kCells; ++cell) {
     Seal(std::span(page.bytes).subspan(cell * kCellSize, kCellSize), generation + cell);

@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <span>
 #include <string_view>
+#include <vector>
 
 #include "jbod/src/member.h"
 
@@ -37,13 +38,24 @@ struct Header {
   uint64_t file_systems = 0;
   uint64_t change_times = 0;
   uint64_t id = 0;
+  // Release 1.1.0 leaves these 0, which means absent.
+  uint64_t file_paths = 0;
+  uint64_t birth_times = 0;
+  uint64_t images = 0;
+  uint64_t places = 0;
+
+  bool operator==(const Header&) const = default;
 };
+
+// How many offsets of past writes the header's page has room for.
+inline constexpr size_t kMostWritten = 446;
 
 enum class HeaderState { kForeign, kDamaged, kNewer, kSound };
 
-Page EncodeHeader(const Header& header);
+Page EncodeHeader(const Header& header, std::span<const uint64_t> written);
 Page VoidHeader();  // ours, but never sound
 HeaderState DecodeHeader(const Page& page, Header& header);
+std::vector<uint64_t> DecodeWritten(const Page& page, uint64_t generation);  // none if damaged
 
 // Which regions of the array may differ from what the table says of them.
 inline constexpr size_t kRegions = 64 * 448;

@@ -10,6 +10,13 @@ void IntentMap::ForEachRegion(jbod::Extent extent, auto visit) const {
   }
 }
 
+// Requires mutex_.
+Regions IntentMap::Running() const {
+  Regions running;
+  for (size_t region = 0; region < kRegions; ++region) running[region] = running_[region] != 0;
+  return running;
+}
+
 void IntentMap::Begin(jbod::Extent extent) {
   const std::lock_guard guard(mutex_);
   ForEachRegion(extent, [&](size_t region) {
@@ -18,9 +25,12 @@ void IntentMap::Begin(jbod::Extent extent) {
   });
 }
 
-void IntentMap::End(jbod::Extent extent) {
+void IntentMap::End(jbod::Extent extent, bool touched_members) {
   const std::lock_guard guard(mutex_);
-  ForEachRegion(extent, [&](size_t region) { --running_[region]; });
+  ForEachRegion(extent, [&](size_t region) {
+    --running_[region];
+    if (touched_members) changed_[region] = true;
+  });
 }
 
 bool IntentMap::IsRecorded(jbod::Extent extent) {
@@ -28,6 +38,11 @@ bool IntentMap::IsRecorded(jbod::Extent extent) {
   bool all = true;
   ForEachRegion(extent, [&](size_t region) { all &= recorded_[region]; });
   return all;
+}
+
+void IntentMap::Inherit(const Regions& regions) {
+  const std::lock_guard guard(mutex_);
+  wanted_ = recorded_ = changed_ = regions;
 }
 
 Regions IntentMap::Wanted() {
@@ -43,8 +58,7 @@ void IntentMap::Recorded(const Regions& regions) {
 
 Regions IntentMap::TakeIdle(bool all) {
   const std::lock_guard guard(mutex_);
-  Regions running;
-  for (size_t region = 0; region < kRegions; ++region) running[region] = running_[region] != 0;
+  const Regions running = Running();
   const Regions idle = wanted_ & ~(all ? running : touched_);
   touched_ = running;
   return idle;
@@ -54,7 +68,17 @@ Regions IntentMap::Unmark(const Regions& idle) {
   const std::lock_guard guard(mutex_);
   wanted_ &= ~idle | touched_;
   recorded_ &= wanted_;
+  changed_ &= wanted_;
   return wanted_;
+}
+
+std::optional<Regions> IntentMap::UnmarkUnchanged() {
+  const std::lock_guard guard(mutex_);
+  const Regions needed = wanted_ & (changed_ | Running());
+  if (needed == wanted_) return std::nullopt;
+  wanted_ = needed;
+  recorded_ &= needed;
+  return needed;
 }
 
 bool IntentMap::HasMarks() {

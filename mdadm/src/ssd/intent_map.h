@@ -1,6 +1,7 @@
 #pragma once
 
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "mdadm/src/ssd/format.h"
@@ -17,8 +18,11 @@ class IntentMap {
 
   // Brackets a change. It may go ahead once IsRecorded().
   void Begin(jbod::Extent extent);
-  void End(jbod::Extent extent);
+  void End(jbod::Extent extent, bool touched_members);
   bool IsRecorded(jbod::Extent extent);
+
+  // The marks that an earlier array left.
+  void Inherit(const Regions& regions);
 
   // What to write; and to be told once that is durable.
   Regions Wanted();
@@ -29,16 +33,21 @@ class IntentMap {
   // Unmarks those of them that are idle still, and returns what to write.
   Regions Unmark(const Regions& idle);
 
+  // Unmarks the regions that were marked for nothing. Returns what to write, if there were any.
+  std::optional<Regions> UnmarkUnchanged();
+
   bool HasMarks();
 
  private:
   void ForEachRegion(jbod::Extent extent, auto visit) const;
+  Regions Running() const;
 
   const uint64_t region_size_;
   std::mutex mutex_;  // guards the rest
   Regions wanted_;
   Regions recorded_;  // those that are surely marked on the SSD
   Regions touched_;
+  Regions changed_;  // those in which a change has touched a member since they were marked
   std::vector<uint32_t> running_;
 };
 

@@ -12,6 +12,13 @@ inline bool IsAskedFor(const mdadm_array_options& options) {
   return options.ssd != nullptr || options.ssd_size != 0 || options.ssd_id != nullptr;
 }
 
+inline bool IsCallback(const mdadm_array_options& options, size_t member) {
+  return options.callbacks != nullptr && options.callbacks[member] != nullptr;
+}
+
+// In the message of a level that has started, it precedes each thing that its user should be told.
+inline constexpr std::string_view kWarning = "; warning: ";
+
 // Throws mdadm::ArrayError if they are unfit.
 Layout LayoutFor(const mdadm_array_options& options);
 

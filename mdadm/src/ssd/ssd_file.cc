@@ -51,7 +51,8 @@ void SsdFile::Recognise() {
   switch (DecodeHeader(page, header)) {
     case HeaderState::kForeign:
       throw MemberError(MemberError::Kind::kOpen, file_->name(), EEXIST,
-                        "is neither empty nor an SSD level, and will not be overwritten");
+                        "is neither empty nor an SSD level, and will not be overwritten. If it was "
+                        "one until its start was damaged, delete it; or else name another file");
     case HeaderState::kNewer:
       throw MemberError(MemberError::Kind::kOpen, file_->name(), ENOTSUP,
                         fmt::format("is an SSD level in format {}, and this release knows only {}",
@@ -61,13 +62,19 @@ void SsdFile::Recognise() {
       return;
     case HeaderState::kSound:
       stored_ = header;
+      stored_written_ = DecodeWritten(page, header.generation);
   }
+}
+
+std::optional<uint64_t> SsdFile::Room() const {
+  const int64_t room = device_->Room();
+  return room >= 0 ? std::optional(static_cast<uint64_t>(room)) : std::nullopt;
 }
 
 // The new generation goes first, and makes every old byte meaningless.
 void SsdFile::Format(const Header& header) {
   Resize(kPageSize);
-  Write(Layout::kHeader, EncodeHeader(header).bytes);
+  Write(Layout::kHeader, EncodeHeader(header, {}).bytes);
   Sync();
   Resize(Layout{header.block_size, header.slots}.file_size());
   Write(Layout::kRegionMap, EncodeRegions({}, header.generation).bytes);
@@ -83,7 +90,12 @@ void SsdFile::Resize(uint64_t size) {
 bool SsdFile::Void() noexcept {
   const Page page = VoidHeader();
   const bool overwritten = device_->Write(Layout::kHeader, page.bytes, false) == kPageSize;
-  return (overwritten && device_->Sync() == 0) || (device_->Empty() == 0 && device_->Sync() == 0);
+  return (overwritten && device_->Sync() == 0) ||
+         (device_->Truncate(0) == 0 && device_->Sync() == 0);
+}
+
+void SsdFile::Shrink() noexcept {
+  if (device_->PresentSize() > int64_t{kPageSize}) device_->Truncate(kPageSize);
 }
 
 }  // namespace blk::ssd

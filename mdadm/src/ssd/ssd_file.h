@@ -17,6 +17,10 @@ class SsdFile {
   // What it held on opening: a sound header, or else the reason why not.
   const std::optional<Header>& stored() const { return stored_; }
   const char* reason_for_none() const { return reason_for_none_; }
+  const std::vector<uint64_t>& stored_written() const { return stored_written_; }
+
+  // The most space that it could take just now, if its file system says.
+  std::optional<uint64_t> Room() const;
 
   uint64_t size() const { return file_->size(); }
   size_t memory_alignment() const { return file_->memory_alignment(); }
@@ -34,6 +38,9 @@ class SsdFile {
   // Durably keeps it from starting warm, if it can. Nothing may write the header afterwards.
   bool Void() noexcept;
 
+  // Gives back the space of all but the header. Calls that are running may fail.
+  void Shrink() noexcept;
+
  private:
   void Open(const jbod::MemberName& name, const mdadm::MemberSet& members);
   void Recognise();
@@ -42,6 +49,7 @@ class SsdFile {
   jbod::Device* device_ = nullptr;  // the file's, which does not remember a failed sync
   std::optional<jbod::Member> file_;
   std::optional<Header> stored_;
+  std::vector<uint64_t> stored_written_;
   const char* reason_for_none_ = "it is new";
 };
 

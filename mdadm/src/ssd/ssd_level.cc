@@ -1,124 +1,43 @@
-// Opening an SSD level, and what requests do with it.
+// What requests do with an SSD level.
 
 #include "mdadm/src/ssd/ssd_level.h"
 
-#include <sys/random.h>
-#include <sys/resource.h>
-
 #include <algorithm>
-#include <chrono>
 #include <cstdio>
-#include <cstring>
 
 #include "libcache/src/cleanup.h"
 #include "mdadm/src/array/array_error.h"
-#include "mdadm/src/ssd/witness.h"
 
 namespace blk::ssd {
-namespace {
 
 using mdadm::ArrayError;
 using mdadm::Warmth;
 
-// The array has checked the name.
-engine::PolicyKind PolicyFor(const char* name) {
-  return engine::PolicyKind::BuiltIn(name == nullptr ? 0 : policy::Registry::Find(name).value());
-}
-
-uint64_t NewGeneration() {
-  auto generation =
-      static_cast<uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
-  uint64_t random = 0;
-  // Early in a boot there may be no randomness, and the time alone will do.
-  if (getrandom(&random, sizeof random, GRND_NONBLOCK) > 0) generation ^= random;
-  return generation;
-}
-
-}  // namespace
-
-SsdLevel::SsdLevel(const mdadm_array_options& options, mdadm::MemberSet& members)
-    : members_(members),
-      layout_(LayoutFor(options)),
-      path_(options.ssd),
-      id_(options.ssd_id != nullptr ? options.ssd_id : ""),
-      directory_(PolicyFor(options.policy), static_cast<uint32_t>(layout_.slots)),
-      queue_(layout_.block_size),
-      intents_(RegionSize(members.size(), layout_.block_size)),
-      file_(path_, members) {
-  try {
-    Start();
-  } catch (const jbod::MemberError& error) {
-    TurnOff(error.what());
-  }
-}
-
-void SsdLevel::Start() {
-  // Past its limit the process would be killed, where a full disk only fails the call.
-  if (rlimit limit{};
-      getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < layout_.file_size()) {
-    throw jbod::MemberError::Cannot(jbod::MemberError::Kind::kTransfer,
-                                    {MDADM_ARRAY_NO_MEMBER, path_}, EFBIG, "set the size");
-  }
-  header_.block_size = layout_.block_size;
-  header_.slots = layout_.slots;
-  Witness(members_, id_, header_);
-  const std::optional<Header>& stored = file_.stored();
-  const char* reason =
-      stored ? ReasonToStartCold(*stored, header_, members_) : file_.reason_for_none();
-  if (reason == nullptr && file_.size() != layout_.file_size()) reason = "its length is wrong";
-  if (reason == nullptr) {
-    header_ = *stored;
-    generation_ = header_.generation;
-    Load();
-    NoteState(MDADM_ARRAY_SSD_WARM, fmt::format("started warm, with {} blocks", directory_.size()));
-    return;
-  }
-  generation_ = header_.generation = NewGeneration();
-  const bool is_new = file_.size() == 0;
-  file_.Format(header_);
-  for (Slot slot = 0; slot < layout_.slots; ++slot) directory_.Restore(slot, {});
-  NoteState(is_new ? MDADM_ARRAY_SSD_NEW : MDADM_ARRAY_SSD_COLD,
-            fmt::format("started cold, as {}", reason));
-}
-
-void SsdLevel::Load() {
-  file_.Sync();  // a killed process may have left marks that can be read, but are not durable
-  std::vector<Page> pages(std::min<uint64_t>(layout_.table_pages(), 256));
-  file_.Read(Layout::kRegionMap, pages[0].bytes);
-  const Regions marked = DecodeRegions(pages[0], generation_);
-  intents_.Recorded(marked);
-
-  const uint64_t blocks = jbod::RoundUp(members_.size(), layout_.block_size) / layout_.block_size;
-  const std::span<std::byte> buffer = std::as_writable_bytes(std::span(pages));
-  for (Slot slot = 0; slot < layout_.slots; ++slot) {
-    const uint64_t at = uint64_t{slot} * sizeof(Entry);
-    if (at % buffer.size() == 0) {
-      const uint64_t left = layout_.table_pages() * kPageSize - at;
-      file_.Read(Layout::kTable + at, buffer.first(std::min<uint64_t>(buffer.size(), left)));
-    }
-    Entry entry;
-    std::memcpy(&entry, &buffer[at % buffer.size()], sizeof entry);
-    if (entry.word != 0 && (entry.block() >= blocks || (entry.flags() & Entry::kPresent) == 0 ||
-                            marked[intents_.RegionOf(entry.block() * layout_.block_size)])) {
-      entry = {};
-      directory_.NoteChanged(slot);
-    }
-    directory_.Restore(slot, entry);
-  }
-}
-
-SsdLevel::Change::Change(SsdLevel& level, jbod::Extent blocks)
-    : level_(level), extent_{blocks.begin, std::min(blocks.end, level.members_.size())} {
+SsdLevel::Change::Change(SsdLevel& level, jbod::Extent bytes, jbod::Extent blocks)
+    : level_(level),
+      bytes_(bytes),
+      blocks_(blocks),
+      extent_{blocks.begin, std::min(blocks.end, level.members_.size())} {
   level.intents_.Begin(extent_);
-  Cleanup unless_recorded([&] { level.intents_.End(extent_); });
+  Cleanup unless_recorded([&] { level.intents_.End(extent_, false); });
   if (!level.intents_.IsRecorded(extent_)) level.Record(extent_);
   unless_recorded.Dismiss();
+}
 
-  const std::lock_guard guard(level.mutex_);
-  if (!level.on()) return;
-  level.directory_.EraseBlocks(blocks.begin / level.layout_.block_size,
-                               blocks.end / level.layout_.block_size);
-  level.WakeWriter();
+SsdLevel::Change::~Change() {
+  level_.intents_.End(extent_, erased_);
+  if (!erased_) level_.TakeBackMarks();
+}
+
+void SsdLevel::Change::EraseBlocks() {
+  erased_ = true;
+  if (!level_.members_changed_) level_.members_changed_ = true;
+  const size_t size = level_.layout_.block_size;
+  const std::lock_guard guard(level_.mutex_);
+  if (!level_.on()) return;
+  level_.directory_.EraseBlocks(blocks_.begin / size, blocks_.end / size);
+  level_.history_.NoteChange(bytes_.begin);
+  level_.WakeWriter();
 }
 
 // One sync serves every change that is waiting for it.
@@ -127,9 +46,7 @@ void SsdLevel::Record(jbod::Extent extent) {
   if (on() && !intents_.IsRecorded(extent)) {
     try {
       const Regions wanted = intents_.Wanted();
-      if (std::exchange(header_.writing, 1) == 0) {
-        file_.Write(Layout::kHeader, EncodeHeader(header_).bytes);
-      }
+      if (std::exchange(header_.writing, 1) == 0) WriteHeader();
       file_.Write(Layout::kRegionMap, EncodeRegions(wanted, generation_).bytes);
       file_.Sync();
       intents_.Recorded(wanted);
@@ -144,6 +61,26 @@ void SsdLevel::Record(jbod::Extent extent) {
                    fmt::format("{:.400}: can neither record the change nor be voided, so it would "
                                "be stale at the next start",
                                path_));
+}
+
+// Or a crash would cost the regions that a refused change had marked. It needs no sync, since a
+// mark too many is safe.
+void SsdLevel::TakeBackMarks() noexcept try {
+  const std::lock_guard guard(record_mutex_);
+  const std::optional<Regions> left = on() ? intents_.UnmarkUnchanged() : std::nullopt;
+  if (!left) return;
+  file_.Write(Layout::kRegionMap, EncodeRegions(*left, generation_).bytes);
+  if (left->none() && !members_changed_ && std::exchange(header_.writing, 0) != 0) WriteHeader();
+} catch (const std::exception& error) {
+  TurnOff(error.what());
+}
+
+// Requires record_mutex_ if any other thread may be running.
+void SsdLevel::WriteHeader() {
+  std::unique_lock guard(mutex_);
+  const Page page = EncodeHeader(header_, history_.offsets());
+  guard.unlock();
+  file_.Write(Layout::kHeader, page.bytes);
 }
 
 size_t SsdLevel::Read(uint64_t offset, std::span<std::byte> out, Warmth warmth) {
@@ -220,11 +157,22 @@ size_t SsdLevel::Miss(uint64_t offset, size_t length) {
 
 void SsdLevel::Offer(uint64_t offset, std::span<const std::byte> blocks, Warmth warmth,
                      const std::function<bool()>& is_current) noexcept {
+  Queue(offset, blocks, warmth, &is_current);
+}
+
+void SsdLevel::OfferWritten(uint64_t offset, std::span<const std::byte> blocks,
+                            Warmth warmth) noexcept {
+  Queue(offset, blocks, warmth, nullptr);
+}
+
+// With no `is_current`, the blocks are those of a running change.
+void SsdLevel::Queue(uint64_t offset, std::span<const std::byte> blocks, Warmth warmth,
+                     const std::function<bool()>* is_current) noexcept {
   const size_t size = layout_.block_size;
   for (size_t done = 0; done < blocks.size(); done += size) {
     const uint64_t block = (offset + done) / size;
     const std::lock_guard guard(mutex_);
-    if (!on() || !is_current()) return;
+    if (!on() || (is_current != nullptr && !(*is_current)())) return;
     if (directory_.Find(block) != kNoSlot) continue;
     if (queue_.size() == queue_.capacity()) {
       dropped_ += (blocks.size() - done) / size;
@@ -233,15 +181,19 @@ void SsdLevel::Offer(uint64_t offset, std::span<const std::byte> blocks, Warmth 
     const Slot slot = directory_.Add(block, warmth, queue_.end());
     if (slot == kNoSlot) return;
     queue_.Push({block, slot, directory_[slot].version}, &blocks[done]);
+    if (is_current == nullptr) history_.NoteKept(offset + done);
     WakeWriter();
   }
 }
 
 void SsdLevel::TurnOff(const char* cause) noexcept {
-  const std::lock_guard guard(record_mutex_);
-  if (!on_.exchange(false)) return;
-  voided_ = file_.Void();
-  NoteState(MDADM_ARRAY_SSD_OFF, cause);
+  std::unique_lock guard(record_mutex_);
+  if (on_.exchange(false)) {
+    voided_ = file_.Void();
+    NoteState(MDADM_ARRAY_SSD_OFF, cause);
+  }
+  guard.unlock();
+  file_.Shrink();
 }
 
 void SsdLevel::NoteState(mdadm_array_ssd_phase phase, std::string_view text) {

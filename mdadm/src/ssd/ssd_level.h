@@ -13,7 +13,9 @@
 #include "mdadm/src/ssd/fill_queue.h"
 #include "mdadm/src/ssd/intent_map.h"
 #include "mdadm/src/ssd/options.h"
+#include "mdadm/src/ssd/sample.h"
 #include "mdadm/src/ssd/ssd_file.h"
+#include "mdadm/src/ssd/write_history.h"
 
 namespace blk::ssd {
 
@@ -22,7 +24,8 @@ namespace blk::ssd {
 //
 // Whenever the power fails, this holds of what is durable: outside the marked regions, a slot that
 // matches its entry's checksum has the same bytes as the members. The rules that keep it so:
-//   1. A change durably marks its regions, and erases its blocks, before it touches a member.
+//   1. A change durably marks its regions before it touches a member, and erases its blocks
+//      before it ends. One that the members refuse takes its marks back.
 //   2. A region is unmarked only after the members, and then the table, were synced while it was
 //      idle. So the SSD has neither an older block nor one that the members could yet lose.
 //   3. The members are synced before the table first lists a new block, in case of an earlier
@@ -33,11 +36,14 @@ namespace blk::ssd {
 //
 // Slots and the table are written in any order, since the checksums tell whether they agree.
 //
+// That covers what this array does. For all else, a start checks who the members are, by witness.h,
+// and then some of what they hold, by sample.h.
+//
 // Locks, outermost first: record_mutex_; then mutex_, which is never held during I/O.
 class SsdLevel {
  public:
-  // Throws mdadm::ArrayError and std::bad_alloc.
-  SsdLevel(const mdadm_array_options& options, mdadm::MemberSet& members);
+  // `place` is that of the members by callback. Throws mdadm::ArrayError and std::bad_alloc.
+  SsdLevel(const mdadm_array_options& options, std::string_view place, mdadm::MemberSet& members);
 
   // Stores what is queued, and leaves the file ready to start warm.
   ~SsdLevel();
@@ -45,13 +51,20 @@ class SsdLevel {
   // Rule 1, for as long as it lives. Throws mdadm::ArrayError if the change must not go ahead.
   class Change {
    public:
-    Change(SsdLevel& level, jbod::Extent blocks);
+    // `blocks` are all that it may rewrite in changing `bytes`.
+    Change(SsdLevel& level, jbod::Extent bytes, jbod::Extent blocks);
     Change(const Change&) = delete;
-    ~Change() { level_.intents_.End(extent_); }
+    ~Change();
+
+    // Must be called unless the members are untouched.
+    void EraseBlocks();
 
    private:
     SsdLevel& level_;
-    const jbod::Extent extent_;
+    const jbod::Extent bytes_;
+    const jbod::Extent blocks_;
+    const jbod::Extent extent_;  // what the array has of blocks_
+    bool erased_ = false;
   };
 
   bool on() const { return on_.load(); }
@@ -66,17 +79,31 @@ class SsdLevel {
   void Offer(uint64_t offset, std::span<const std::byte> blocks, mdadm::Warmth warmth,
              const std::function<bool()>& is_current) noexcept;
 
+  // The same for the blocks of a change, once it has erased the old ones.
+  void OfferWritten(uint64_t offset, std::span<const std::byte> blocks,
+                    mdadm::Warmth warmth) noexcept;
+
   void TurnOff(const char* cause) noexcept;
 
   mdadm_array_ssd_state State();
   void AddCounters(mdadm_array_counters& counters);
 
  private:
+  // ssd_start.cc
+  void Start(const mdadm_array_options& options, std::string_view place);
+  void StartCold(std::string_view reason);
+  void StartWarm(const Header& stored, const Regions& marked, std::string_view obstacle);
+  std::string WarningOfRoom() const;
+  SampleResult Sample(bool may_use_threads);
+  Regions Load();
+
   // ssd_level.cc
-  void Start();
-  void Load();
   size_t ReadRun(uint64_t block, std::span<std::byte> out, mdadm::Warmth warmth);
+  void Queue(uint64_t offset, std::span<const std::byte> blocks, mdadm::Warmth warmth,
+             const std::function<bool()>* is_current) noexcept;
   void Record(jbod::Extent extent);
+  void TakeBackMarks() noexcept;
+  void WriteHeader();
   void NoteState(mdadm_array_ssd_phase phase, std::string_view text);
 
   // ssd_writer.cc
@@ -86,18 +113,20 @@ class SsdLevel {
   bool Checkpoint(const Regions& idle);
   bool SyncMembers();
   void WriteTable();
+  void SettleHistory(const Regions& idle);
   void Close();
 
   mdadm::MemberSet& members_;
   const Layout layout_;
   const std::string path_;
-  const std::string id_;
-  Directory directory_;  // guarded by mutex_, like the queue
+  Directory directory_;  // guarded by mutex_, like the queue and the history
   FillQueue queue_;
+  WriteHistory history_;
   IntentMap intents_;
   SsdFile file_;  // after all else that may refuse or fail, so that no stray file is left
   uint64_t generation_ = 0;
   std::atomic<bool> on_ = true;
+  std::atomic<bool> members_changed_ = false;  // since the header had their change times
 
   std::mutex record_mutex_;  // guards the next two, and writes to the header and the region map
   Header header_;

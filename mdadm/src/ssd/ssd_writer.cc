@@ -55,6 +55,8 @@ void SsdLevel::RunWriter() try {
     if (checkpoints && queue_.size() == 0 && !intents_.HasMarks()) break;
   }
   writer_running_ = false;
+  guard.unlock();
+  if (!on()) file_.Shrink();  // its last write may have grown the file again
 } catch (const std::exception& error) {
   TurnOff(error.what());
 }
@@ -105,6 +107,7 @@ bool SsdLevel::Checkpoint(const Regions& idle) {
   const bool needs_members = idle.any() || (!members_synced_ && fills_ != 0);
   if (!on() || (needs_members && !SyncMembers())) return false;
   WriteTable();
+  if (idle.any()) SettleHistory(idle);
   file_.Sync();
   const std::lock_guard guard(record_mutex_);
   if (idle.any() && on()) {
@@ -135,6 +138,16 @@ void SsdLevel::WriteTable() {
   }
 }
 
+void SsdLevel::SettleHistory(const Regions& idle) {
+  const std::lock_guard record_guard(record_mutex_);
+  std::unique_lock guard(mutex_);
+  const bool grew = history_.Settle(idle, [&](uint64_t offset) {
+    return directory_.Find(offset / layout_.block_size) != kNoSlot;
+  });
+  guard.unlock();
+  if (grew && on()) WriteHeader();
+}
+
 SsdLevel::~SsdLevel() {
   {
     const std::lock_guard guard(mutex_);
@@ -154,8 +167,8 @@ void SsdLevel::Close() {
   if (!Checkpoint(intents_.TakeIdle(true))) return;
   // An array that wrote nothing keeps the times that it found, and so notices any other writer.
   if (std::exchange(header_.writing, 0) != 0) {
-    Witness(members_, id_, header_);
-    file_.Write(Layout::kHeader, EncodeHeader(header_).bytes);
+    header_.change_times = WitnessChangeTimes(members_);
+    WriteHeader();
   }
   file_.Sync();
 }

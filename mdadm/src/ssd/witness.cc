@@ -3,7 +3,10 @@
 #include <algorithm>
 #include <chrono>
 #include <ctime>
+#include <filesystem>
 #include <thread>
+
+#include "mdadm/src/ssd/options.h"
 
 namespace blk::ssd {
 namespace {
@@ -31,37 +34,80 @@ bool AreAllFiles(mdadm::MemberSet& members) {
   return true;
 }
 
+// A digest that either side lacks says nothing.
+bool Differs(uint64_t stored, uint64_t now) { return stored != 0 && now != 0 && stored != now; }
+
+// Whether it has the same inode number only by chance. With no change time to go by, a file may
+// keep its path or its device's number, as after a reboot, but not lose both.
+bool IsAnotherFile(const Header& stored, const Header& now) {
+  const bool moved =
+      Differs(stored.file_paths, now.file_paths) && stored.file_systems != now.file_systems;
+  if (stored.writing != 0) return moved || Differs(stored.birth_times, now.birth_times);
+  return moved && Differs(stored.images, now.images);
+}
+
+void WitnessFile(const jbod::Member& member, const jbod::FileStamp& stamp, Header& header) {
+  Mix(header.members, stamp.inode);
+  Mix(header.file_systems, stamp.file_system);
+  std::error_code ignored;
+  Mix(header.file_paths, std::filesystem::canonical(member.name().path, ignored).native());
+  const auto [birth_time, image] = member.Origin();
+  if (birth_time.count() != 0) Mix(header.birth_times, static_cast<uint64_t>(birth_time.count()));
+  if (!image.empty()) Mix(header.images, image);
+}
+
+// Links are not followed, for those under /dev are the names that outlast a reboot.
+std::string PlaceOfBlockDevice(const jbod::Member& member) {
+  std::error_code ignored;
+  return std::filesystem::absolute(member.name().path, ignored);
+}
+
 }  // namespace
 
-void Witness(mdadm::MemberSet& members, std::string_view id, Header& header) {
-  header.members = header.file_systems = header.change_times = header.id = 0;
-  if (!id.empty()) Mix(header.id, id);
+void Witness(mdadm::MemberSet& members, const mdadm_array_options& options, std::string_view place,
+             Header& header) {
+  if (options.ssd_id != nullptr) Mix(header.id, options.ssd_id);
   for (size_t index = 0; index < members.count(); ++index) {
     const jbod::Member& member = members[index];
     Mix(header.members, member.size());
     if (const std::optional<jbod::FileStamp> stamp = member.Stamp()) {
-      Mix(header.members, stamp->inode);
-      Mix(header.file_systems, stamp->file_system);
-      Mix(header.change_times, static_cast<uint64_t>(stamp->change_time.count()));
-      WaitUntilPast(stamp->change_time);
+      WitnessFile(member, *stamp, header);
     } else {
       Mix(header.members, member.name().path);
+      Mix(header.places,
+          IsCallback(options, index) ? std::string(place) : PlaceOfBlockDevice(member));
     }
   }
+  header.change_times = WitnessChangeTimes(members);
+}
+
+uint64_t WitnessChangeTimes(mdadm::MemberSet& members) {
+  uint64_t digest = 0;
+  for (size_t index = 0; index < members.count(); ++index) {
+    if (const std::optional<jbod::FileStamp> stamp = members[index].Stamp()) {
+      Mix(digest, static_cast<uint64_t>(stamp->change_time.count()));
+      WaitUntilPast(stamp->change_time);
+    }
+  }
+  return digest;
 }
 
 const char* ReasonToStartCold(const Header& stored, const Header& now, mdadm::MemberSet& members) {
   if (stored.block_size != now.block_size) return "it was made for another block size";
   if (stored.slots != now.slots) return "it was made for another size";
   if (stored.members != now.members) return "it was made for other members";
+  if (Differs(stored.places, now.places)) return "it was made for a member in another place";
   if (stored.id != now.id) return "it was made with another id";
   if (stored.writing == 0 && stored.change_times != now.change_times) return "a member has changed";
+  if (IsAnotherFile(stored, now)) return "it was made for another file with the same inode number";
   if (now.id != 0) return nullptr;
   if (!AreAllFiles(members)) return "a member is not a file, and no id vouches for it";
   if (stored.writing != 0)
     return "the array was not closed after writing, and no id vouches for it";
-  // These numbers may differ after a reboot, which is why an id overrides them.
+  // These may differ after a reboot, which is why an id overrides them.
   if (stored.file_systems != now.file_systems) return "a member is on another file system";
+  if (Differs(stored.images, now.images))
+    return "a member is in an image that may have been rebuilt, and no id vouches for it";
   return nullptr;
 }
 

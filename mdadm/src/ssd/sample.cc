@@ -1,0 +1,187 @@
+#include "mdadm/src/ssd/sample.h"
+
+#include <algorithm>
+#include <exception>
+#include <random>
+#include <set>
+#include <system_error>
+
+#include "mdadm/src/array/workers.h"
+
+namespace blk::ssd {
+namespace {
+
+constexpr uint64_t kSampleBytes = 256 << 10;
+// A remote member may take 100 ms for each, so there are fewer if they must wait in line.
+constexpr size_t kParallelProbes = 16;
+constexpr size_t kSerialProbes = 8;
+constexpr size_t kMostBlocksInAProbe = 32;  // each may be a read of the SSD
+// One may be a bad sector. Two are an outage, and every further try may be a long wait.
+constexpr size_t kFailuresInAnOutage = 2;
+
+// One read of the members, and what the level says that it should bring.
+struct Probe {
+  struct Copy {
+    uint64_t offset;
+    std::vector<std::byte> bytes;
+  };
+
+  jbod::Extent extent() const {
+    return {copies.front().offset, copies.back().offset + copies.back().bytes.size()};
+  }
+
+  void Run(mdadm::MemberSet& members) noexcept try {
+    const jbod::Extent range = extent();
+    const jbod::AlignedBuffer found(range.size(), members.memory_alignment());
+    members.Read(range.begin, {found.data(), range.size()});
+    for (const auto& [offset, bytes] : copies) {
+      const auto at =
+          std::mismatch(bytes.begin(), bytes.end(), found.data() + (offset - range.begin)).first;
+      if (at == bytes.end()) continue;
+      mismatch = offset + static_cast<uint64_t>(at - bytes.begin());
+      return;
+    }
+  } catch (const std::exception&) {
+    failure = std::current_exception();
+  }
+
+  std::vector<Copy> copies;  // in order, with gaps where the level has none
+  std::optional<uint64_t> mismatch{};
+  std::exception_ptr failure{};
+};
+
+// Divides the array into windows, and makes a probe of the sound copies in each that it is shown.
+class Plan {
+ public:
+  Plan(const Copies& copies, const mdadm::MemberSet& members, size_t most_probes)
+      : copies_(copies),
+        members_(members),
+        most_probes_(most_probes),
+        window_(std::min(kSampleBytes / most_probes, kMostBlocksInAProbe * copies.block_size)) {}
+
+  // Uses up `offsets` until one makes a new probe. False if none did.
+  bool AddOneOf(std::span<const uint64_t>& offsets) {
+    while (!offsets.empty() && probes_.size() < most_probes_) {
+      const uint64_t offset = offsets.front();
+      offsets = offsets.subspan(1);
+      if (Add(offset)) return true;
+    }
+    return false;
+  }
+
+  std::vector<Probe>& probes() { return probes_; }
+  bool met_large_sectors() const { return met_large_sectors_; }
+
+ private:
+  bool Add(uint64_t offset) {
+    if (offset >= members_.size() || !copies_.holds(offset / copies_.block_size)) return false;
+    const uint64_t begin = jbod::RoundDown(offset, window_);
+    const jbod::Extent window{begin, std::min(begin + window_, members_.size())};
+    // A member reads whole sectors, which may be far larger than was asked for.
+    const uint64_t cost = members_.Footprint(window).size();
+    met_large_sectors_ |= cost > kSampleBytes;
+    if (cost > bytes_left_ || !seen_.insert(begin).second) return false;
+    Probe probe{CopiesIn(window)};
+    if (probe.copies.empty()) return false;
+    probes_.push_back(std::move(probe));
+    bytes_left_ -= cost;
+    return true;
+  }
+
+  // A block is read whole, for its checksum, even if the window is a small part of it.
+  std::vector<Probe::Copy> CopiesIn(jbod::Extent window) const {
+    const uint64_t first = jbod::RoundDown(window.begin, copies_.block_size);
+    const uint64_t length = jbod::RoundUp(window.end, copies_.block_size) - first;
+    const jbod::AlignedBuffer blocks(length, 4096);
+    std::vector<Probe::Copy> found;
+    for (uint64_t done = 0; done < length; done += copies_.block_size) {
+      const uint64_t begin = std::max(first + done, window.begin);
+      done += copies_.read(first + done, {blocks.data() + done, length - done});
+      const uint64_t end = std::min(first + done, window.end);
+      if (begin >= end) continue;
+      found.push_back({begin, {blocks.data() + (begin - first), blocks.data() + (end - first)}});
+    }
+    return found;
+  }
+
+  const Copies& copies_;
+  const mdadm::MemberSet& members_;
+  const size_t most_probes_;
+  const uint64_t window_;
+  uint64_t bytes_left_ = kSampleBytes;
+  bool met_large_sectors_ = false;
+  std::set<uint64_t> seen_;
+  std::vector<Probe> probes_;
+};
+
+// Partition tables and most superblocks are at the start, a first partition's at 1 MiB, and that of
+// btrfs at 64 KiB.
+std::vector<uint64_t> Beginnings(const mdadm::MemberSet& members) {
+  std::vector<uint64_t> offsets = {0, 1 << 20, 64 << 10};
+  for (size_t member = 1; member < members.count(); ++member) {
+    offsets.push_back(members.ExtentOf(member).begin);
+  }
+  return offsets;
+}
+
+// Each kind of place takes its turn, so that a small budget still has some of each.
+void ChoosePlaces(Plan& plan, const Copies& copies, const mdadm::MemberSet& members,
+                  uint64_t seed) {
+  std::mt19937_64 random(seed);
+  const std::vector<uint64_t> beginnings = Beginnings(members);
+  std::vector<uint64_t> ever_written = copies.written;
+  std::vector<uint64_t> anywhere = copies.spread;
+  for (uint64_t& place : anywhere) {
+    const uint64_t begin = place * copies.block_size;
+    place = begin + random() % std::min<uint64_t>(copies.block_size, members.size() - begin);
+  }
+  std::ranges::shuffle(ever_written, random);
+  std::ranges::shuffle(anywhere, random);
+
+  std::span<const uint64_t> kinds[] = {beginnings, copies.written, anywhere, ever_written};
+  for (bool added = true; std::exchange(added, false);) {
+    for (const size_t kind : {0, 1, 2, 1, 3}) added |= plan.AddOneOf(kinds[kind]);
+  }
+}
+
+void RunTogether(std::vector<Probe>& probes, mdadm::MemberSet& members) {
+  mdadm::Workers workers(probes.size());
+  for (Probe& probe : probes) {
+    try {
+      workers.Run([&] { probe.Run(members); });
+    } catch (const std::system_error&) {  // there is no thread to be had
+      probe.Run(members);
+    }
+  }
+}
+
+void RunInTurn(std::vector<Probe>& probes, mdadm::MemberSet& members) {
+  size_t failures = 0;
+  for (Probe& probe : probes) {
+    probe.Run(members);
+    if (probe.mismatch || (probe.failure && ++failures == kFailuresInAnOutage)) return;
+  }
+}
+
+}  // namespace
+
+SampleResult CompareSample(const Copies& copies, mdadm::MemberSet& members, bool may_use_threads,
+                           uint64_t seed) {
+  Plan plan(copies, members, may_use_threads ? kParallelProbes : kSerialProbes);
+  ChoosePlaces(plan, copies, members, seed);
+  may_use_threads ? RunTogether(plan.probes(), members) : RunInTurn(plan.probes(), members);
+
+  SampleResult result;
+  if (plan.met_large_sectors()) result.obstacle = "a member's sectors are larger than the sample";
+  for (const Probe& probe : plan.probes()) {
+    if (!result.mismatch) result.mismatch = probe.mismatch;
+    try {
+      if (probe.failure) std::rethrow_exception(probe.failure);
+    } catch (const jbod::MemberError& error) {
+      result.obstacle = error.what();
+    }
+  }
+  return result;
+}
+
+}  // namespace blk::ssd
