@@ -168,7 +168,7 @@ blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
 
 blkcache_status Engine::PinLocked(const Address& address, const void** data) {
   for (const Tier& tier : tiers_) {
-    const Sighting sighting = tier.level->Search(address);
+    const Sighting sighting = tier.level->Find(address);
     if (sighting.kind != Sighting::kFound) continue;
     SlotState taken(0);
     return TakePin{data, &taken, &rows_, false}(*tier.level, sighting, Warmth::kCold);
@@ -220,7 +220,7 @@ bool Engine::Peek(Key key, void* out) {
 
 const std::byte* Engine::FindLocked(const Address& address) const {
   for (const Tier& tier : tiers_) {
-    const Sighting sighting = tier.level->Search(address);
+    const Sighting sighting = tier.level->Find(address);
     if (sighting.kind == Sighting::kFound) return sighting.ref.bytes;
   }
   return nullptr;
@@ -228,7 +228,7 @@ const std::byte* Engine::FindLocked(const Address& address) const {
 
 [[gnu::noinline]] void Engine::WarmLocked(const Address& address) {
   for (const Tier& tier : tiers_) {
-    const Sighting sighting = tier.level->Search(address);
+    const Sighting sighting = tier.level->Find(address);
     if (sighting.kind == Sighting::kFound) tier.level->Warm(address, sighting.ref);
   }
 }

@@ -88,7 +88,7 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, W
   blkcache_status status = BLKCACHE_MISS;
   std::array<Level*, BLKCACHE_LEVEL_COUNT> outdated{};
   for (const Tier& tier : tiers_) {
-    const Sighting sighting = tier.level->Search(address);
+    const Sighting sighting = tier.level->Find(address);
     if (sighting.kind != Sighting::kFound) continue;
     if (tier.level->Update(address, sighting.ref, part, warmth, reach)) {
       status = BLKCACHE_OK;
@@ -109,7 +109,7 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, W
   const std::byte* bytes = FindLocked(address);
   if (bytes == nullptr) return;
   for (const Tier& tier : tiers_) {
-    if (tier.level->Search(address).kind == Sighting::kFound) return;
+    if (tier.level->Find(address).kind == Sighting::kFound) return;
     tier.level->Insert(address, bytes, warmth, Reach::kOwnShard);
   }
 }

@@ -99,7 +99,7 @@ bool Level::Update(const Address& address, SlotRef present, const Part& part, Wa
     slot = pool_.Take();
     if (slot == kNoSlot) slot = MakeRoom(address.shard, warmth, reach);
     // If its pins went meanwhile, the block may have been a victim itself.
-    if (Search(address).kind == Sighting::kAbsent) {
+    if (Find(address).kind == Sighting::kAbsent) {
       if (slot != kNoSlot) pool_.Give(slot);
       return part.length < slab_.block_size() || Insert(address, part.data, warmth, reach);
     }
@@ -116,7 +116,7 @@ bool Level::Update(const Address& address, SlotRef present, const Part& part, Wa
 }
 
 bool Level::Erase(const Address& address) {
-  const Sighting sighting = Search(address);
+  const Sighting sighting = Find(address);
   if (sighting.kind == Sighting::kFound) Remove(address, sighting.ref);
   return sighting.kind == Sighting::kFound;
 }
@@ -163,7 +163,7 @@ void Level::EraseBetween(size_t shard, Key first, Key last, Turns& turns) {
   // The slot is no longer ours, so it may hold any other block by the time that we have the lock.
   const ShardGuard guard(locks_, slab_.KeyOf(slot));
   const Address& address = guard.address();
-  const Sighting sighting = Search(address);
+  const Sighting sighting = Find(address);
   if (sighting.kind != Sighting::kFound || sighting.state.phase() != Phase::kParked) return;
   sighting.ref.header->Change(
       [&](SlotState state) { return state.In(Phase::kLive).WithMark(policy_kind_.initial_mark); });

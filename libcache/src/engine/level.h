@@ -78,24 +78,16 @@ class Level {
     return views_[shard].table.load(std::memory_order_acquire)->Of(shard);
   }
 
-  // Unsure only if a write overlaps it or the address is out of date, so never under the shard's
-  // lock. A reservation is absent.
+  // Unsure only if a write overlaps it or the address is out of date. A reservation is absent.
   Sighting Search(const Address& address) const {
     const View& view = views_[address.shard];
     const uint32_t moves_before = view.moves.load(std::memory_order_acquire);
-    const Index index = view.table.load(std::memory_order_acquire)->For(address.hash);
-    SlotRef ref{};
-    SlotState state(0);
-    const Slot slot = index.Find(address.hash, [&](Slot candidate) {
-      ref = slab_.At(candidate);
-      state = ref.header->state();
-      return ref.header->key() == address.key && !state.being_filled();
-    });
-    if (slot != kNoSlot)
-      return {state.readable() ? Sighting::kFound : Sighting::kUnsure, ref, state};
+    const Sighting sighting =
+        SearchIn(view.table.load(std::memory_order_acquire)->For(address.hash), address);
+    if (sighting.kind != Sighting::kAbsent) return sighting;
     const bool moved =
         view.moves.load(std::memory_order_acquire) != moves_before || !locks_.IsCurrent(address);
-    return {moved ? Sighting::kUnsure : Sighting::kAbsent, ref, state};
+    return {moved ? Sighting::kUnsure : Sighting::kAbsent, sighting.ref, sighting.state};
   }
 
   // The start of a Search(), which is right or sure for about 19 keys in 20.
@@ -137,6 +129,9 @@ class Level {
   LevelTotals Totals();
 
   // These require the lock of the shard, or with Reach::kAllShards every lock.
+
+  // A Search() that is never unsure.
+  Sighting Find(const Address& address) const { return SearchIn(IndexOf(address.shard), address); }
 
   void NoteHit(size_t shard, Slot slot, SlotState state) {
     if (state.phase() != Phase::kLive || state.cold()) return;
@@ -221,6 +216,18 @@ class Level {
     WaitList fill_waiters;
     AnyPolicy policy;
   };
+
+  Sighting SearchIn(const Index& index, const Address& address) const {
+    SlotRef ref{};
+    SlotState state(0);
+    const Slot slot = index.Find(address.hash, [&](Slot candidate) {
+      ref = slab_.At(candidate);
+      state = ref.header->state();
+      return ref.header->key() == address.key && !state.being_filled();
+    });
+    if (slot == kNoSlot) return {Sighting::kAbsent, ref, state};
+    return {state.readable() ? Sighting::kFound : Sighting::kUnsure, ref, state};
+  }
 
   Slot FindReserved(const Address& address) const {
     return shards_[address.shard].reserved == 0 ? kNoSlot : SearchReserved(address);

@@ -66,6 +66,11 @@ void Slab::OpenUpTo(const Extent& extent, size_t slots) const {
 }
 
 void Slab::Add(std::unique_ptr<Extent> extent) {
+  if (!extents_) {  // so no other thread has a slot number to look up
+    first_count_ = extent->count;
+    first_headers_ = extent->headers;
+    first_blocks_ = extent->blocks;
+  }
   extent->older = std::move(extents_);
   extents_ = std::move(extent);
   newest_.store(extents_.get(), std::memory_order_release);

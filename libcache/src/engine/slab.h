@@ -51,10 +51,12 @@ class Slab {
   // A caller that knows the block size when compiling may give it.
   template <size_t kBlockSize = 0>
   SlotRef At(Slot slot) const {
+    const size_t size = kBlockSize != 0 ? kBlockSize : block_size_;
+    if (slot < first_count_) [[likely]]
+      return {slot, first_headers_ + slot, first_blocks_ + slot * size};
     const Extent* extent = newest_.load(std::memory_order_acquire);
     while (slot < extent->first) [[unlikely]] extent = extent->older.get();
     const size_t offset = slot - extent->first;
-    const size_t size = kBlockSize != 0 ? kBlockSize : block_size_;
     return {slot, extent->headers + offset, extent->blocks + offset * size};
   }
 
@@ -83,8 +85,8 @@ class Slab {
 
   // The processor fetches the rest of a large block by itself, once a copy has begun.
   static void PrefetchBlock(const SlotRef& ref, size_t block_size) {
-    for (size_t at = 0; at < std::min<size_t>(block_size, 256); at += 64) {
-      __builtin_prefetch(ref.bytes + at);
+    for (size_t at = 0; at < 256; at += 64) {
+      if (at < block_size) __builtin_prefetch(ref.bytes + at);
     }
   }
 
@@ -105,6 +107,10 @@ class Slab {
   std::unique_ptr<Extent> MakeExtent(Slot first, Slot end, size_t slots) const;
   void OpenUpTo(const Extent& extent, size_t slots) const;
 
+  // A copy of the oldest extent. Most caches never have another.
+  Slot first_count_ = 0;
+  SlotHeader* first_headers_ = nullptr;
+  std::byte* first_blocks_ = nullptr;
   std::atomic<const Extent*> newest_ = nullptr;
   const size_t block_size_;
   // A multiple of the block size is divided by a shift and a multiplication.
