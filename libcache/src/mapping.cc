@@ -82,9 +82,12 @@ void Mapping::Close(std::byte* begin, std::byte* end) {
   end = AlignDown(end, PageSize());
   if (begin >= end) return;
   const auto size = static_cast<size_t>(end - begin);
+  const bool locked = madvise(begin, PageSize(), MADV_DONTNEED) != 0 && errno == EINVAL;
   constexpr long kFlags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED;
   if (syscall(SYS_mmap, begin, size, long{PROT_READ}, kFlags, -1L, 0L) == -1) {
     mprotect(begin, size, PROT_READ);
+  } else if (locked) {
+    mlock2(begin, size, MLOCK_ONFAULT);
   }
 }
 

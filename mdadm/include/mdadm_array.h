@@ -80,10 +80,11 @@ typedef struct mdadm_array_error {
   { sizeof(mdadm_array_error), MDADM_ARRAY_NO_MEMBER, 0, "" }
 
 /* Flags for the options. */
-#define MDADM_ARRAY_READ_ONLY UINT32_C(0x1)    /* read-only arrays may share their members */
-#define MDADM_ARRAY_DIRECT UINT32_C(0x2)       /* O_DIRECT: bypass the kernel's page cache */
-#define MDADM_ARRAY_NO_LOCK UINT32_C(0x4)      /* take no lock on a member, and heed none */
-#define MDADM_ARRAY_WRITE_AROUND UINT32_C(0x8) /* a write updates cached blocks, and adds none */
+#define MDADM_ARRAY_READ_ONLY UINT32_C(0x1)     /* read-only arrays may share their members */
+#define MDADM_ARRAY_DIRECT UINT32_C(0x2)        /* O_DIRECT: bypass the kernel's page cache */
+#define MDADM_ARRAY_NO_LOCK UINT32_C(0x4)       /* take no lock on a member, and heed none */
+#define MDADM_ARRAY_WRITE_AROUND UINT32_C(0x8)  /* a write updates cached blocks, and adds none */
+#define MDADM_ARRAY_NO_CORE_DUMP UINT32_C(0x10) /* leave cached blocks out of core dumps */
 
 /* Flags for a request. */
 #define MDADM_ARRAY_SYNC UINT32_C(0x100)        /* also sync the members that it touches */

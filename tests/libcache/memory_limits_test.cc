@@ -69,6 +69,36 @@ TEST_F(MemoryLimits, AFailedGrowthKeepsNothing) {
   }
 }
 
+TEST_F(MemoryLimits, AFailedGrowthShrinksACustomPolicyAgain) {
+  size_t slots = 0;
+  blkcache_policy policy = BLKCACHE_POLICY_INIT;
+  policy.context = &slots;
+  policy.resize = [](void* context, void**, size_t wanted) {
+    *static_cast<size_t*>(context) = wanted;
+    return 0;
+  };
+  policy.admit = [](void*, uint32_t, uint32_t, uint64_t) {};
+  policy.hit = policy.erase = [](void*, uint32_t) {};
+  policy.evict = [](void*) { return uint32_t{0}; };
+  policy.move = [](void*, uint32_t, uint32_t) {};
+  blkcache_options options = Options(100);
+  options.custom_policy = &policy;
+  const blk::Cache cache(options);
+  Limit(RLIMIT_DATA, 100);
+  ASSERT_EQ(blkcache_resize(cache.handle(), 1 << 20), BLKCACHE_ERROR_NO_MEMORY);
+  EXPECT_EQ(slots, 100U);
+}
+
+TEST_F(MemoryLimits, AShrinkAndAGrowthLeaveLockedBlocksLocked) {
+  blk::Cache cache(1024, 4096);
+  const auto* first = cache.Reserve(0, 0).bytes().data();
+  if (mlock(first, 4 * kMebibyte) != 0) GTEST_SKIP() << "this process cannot lock 4 MiB";
+  const int64_t locked = StatusMiB("VmLck:");
+  cache.Resize(16);
+  cache.Resize(1024);
+  EXPECT_EQ(StatusMiB("VmLck:"), locked);
+}
+
 TEST_F(MemoryLimits, AShrinkReturnsItsChargeOnceThePinsHaveGone) {
   constexpr size_t kBlock = 65536;
   const std::vector<std::byte> block(kBlock, std::byte{7});

@@ -88,6 +88,26 @@ TEST(ResizeHits, ManyShardsCostUnderFivePointsAfterADeepShrinkAndAfterGrowingBac
   }
 }
 
+TEST(ResizeHits, AHotSetOutlivesAScanAfterTheShardsHaveMerged) {
+  for (const char* policy : {"adaptive", "s3fifo", "sieve", "arc", "lirs", "2q"}) {
+    HitCounter cache(4096, 16, policy);
+    cache.Resize(2050);
+    const auto hot_hits = [&] {
+      int hits = 0;
+      for (uint64_t key = 0; key < 500; ++key) hits += cache.Read(key);
+      return hits;
+    };
+    for (int lap = 0; lap < 20; ++lap) {
+      hot_hits();
+      for (int at = 0; at < 400; ++at) cache.ReadNewBlock();
+    }
+    hot_hits();
+    cache.Resize(2040);
+    for (int at = 0; at < 3000; ++at) cache.ReadNewBlock();
+    EXPECT_GE(hot_hits(), 450) << policy;
+  }
+}
+
 TEST(ResizeHits, MergingAndSplittingShardsKeepsBlocksFillsAndTheirWaiters) {
   TestCache cache(Options(4096, nullptr, 64));
   cache.Fill(0, 10);

@@ -2,12 +2,11 @@
 
 namespace blk::engine {
 
-AnyPolicy::AnyPolicy(const PolicyKind& kind, void* nodes, size_t slots, policy::Sizing sizing)
-    : policy_(Make(kind, nodes, slots, sizing)) {}
+AnyPolicy::AnyPolicy(const PolicyKind& kind, void* nodes, policy::Sizing sizing)
+    : policy_(Make(kind, nodes, sizing)) {}
 
-AnyPolicy::Variant AnyPolicy::Make(const PolicyKind& kind, void* nodes, size_t slots,
-                                   policy::Sizing sizing) {
-  if (kind.callbacks) return CallbackPolicy(*kind.callbacks, slots);
+AnyPolicy::Variant AnyPolicy::Make(const PolicyKind& kind, void* nodes, policy::Sizing sizing) {
+  if (kind.callbacks) return CallbackPolicy(*kind.callbacks);
   std::optional<Variant> made;
   policy::Registry::WithType(kind.index, [&]<class P>(std::type_identity<P>) {
     made.emplace(std::in_place_type<P>, static_cast<typename P::Node*>(nodes), sizing);
@@ -17,6 +16,10 @@ AnyPolicy::Variant AnyPolicy::Make(const PolicyKind& kind, void* nodes, size_t s
 
 void AnyPolicy::Reserve(size_t slots) {
   if (auto* custom = std::get_if<CallbackPolicy>(&policy_)) custom->Reserve(slots);
+}
+
+void AnyPolicy::Unreserve(size_t slots) {
+  if (auto* custom = std::get_if<CallbackPolicy>(&policy_)) custom->Unreserve(slots);
 }
 
 void AnyPolicy::ChangeInto(AnyPolicy& next) {

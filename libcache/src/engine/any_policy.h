@@ -45,11 +45,13 @@ struct PolicyKind {
 
 class AnyPolicy {
  public:
-  // `nodes` has room for `slots` nodes. `kind` must outlive the policy. Throws std::bad_alloc.
-  AnyPolicy(const PolicyKind& kind, void* nodes, size_t slots, policy::Sizing sizing);
+  // `nodes` has a node for each slot. `kind` must outlive the policy. Throws std::bad_alloc.
+  AnyPolicy(const PolicyKind& kind, void* nodes, policy::Sizing sizing);
 
   // Before a resize to `slots`. Throws std::bad_alloc.
   void Reserve(size_t slots);
+  // After it, whether or not it failed, with the slots that there are now.
+  void Unreserve(size_t slots);
 
   // Becomes `next`, with the blocks that it has now. `next` is left to be destroyed.
   void ChangeInto(AnyPolicy& next);
@@ -67,7 +69,7 @@ class AnyPolicy {
  private:
   using Variant = policy::Registry::Apply<std::variant, CallbackPolicy>;
 
-  static Variant Make(const PolicyKind& kind, void* nodes, size_t slots, policy::Sizing sizing);
+  static Variant Make(const PolicyKind& kind, void* nodes, policy::Sizing sizing);
 
   Variant policy_;
 };

@@ -15,13 +15,11 @@ class CallbackPolicy : public policy::Policy {
  public:
   struct Node {};
 
-  CallbackPolicy(const blkcache_policy& callbacks, size_t slots)
-      : callbacks_(&callbacks), wanted_slots_(slots) {}
+  explicit CallbackPolicy(const blkcache_policy& callbacks) : callbacks_(&callbacks) {}
 
   CallbackPolicy(CallbackPolicy&& other) noexcept { *this = std::move(other); }
   CallbackPolicy& operator=(CallbackPolicy&& other) noexcept {
     callbacks_ = other.callbacks_;
-    wanted_slots_ = other.wanted_slots_;
     std::swap(state_, other.state_);
     std::swap(slots_, other.slots_);
     return *this;
@@ -36,11 +34,11 @@ class CallbackPolicy : public policy::Policy {
     if (slots > slots_ && !Resize(slots)) throw std::bad_alloc();
   }
 
-  void Inherit(CallbackPolicy& old) {
-    std::swap(state_, old.state_);
-    std::swap(slots_, old.slots_);
-    if (wanted_slots_ < slots_) Resize(wanted_slots_);  // if it fails, the larger state serves
+  void Unreserve(size_t slots) {
+    if (slots < slots_) Resize(slots);  // if it fails, the larger state serves
   }
+
+  void Inherit(CallbackPolicy& old) { *this = std::move(old); }
 
   void Admit(Slot slot, auto& slots) {
     const Key key = slots.KeyOf(slot);
@@ -67,7 +65,6 @@ class CallbackPolicy : public policy::Policy {
   }
 
   const blkcache_policy* callbacks_ = nullptr;
-  size_t wanted_slots_ = 0;
   void* state_ = nullptr;
   size_t slots_ = 0;  // that `state_` fits
 };

@@ -20,7 +20,7 @@ Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size
   shards_.reserve(locks.count());
   for (View& view : views_) {
     view.table.store(&tables_.current(), std::memory_order_relaxed);
-    shards_.emplace_back(AnyPolicy(policy, nullptr, 0, {.capacity = 1, .max_blocks = 1}));
+    shards_.emplace_back(AnyPolicy(policy, nullptr, {.capacity = 1, .max_blocks = 1}));
   }
 }
 

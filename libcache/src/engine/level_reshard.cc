@@ -38,6 +38,11 @@ size_t LevelResize::NewShardOf(Slot slot) const {
   return MultiplyHigh(IndexHash(level_.slab_.KeyOf(slot)), shard_count_);
 }
 
+// Evicting spends a block's mark, so that waits in the new node until the block is admitted.
+std::byte& LevelResize::KeptMark(Slot slot) {
+  return nodes_.data()[slot * level_.policy_kind_.node_size];
+}
+
 void LevelResize::IndexInNewShards(size_t old_shard) {
   level_.IndexOf(old_shard).ForEach([&](Slot slot) {
     const SlotRef ref = level_.slab_.At(slot);
@@ -49,10 +54,10 @@ void LevelResize::IndexInNewShards(size_t old_shard) {
       return;
     }
     table_->For(address.hash).Insert(address.hash, slot);
+    KeptMark(slot) = std::byte{ref.header->state().mark()};
     ++next.blocks;
     next.reserved += ref.header->state().reserved();
     next.parked += ref.header->state().phase() == Phase::kParked;
-    next.for_pins.NoteParked(next.parked);
   });
 }
 
@@ -66,8 +71,11 @@ bool LevelResize::HandOverVictim(Level::Shard& old) {
     next.cold.PushBack(slot);
     return true;
   }
+  const bool proven = old.policy.Visit([&](auto& policy) { return policy.WasProven(slot); });
+  level_.slab_.SetMark(slot, static_cast<uint8_t>(KeptMark(slot)));
   next.policy.Visit([&](auto& policy) {
     policy.Missed(level_.slab_.KeyOf(slot), level_.slab_);
+    if (proven) policy.ExpectProven();
     policy.Admit(slot, level_.slab_);
   });
   return true;

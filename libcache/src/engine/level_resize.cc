@@ -30,7 +30,7 @@ LevelResize::LevelResize(Level& level, size_t capacity, size_t shards)
   successors_.reserve(level.shards_.size());
   for (size_t shard = 0; shard < level.shards_.size(); ++shard) {
     const policy::Sizing sizing = shard < shards ? sizing_ : policy::Sizing{1, 1};
-    successors_.emplace_back(AnyPolicy(level.policy_kind_, nodes_.data(), capacity, sizing));
+    successors_.emplace_back(AnyPolicy(level.policy_kind_, nodes_.data(), sizing));
     const std::lock_guard guard(level.locks_[shard]);
     level.shards_[shard].policy.Reserve(capacity);
   }
@@ -39,6 +39,10 @@ LevelResize::LevelResize(Level& level, size_t capacity, size_t shards)
 }
 
 void LevelResize::Finish::operator()(Level* level) const {
+  for (size_t shard = 0; level->policy_kind_.callbacks && shard < level->shards_.size(); ++shard) {
+    const std::lock_guard guard(level->locks_[shard]);
+    level->shards_[shard].policy.Unreserve(level->capacity_);
+  }
   level->tables_.DropNext();
   level->pool_.EndResize();
 }
@@ -155,6 +159,8 @@ void LevelResize::Rebuild(size_t shard) {
 void LevelResize::Publish(size_t shard) {
   Level::Shard& own = level_.shards_[shard];
   own.policy_capacity = static_cast<uint32_t>(sizing_.capacity);
+  if (own.for_pins.blocks() > own.blocks) own.for_pins = {};  // it was for a far larger shard
+  own.for_pins.NoteParked(level_.policy_kind_.callbacks ? 0 : own.parked);
   own.FitPolicy();
   own.max_blocks = own.grow_until = static_cast<uint32_t>(sizing_.max_blocks);
   own.fair_share = static_cast<uint32_t>(capacity_ / shard_count_);

@@ -2,7 +2,7 @@
 // so a resize either fails before anything has changed or cannot fail at all.
 //
 // It holds one shard's lock at a time, and evicts and moves blocks in short turns. Only a change in
-// the number of shards needs every lock, and that comes only while the cache holds few blocks.
+// the number of shards needs every lock, for a time in proportion to the blocks held.
 
 #pragma once
 
@@ -40,6 +40,7 @@ class LevelResize {
 
   // level_reshard.cc
   size_t NewShardOf(Slot slot) const;
+  std::byte& KeptMark(Slot slot);
   void IndexInNewShards(size_t old_shard);
   bool HandOverVictim(Level::Shard& old);
 

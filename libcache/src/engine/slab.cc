@@ -10,6 +10,9 @@ namespace {
 // An extent of fewer slots starts in small pages, or its first block would take 2 MiB.
 constexpr size_t kSlotsWorthAHugeStart = 32768;
 
+// The addresses that later resizes may need for their indexes and policies.
+constexpr size_t kResizeBytesPerSlot = 96;
+
 // Modulo 2^64, by Newton's method: each step doubles the correct bits, of which there are 3 at
 // first.
 uint64_t InverseOfOdd(uint64_t odd) {
@@ -40,7 +43,8 @@ std::unique_ptr<Slab::Extent> Slab::AllocateUpTo(size_t slots) const {
 size_t Slab::SpareSlots(Slot first, size_t slots) const {
   const size_t needed = slots - first;
   for (size_t count = first / 2; count > needed; count /= 2) {
-    if (Mapping::HasAddressesFor(2 * count * (block_size_ + sizeof(SlotHeader)))) {
+    const size_t bytes = count * (block_size_ + sizeof(SlotHeader));
+    if (Mapping::HasAddressesFor(2 * bytes + (first + count) * kResizeBytesPerSlot)) {
       return count - needed;
     }
   }

@@ -144,6 +144,9 @@ class Adaptive : public Policy {
     Join(nodes_[slot].queue, slot, nodes_[slot].credit);
   }
 
+  bool WasProven(Slot slot) const { return nodes_[slot].queue == kHot; }
+  void ExpectProven() { earned_hot_ = true; }
+
   void Erase(Slot slot) { queues_[nodes_[slot].queue].Remove(slot); }
   void Move(Slot from, Slot to) { queues_[nodes_[from].queue].Replace(from, to); }
 

@@ -80,6 +80,9 @@ class Arc : public Policy {
     return slot;
   }
 
+  bool WasProven(Slot slot) const { return nodes_[slot].use == kAgain; }
+  void ExpectProven() { returning_ = true; }
+
   void Erase(Slot slot) { ListOf(slot).Remove(slot); }
   void Move(Slot from, Slot to) { ListOf(from).Replace(from, to); }
 

@@ -9,7 +9,6 @@
 #include <utility>
 
 #include "libcache/src/key.h"
-#include "libcache/src/policies/policy.h"
 #include "libcache/src/policies/zeroed_array.h"
 
 namespace blk::policy {
@@ -21,8 +20,10 @@ class FrequencySketch {
 
   // False if the old counters are too many or too few to be taken over.
   bool Inherit(FrequencySketch& old) {
-    if (!IsNearEnough(old.lines_.size(), lines_.size())) return false;
-    std::swap(*this, old);
+    const auto [fewer, more] = std::minmax({old.lines_.size(), lines_.size()});
+    if (more > fewer * 3 / 2) return false;
+    std::swap(lines_, old.lines_);
+    uses_ = std::min(old.uses_, period_ - 1);
     return true;
   }
 

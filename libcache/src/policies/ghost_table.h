@@ -13,7 +13,6 @@
 #include <utility>
 
 #include "libcache/src/key.h"
-#include "libcache/src/policies/policy.h"
 #include "libcache/src/policies/zeroed_array.h"
 #include "libcache/src/tag_match.h"
 
@@ -23,10 +22,12 @@ class GhostTable {
  public:
   explicit GhostTable(size_t ghosts) : buckets_(ghosts / kWays + 1) {}
 
+  // Fingerprints cannot be rehashed, so a small resize keeps the old buckets.
   // Once small resizes have added up, the old buckets are only searched, until the new ones have
   // had time to fill. A shrink by more than a third drops them, to return their memory.
   void Inherit(GhostTable& old) {
-    if (IsNearEnough(old.buckets_.size(), buckets_.size())) {
+    const auto [fewer, more] = std::minmax({old.buckets_.size(), buckets_.size()});
+    if (more - fewer <= buckets_.size() / 8) {
       std::swap(*this, old);
     } else if (old.buckets_.size() <= buckets_.size() * 3 / 2) {
       std::swap(retired_, old.buckets_);

@@ -68,6 +68,9 @@ class Lirs : public Policy {
     return slot;
   }
 
+  bool WasProven(Slot slot) const { return nodes_[slot].hot; }
+  void ExpectProven() { returning_ = true; }
+
   void Erase(Slot slot) { ListOf(slot).Remove(slot); }
   void Move(Slot from, Slot to) { ListOf(from).Replace(from, to); }
 

@@ -43,12 +43,6 @@ struct Sizing {
   size_t max_blocks;
 };
 
-// Whether a table of `present` entries will do for one of `wanted`. A table of fingerprints cannot
-// be rehashed, so a small resize keeps the one that it has.
-constexpr bool IsNearEnough(size_t present, size_t wanted) {
-  return std::max(present, wanted) - std::min(present, wanted) <= wanted / 8;
-}
-
 // The defaults. A policy hides those that it needs; nothing is virtual.
 struct Policy {
   static constexpr bool kMarksHits = false;
@@ -76,6 +70,11 @@ struct Policy {
   // A guess at the next victim, or kNoSlot. The live cache asks after each admission, and fetches
   // what the next miss will touch. So may the policy.
   Slot PrepareNextMiss(auto& /*slots*/) { return kNoSlot; }
+
+  // When shards merge or split, each block is evicted from one policy and admitted to another. The
+  // first is asked whether it had proved its worth, and if so the second is told before Admit().
+  bool WasProven(Slot /*evicted*/) const { return false; }
+  void ExpectProven() {}
 
   // What the constructor allocated.
   size_t HeapBytes() const { return 0; }

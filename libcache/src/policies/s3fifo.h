@@ -71,6 +71,9 @@ class S3Fifo : public Policy {
     return small_.front();
   }
 
+  bool WasProven(Slot slot) const { return nodes_[slot].in_main; }
+  void ExpectProven() { returning_ = true; }
+
   void Erase(Slot slot) { QueueOf(slot).Remove(slot); }
   void Move(Slot from, Slot to) { QueueOf(from).Replace(from, to); }
 

@@ -57,6 +57,9 @@ class TwoQueue : public Policy {
     return slot;
   }
 
+  bool WasProven(Slot slot) const { return nodes_[slot].in_main; }
+  void ExpectProven() { returning_ = true; }
+
   void Erase(Slot slot) { ListOf(slot).Remove(slot); }
   void Move(Slot from, Slot to) { ListOf(from).Replace(from, to); }
 

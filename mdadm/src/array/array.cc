@@ -42,6 +42,7 @@ Array::Array(const mdadm_array_options& options, std::string_view place)
       writes_around_((options.flags & MDADM_ARRAY_WRITE_AROUND) != 0),
       policy_(options.policy ? std::optional<std::string>(options.policy) : std::nullopt),
       shards_(options.shards),
+      cache_flags_((options.flags & MDADM_ARRAY_NO_CORE_DUMP) != 0 ? BLKCACHE_NO_CORE_DUMP : 0),
       members_(options),
       size_(members_.size()),
       backing_(members_, watch_, block_size_),
@@ -316,6 +317,7 @@ blkcache_options Array::CacheOptions(size_t capacity) const {
   options.block_size = block_size_;
   options.policy = policy_ ? policy_->c_str() : nullptr;
   options.shards = shards_;
+  options.flags = cache_flags_;
   return options;
 }
 

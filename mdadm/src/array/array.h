@@ -82,6 +82,7 @@ class Array {
   const bool writes_around_;
   const std::optional<std::string> policy_;
   const uint32_t shards_;
+  const uint32_t cache_flags_;
   MemberSet members_;
   const uint64_t size_;
 

@@ -39,7 +39,7 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   const auto options = blk::ReadSized(given);
   if (!options) Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
   RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT | MDADM_ARRAY_NO_LOCK |
-                                   MDADM_ARRAY_WRITE_AROUND);
+                                   MDADM_ARRAY_WRITE_AROUND | MDADM_ARRAY_NO_CORE_DUMP);
   if (options->members == nullptr || options->member_count == 0) Refuse("there are no members");
   for (const char* path : std::span(options->members, options->member_count)) {
     if (path == nullptr || *path == '\0') Refuse("a member's path or name is NULL or empty");

@@ -14,7 +14,7 @@ Directory::Directory(const engine::PolicyKind& policy, uint32_t slots)
       node_memory_(slots * policy.node_size),
       records_(reinterpret_cast<Record*>(record_memory_.data())),
       index_(reinterpret_cast<Index::Bucket*>(bucket_memory_.data()), Index::BucketsFor(slots)),
-      policy_(kind_, node_memory_.data(), slots, {slots, slots}),
+      policy_(kind_, node_memory_.data(), {slots, slots}),
       changed_pages_(Layout{1, slots}.table_pages()) {
   cold_.UseNodes(node_memory_.data(), policy.node_size);
 }

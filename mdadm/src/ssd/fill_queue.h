@@ -20,10 +20,12 @@ class FillQueue {
     uint8_t version;
   };
 
-  explicit FillQueue(size_t block_size)
+  FillQueue(size_t block_size, bool in_core_dumps)
       : block_size_(block_size),
         items_(std::clamp<size_t>(kBudget / block_size, 1, kMostItems)),
-        bytes_(items_.size() * block_size) {}
+        bytes_(items_.size() * block_size) {
+    if (!in_core_dumps) Mapping::LeaveOutOfCoreDumps(bytes_.data(), bytes_.data() + bytes_.size());
+  }
 
   size_t capacity() const { return items_.size(); }
   size_t size() const { return end_ - begin_; }
