@@ -123,6 +123,7 @@ bool ExplainPrefixedKey(const char* key) {
 }  // namespace
 
 Settings::Settings(Front front) : front(front) {
+  options.flags = MDADM_ARRAY_NO_CORE_DUMP;
   if (front == Front::kFilter) options.read_ahead = size_t{1} << 20;
 }
 

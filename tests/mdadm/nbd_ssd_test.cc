@@ -154,6 +154,27 @@ TEST_F(NbdSsd, AReadOnlyFilterStartsWarmOverASquashfs) {
   EXPECT_EQ(Stat(stats_, "ssd_hits"), 256);
 }
 
+TEST_F(NbdSsd, BothModulesLeaveMemoryAndTheFillQueueOutOfCoreDumps) {
+#ifdef __SANITIZE_ADDRESS__
+  GTEST_SKIP() << "ASan leaves its own memory out too";
+#endif
+  const auto kib_left_out = [&](const Words& arguments) {
+    Server server(arguments);
+    NbdRead(server.Connect(), 0, 4096);
+    std::ifstream maps("/proc/" + std::to_string(server.pid()) + "/smaps");
+    int64_t total = 0;
+    int64_t size = 0;
+    for (std::string word; maps >> word;) {
+      if (word == "Size:") maps >> size;
+      if (word == "dd") total += size;
+    }
+    return total;
+  };
+  const int64_t bare = kib_left_out({"file", disk_});
+  EXPECT_GE(kib_left_out(UnderPlugin()) - bare, (16 << 10) + 64);
+  EXPECT_GE(kib_left_out(OverFile(disk_, {})) - bare, (16 << 10) + 64);
+}
+
 TEST_F(NbdSsd, AFileSizeLimitTurnsItOff) {
   Server server(UnderPlugin(), {"sh", "-c", "ulimit -f 1000; exec \"$@\"", "sh"});
   EXPECT_TRUE(SameBytes(NbdRead(server.Connect(), 0, 1 << 20), bytes_));

@@ -51,7 +51,7 @@ TEST_F(Disks, AnSsdLevelServesTheNextRun) {
   const CommandResult again = ReplayText(workload, flags);
   EXPECT_THAT(again.err, HasSubstr("started warm, with 12 blocks"));
   EXPECT_THAT(again.out, HasSubstr("\"ssd_hits\": 12,"));
-  EXPECT_THAT(again.out, HasSubstr("\"member_reads\": 0,"));
+  EXPECT_THAT(again.out, HasSubstr("\"ssd_misses\": 0,"));
   EXPECT_THAT(ReplayText(workload, {"-s", "2", "--ssd", first_, "--ssd-size", "9"}).err,
               HasSubstr("is a member"));
   EXPECT_EQ(ReplayText(workload, {"-s", "2", "--ssd", dir_.Path("ssd")}).status, 2);

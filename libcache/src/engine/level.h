@@ -110,7 +110,8 @@ class Level {
     if (table != nullptr) table->Whole().Prefetch(hash);
   }
 
-  void PrefetchShard(size_t shard) const { PrefetchForWriting(&shards_[shard], sizeof(Shard)); }
+  // A miss under the default policy touches no more than this of it.
+  void PrefetchShard(size_t shard) const { PrefetchForWriting(&shards_[shard], 256); }
 
   bool WantsMark(SlotState state) const { return state.mark() < mark_ceiling_; }
   bool WantsLightPin(SlotState state) const { return state.OpenWithMark(mark_ceiling_); }

@@ -56,10 +56,10 @@ class Adaptive : public Policy {
   Adaptive(Node* nodes, Sizing sizing)
       : nodes_(nodes),
         queues_{List(nodes), List(nodes), List(nodes)},
-        ghosts_(sizing.capacity * 5 / 2),
         capacity_(Real(sizing.capacity)),
         time_(sizing.capacity, kMaxTicksPerCapacity),
-        hot_evictions_(time_) {}
+        hot_evictions_(time_),
+        ghosts_(sizing.capacity * 5 / 2) {}
 
   void Inherit(Adaptive& old) {
     for (const Queue queue : {kArrivals, kProbation, kHot}) {
@@ -232,13 +232,13 @@ class Adaptive : public Policy {
 
   Node* nodes_;
   std::array<List, 3> queues_;
-  GhostTable ghosts_;
   double capacity_;
   CoarseClock time_;
   CoarseClock hot_evictions_;
   double window_share_ = kMinShare;
   int credit_limit_ = kMaxCredit;
   bool earned_hot_ = false;  // by the block that Missed() announced
+  GhostTable ghosts_;
 };
 
 }  // namespace blk::policy

@@ -100,8 +100,8 @@ class GhostTable {
     if (--searches_of_retired_ == 0) retired_ = {};
   }
 
-  ZeroedArray<Bucket> buckets_;
   size_t searches_of_retired_ = 0;  // that are left
+  ZeroedArray<Bucket> buckets_;
   ZeroedArray<Bucket> retired_;
 };
 

@@ -42,7 +42,7 @@ SsdLevel::SsdLevel(const mdadm_array_options& options, std::string_view place,
       layout_(LayoutFor(options)),
       path_(options.ssd),
       directory_(PolicyFor(options.policy), static_cast<uint32_t>(layout_.slots)),
-      queue_(layout_.block_size),
+      queue_(layout_.block_size, (options.flags & MDADM_ARRAY_NO_CORE_DUMP) == 0),
       history_(members.size(), RegionSize(members.size(), layout_.block_size)),
       intents_(RegionSize(members.size(), layout_.block_size)),
       file_(path_, members) {
