@@ -45,7 +45,7 @@ extern "C" {
 #pragma GCC visibility push(default)
 
 /* Errors are negative. All but MDADM_ARRAY_ERROR_IO and MDADM_ARRAY_ERROR_NO_MEMORY refuse the call
- * before it has changed anything. */
+ * before it has changed anything, unless a member's zero callback has returned ECANCELED. */
 typedef enum mdadm_array_status {
   MDADM_ARRAY_OK = 0,
   MDADM_ARRAY_ERROR_ARGUMENT = -1,    /* a NULL pointer, no members, a wrong struct size or flag */
@@ -124,7 +124,7 @@ typedef struct mdadm_array_callbacks {
   int (*flush)(void* context); /* if read-only, EINVAL, EROFS and ENOTSUP mean that it needs none */
   /* May be given MDADM_ARRAY_MAY_DISCARD and MDADM_ARRAY_FAST_ZERO. These two may return ENOTSUP,
    * having changed nothing, which is as if they were NULL: zeroes are written, or the bytes stay.
-   */
+   * A fast zero that is declined, but may have zeroed the start of its range, returns ECANCELED. */
   int (*zero)(void* context, uint64_t offset, uint64_t length, uint32_t flags);
   int (*discard)(void* context, uint64_t offset, uint64_t length, uint32_t flags);
   /* Calls `visit` on extents from `offset`, until that returns nonzero or as far as is convenient.

@@ -49,9 +49,12 @@ int Zero(void* pool, uint64_t offset, uint64_t length, uint32_t flags) {
   if ((flags & MDADM_ARRAY_FAST_ZERO) != 0 && PoolOf(pool).abilities().fast_zero == 0) {
     return ENOTSUP;
   }
-  return PoolOf(pool).Run(Use::kChange, [&](nbdkit_next* next, int* error) {
+  const int failure = PoolOf(pool).Run(Use::kChange, [&](nbdkit_next* next, int* error) {
     return next->zero(next, static_cast<uint32_t>(length), offset, NbdkitFlags(flags), error);
   });
+  // NBD only recommends that a refusal change nothing. QEMU zeroes the whole clusters of a qcow2
+  // image, and then refuses a ragged end.
+  return failure == ENOTSUP && (flags & MDADM_ARRAY_FAST_ZERO) != 0 ? ECANCELED : failure;
 }
 
 int Discard(void* pool, uint64_t offset, uint64_t length, uint32_t flags) {

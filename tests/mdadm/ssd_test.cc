@@ -179,6 +179,29 @@ TEST_F(Ssd, ARefusedFastZeroChangesNothing) {
   EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes()));
 }
 
+TEST_F(Ssd, AFastZeroThatIsGivenUpCostsItsBlocksOnlyIfItHadBegun) {
+  for (const size_t leading_zeroes : {0, 1024, 20000}) {
+    for (const bool begins : {false, true}) {
+      MemoryDisk disk(RandomBytes(kBlocks * 4096, 1).replace(0, leading_zeroes, leading_zeroes, 0));
+      if (begins) {
+        disk.hook = [](const MemoryDisk::Call& call) {
+          return call.name == "zero" ? ECANCELED : 0;
+        };
+      } else {
+        disk.table.zero = [](void*, uint64_t, uint64_t, uint32_t) { return ECANCELED; };
+      }
+      std::filesystem::remove(path_);
+      const mdadm_array_options options = WithSsd(path_, kBlocks, 4096, "id");
+      ReadAll(Open(disk.table, options));
+      const ArrayPtr array = Open(disk.table, options);
+      EXPECT_EQ(mdadm_array_write_zeroes(array.get(), 0, 65536, MDADM_ARRAY_FAST_ZERO, nullptr),
+                MDADM_ARRAY_ERROR_NOT_FAST);
+      EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes())) << leading_zeroes;
+      EXPECT_EQ(Counters(array).ssd_misses, begins ? 16U : 0U) << leading_zeroes;
+    }
+  }
+}
+
 TEST_F(Ssd, DestroysNothing) {
   Warm();
   std::string newer = ReadFile(path_);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <exception>
+#include <vector>
 
 #include "libcache/src/defer_cancellation.h"
 #include "mdadm/src/array/array_error.h"
@@ -191,11 +192,48 @@ void Array::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
 void Array::Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync) {
   RequireWritable();
   const Extent extent = CheckedExtent(offset, length);
-  const auto zero = [&] { return members_.Zero(extent, how, sync); };
-  if (!ApplyChange(extent, sync, zero, [&] { Drop(extent); })) {
+  bool gave_up = false;
+  const auto zero = [&] {
+    try {
+      return members_.Zero(extent, how, sync);
+    } catch (const MemberError& error) {
+      if (!how.only_if_fast || error.system_error != ECANCELED) throw;
+      gave_up = true;
+      return !IsUntouchedByZeroing(extent);
+    }
+  };
+  if (!ApplyChange(extent, sync, zero, [&] { Drop(extent); }) || gave_up) {
     throw ArrayError(MDADM_ARRAY_ERROR_NOT_FAST, ENOTSUP, "the zeroes would have to be written");
   }
   tally_.Mine().Add(how.space == jbod::Zeroing::kDiscard ? Tally::kDiscards : Tally::kWriteZeroes);
+}
+
+// Whether a member that gave up on zeroing had not begun. It goes in order, so it had not if the
+// zeroes that it now has at the start were there before. Requires the change's claim.
+bool Array::IsUntouchedByZeroing(Extent extent) {
+  constexpr uint64_t kSector = 512;
+  constexpr uint64_t kLongestProbe = 64 << 10;
+  const Extent first = members_.Footprint({extent.begin, extent.begin + 1});
+  const uint64_t begin = first.begin == extent.begin ? first.begin : first.end;
+  if (members_.MemberAt(extent.begin) != members_.MemberAt(extent.end - 1)) return false;
+
+  std::vector<std::byte> bytes(std::min(extent.end - begin, kLongestProbe));
+  members_.Read(begin, bytes);
+  const auto is_data = [](std::byte byte) { return byte != std::byte{0}; };
+  const auto zeroes = static_cast<size_t>(std::ranges::find_if(bytes, is_data) - bytes.begin());
+  if (zeroes == bytes.size()) return false;
+  const uint64_t end = RoundDown(begin + zeroes, kSector);
+  if (end <= begin) return true;
+
+  const Extent blocks = WholeBlocks({begin, end});
+  bytes.resize(blocks.size());
+  BlockCache* const cache = cache_.load();
+  ssd::SsdLevel* const ssd = backing_.ssd();
+  const bool is_cached =
+      (cache != nullptr && cache->CopyOut({blocks, bytes.data()}, Warmth::kCold) == bytes.size()) ||
+      (ssd != nullptr && ssd->Read(blocks.begin, bytes, Warmth::kCold) == bytes.size());
+  return is_cached &&
+         std::ranges::none_of(std::span(bytes).subspan(begin - blocks.begin, end - begin), is_data);
 }
 
 void Array::Flush() {

@@ -70,6 +70,7 @@ class Array {
   template <typename ChangeMembers, typename MendCaches>
   bool ApplyChange(jbod::Extent extent, bool sync, ChangeMembers change_members,
                    MendCaches mend_caches);
+  bool IsUntouchedByZeroing(jbod::Extent extent);
   void SyncMembers(size_t first, size_t last, void (jbod::Member::*sync)());
   void Drop(jbod::Extent extent);
   void DropIfLost(const jbod::MemberError& error);
