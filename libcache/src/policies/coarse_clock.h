@@ -17,6 +17,7 @@ class CoarseClock {
   // Goes on from the old time. A small resize keeps the length of a tick too, even across a power
   // of two, so that the times in the history keep their meaning.
   void Inherit(const CoarseClock& old) {
+    if (old.events_ == 0) return;
     if (std::abs(shift_ - old.shift_) <= 1) {
       *this = old;
     } else {
