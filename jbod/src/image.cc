@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
+#include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 
 #include <algorithm>
@@ -66,10 +67,16 @@ std::string DescribeImageAround(int fd) {
   if (fstat(fd, &file) < 0 || fstatfs(fd, &around) < 0) return "";
   const std::string device =
       fmt::format("/sys/dev/block/{}:{}", major(file.st_dev), minor(file.st_dev));
-  // Any kind can be built, and a loop that cannot be written is the sign of that.
-  if (!IsImage(around)) return FirstLine(device + "/ro") == "1" ? DescribeLoopFile(device) : "";
-  const std::string loop_file = DescribeLoopFile(device);
-  return loop_file.empty() ? DescribeMount(fd) : loop_file;
+  // Only a partition has a start, and only the whole disk says what it is a loop over.
+  const std::string start = FirstLine(device + "/start");
+  const std::string disk = start.empty() ? device : device + "/..";
+  // Any kind can be built, and a loop that is not written is the sign of that.
+  const bool is_loop = !FirstLine(disk + "/loop/offset").empty();
+  const bool read_only = (around.f_flags & ST_RDONLY) != 0 || FirstLine(device + "/ro") == "1";
+  if (!IsImage(around) && !(is_loop && read_only)) return "";
+  const std::string loop_file = DescribeLoopFile(disk);
+  if (loop_file.empty()) return DescribeMount(fd);
+  return start.empty() ? loop_file : fmt::format("{} {}", loop_file, start);
 }
 
 }  // namespace blk::jbod

@@ -31,19 +31,28 @@ bool IsOneOf(std::string_view key, std::initializer_list<std::string_view> keys)
 // A link to a file is followed. One to a device is not, as it is the name that outlasts a reboot.
 std::string WhereItLeads(const std::filesystem::path& path) {
   std::error_code ignored;
-  return is_regular_file(path, ignored) ? canonical(path, ignored) : absolute(path, ignored);
+  return is_regular_file(path, ignored) ? canonical(path, ignored)
+                                        : absolute(path, ignored).lexically_normal();
+}
+
+// A link to a socket may be pointed at another server. The socket need not exist yet.
+std::string WhereSocketIs(const std::filesystem::path& path) {
+  std::error_code error;
+  const std::filesystem::path whole = absolute(path, error);
+  const std::filesystem::path resolved = weakly_canonical(whole, error);
+  return error ? whole : resolved;
 }
 
 // What a parameter says of where the disk is, if anything. nbdkit has yet to leave its directory.
 std::optional<std::string> PlaceIn(std::string_view key, std::string_view value) {
-  if (IsOneOf(key, {"socket", "unix-socket-path"})) return WhereItLeads(value);
+  if (IsOneOf(key, {"socket", "unix-socket-path"})) return WhereSocketIs(value);
   if (IsOneOf(key, {"file", "disk", "dir", "script", "torrent"})) {
     std::error_code ignored;  // some plugins mean a name on another machine
     return std::filesystem::exists(value, ignored) ? WhereItLeads(value) : std::string(value);
   }
   if (const size_t socket = value.find("socket="); key == "uri" && socket != value.npos) {
     const std::string_view path = value.substr(socket + strlen("socket="));
-    if (!path.starts_with('%')) return WhereItLeads(path);
+    if (!path.starts_with('%')) return WhereSocketIs(path.substr(0, path.find('&')));
   }
   if (IsOneOf(key, {"port", "vsock", "server", "user", "connect", "domain", "command", "arg",
                     "name", "layer", "bucket", "key", "endpoint-url", "seed", "swab-bits"})) {

@@ -29,11 +29,12 @@ class Mount {
   const std::string folder_;
 };
 
-// Keeps one device number for an image, through any number of mounts.
+// Keeps one device number for an image, through any number of mounts. With --partscan it may be
+// given partitions, which go when it is detached.
 class LoopDevice {
  public:
   explicit LoopDevice(const std::string& image)
-      : path_(MustRun({"losetup", "--find", "--show", image})) {}
+      : path_(MustRun({"losetup", "--find", "--show", "--partscan", image})) {}
   LoopDevice(const LoopDevice&) = delete;
   ~LoopDevice() { EXPECT_EQ(RunCommand({"losetup", "--detach", path_}).err, ""); }
 

@@ -103,6 +103,23 @@ TEST_F(NbdSsd, TheFilterKnowsADiskByWhereItIs) {
   }
 }
 
+TEST_F(NbdSsd, TheFilterKnowsASocketByWhereItsPathLeads) {
+  const TempDir dir;
+  const Server servers[] = {Server({"-r", "file", disk_}), Server({"-r", "file", disk_})};
+  const auto serve = [&](const Server& below, const std::string& parameter) {
+    std::filesystem::remove(dir.Path("link"));
+    std::filesystem::create_symlink(below.socket(), dir.Path("link"));
+    return ServeWhole(Over({"nbd", parameter}) + id_, bytes_, dir.path());
+  };
+  serve(servers[0], "socket=link");
+  serve(servers[0], "socket=./link");
+  EXPECT_EQ(Stat(stats_, "ssd_hits"), 256);
+  for (const char* parameter : {"socket=link", "uri=nbd+unix:///?socket=link&x-unused=1"}) {
+    serve(servers[0], parameter);
+    EXPECT_THAT(serve(servers[1], parameter), HasSubstr("another place")) << parameter;
+  }
+}
+
 // The eval plugin takes any parameter.
 TEST_F(NbdSsd, TheFilterHeedsAPortButNotASignature) {
   const Words zeroes =

@@ -37,6 +37,26 @@ class SsdIdentity : public testing::Test {
     return ReadFile(ssd_);
   }
 
+  // Returns an ext4 that holds `old_` as "disk", and a next build that holds `new_` under the same
+  // inode and times.
+  std::pair<std::string, std::string> TwoBuildsOfAnExt4() {
+    const std::string image = MakeExt4(images_.dir, "build");
+    {
+      const LoopDevice device(image);
+      const Mount mount({device.path()}, Path("fs"));
+      Overwrite(Path("fs/disk"), old_);
+    }
+    const std::string first = ReadFile(image);
+    return {first,
+            std::string(first).replace(first.find(old_.substr(700000, 64)), 1, 1, new_[700000])};
+  }
+
+  std::string MountAndStart(const std::string& device, const char* mode = "ro") {
+    images_.options.flags = MDADM_ARRAY_READ_ONLY;
+    const Mount mount({"-t", "ext4", "-o", mode, device}, Path("fs"));
+    return Start("fs/disk");
+  }
+
   Images images_{{}};
   const std::string ssd_ = Path("ssd");
   const std::string old_ = RandomBytes(kSize, 1);
@@ -101,6 +121,42 @@ TEST_F(SsdIdentity, ASquashfsWithNoImageFileIsTrustedOnlyWhileItStaysMounted) {
   }
 }
 
+TEST_F(SsdIdentity, TheNextBuildOfAnExt4OnAWritableLoopIsAnotherMember) {
+  SKIP_WITHOUT_MOUNTS();
+  const auto [first, next] = TwoBuildsOfAnExt4();
+  const LoopDevice device(images_.dir.Write("image", first));
+  MountAndStart(device.path());
+  EXPECT_THAT(MountAndStart(device.path()), HasSubstr("warm"));
+  ASSERT_TRUE(std::fstream(device.path()) << next << std::flush);
+  EXPECT_THAT(MountAndStart(device.path()), HasSubstr("image"));
+  // A writable mount shows no image at all.
+  ASSERT_TRUE(std::fstream(device.path()) << first << std::flush);
+  EXPECT_THAT(MountAndStart(device.path(), "rw"), HasSubstr("image"));
+}
+
+TEST_F(SsdIdentity, AnExt4WhoseImageWasDeletedIsTrustedOnlyWhileItStaysMounted) {
+  SKIP_WITHOUT_MOUNTS();
+  const auto [first, next] = TwoBuildsOfAnExt4();
+  const LoopDevice device(images_.dir.Write("image", first));
+  std::filesystem::remove(Path("image"));
+  MountAndStart(device.path());
+  ASSERT_TRUE(std::fstream(device.path()) << next << std::flush);
+  EXPECT_THAT(MountAndStart(device.path()), HasSubstr("image"));
+}
+
+TEST_F(SsdIdentity, APartitionOfALoopIsKnownByTheWholeImage) {
+  SKIP_WITHOUT_MOUNTS();
+  const auto [first, next] = TwoBuildsOfAnExt4();
+  const LoopDevice device(images_.dir.Write("image", std::string(1 << 20, '\0') + first));
+  const std::string partition = device.path() + "p1";
+  RunCommand({"addpart", device.path(), "1", "2048", std::to_string(first.size() / 512)});
+  if (!std::filesystem::exists(partition)) GTEST_SKIP() << "cannot make " << partition;
+  MountAndStart(partition);
+  EXPECT_THAT(MountAndStart(partition), HasSubstr("warm"));
+  ASSERT_TRUE(std::fstream(partition) << next << std::flush);
+  EXPECT_THAT(MountAndStart(partition), HasSubstr("image"));
+}
+
 TEST_F(SsdIdentity, AfterAKillAnIdVouchesOnlyForTheSameFile) {
   SKIP_WITHOUT_MOUNTS();
   images_.options.ssd_id = "id";
@@ -150,6 +206,10 @@ TEST_F(SsdIdentity, ABlockDeviceIsKnownByTheLinkToItAndTheFolderOfThat) {
   start(first, "a");
   EXPECT_THAT(start(second, "a"), HasSubstr("warm"));  // as when a reboot renames it
   EXPECT_THAT(start(second, "b"), HasSubstr("another place"));
+
+  images_.paths = {"../a/disk"};
+  start(first, "a");
+  EXPECT_THAT(start(first, "b"), HasSubstr("warm"));
 }
 
 TEST_F(SsdIdentity, AFullFileSystemIsForetoldAndGetsItsSpaceBack) {

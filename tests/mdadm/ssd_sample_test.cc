@@ -98,6 +98,27 @@ TEST_F(SsdSample, WritesThatItKeptNoCopyOfDoNotHideOneThatItDid) {
   EXPECT_THAT(StartOver(disk_.bytes()), HasSubstr("differs"));
 }
 
+TEST_F(SsdSample, FindsForgottenZeroesOfWhichItReadOnlyTheMiddle) {
+  // The second round has more earlier writes than the history has room for.
+  for (const size_t rewritten : {0, 7 << 20}) {
+    std::filesystem::remove(path_);
+    Warm();
+    {
+      const ArrayPtr array = Open(disk_.table, options_);
+      const std::string bytes = disk_.bytes();
+      for (size_t at = 0; at < rewritten; at += 4096) Write(array, at, bytes.substr(at, 4096));
+    }
+    {
+      MemoryDisk forgetful(disk_.bytes());
+      const ArrayPtr array = Open(forgetful.table, options_);
+      ASSERT_EQ(mdadm_array_write_zeroes(array.get(), 7 << 20, 1 << 19, 0, nullptr),
+                MDADM_ARRAY_OK);
+      Read(array, (7 << 20) + 300000, 100);
+    }
+    EXPECT_THAT(StartOver(disk_.bytes()), HasSubstr("differs")) << rewritten;
+  }
+}
+
 // The latest writes are then in marked regions, which a start ignores.
 TEST_F(SsdSample, AfterAKillItFindsAnOlderWriteThatTheMemberForgot) {
   Warm();

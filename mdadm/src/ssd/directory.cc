@@ -71,6 +71,14 @@ std::vector<uint64_t> Directory::Spread(size_t count, uint64_t seed) const {
   return blocks;
 }
 
+std::optional<uint64_t> Directory::FirstFrom(uint64_t block) const {
+  uint64_t first = UINT64_MAX;
+  for (Slot slot = 0; slot < slots_; ++slot) {
+    if (records_[slot].state != kFree && KeyOf(slot) >= block) first = std::min(first, KeyOf(slot));
+  }
+  return first != UINT64_MAX ? std::optional(first) : std::nullopt;
+}
+
 Slot Directory::Add(uint64_t block, mdadm::Warmth warmth, uint64_t place_in_queue) {
   const bool cold = warmth == mdadm::Warmth::kCold;
   if (cold && first_free_ == kNoSlot) return kNoSlot;

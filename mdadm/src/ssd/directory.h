@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -42,6 +43,9 @@ class Directory {
   // `count` of its blocks at even steps, from a start that `seed` chooses; repeated if it has
   // fewer.
   std::vector<uint64_t> Spread(size_t count, uint64_t seed) const;
+
+  // The lowest of its blocks from `block` on, if any. It looks at every slot.
+  std::optional<uint64_t> FirstFrom(uint64_t block) const;
 
   // Queues a block that is absent. A cold one takes only a free slot, or else gets kNoSlot.
   Slot Add(uint64_t block, mdadm::Warmth warmth, uint64_t place_in_queue);

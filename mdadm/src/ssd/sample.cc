@@ -5,6 +5,7 @@
 #include <random>
 #include <set>
 #include <system_error>
+#include <utility>
 
 #include "mdadm/src/array/workers.h"
 
@@ -124,11 +125,31 @@ std::vector<uint64_t> Beginnings(const mdadm::MemberSet& members) {
   return offsets;
 }
 
+// A change is recorded by its first byte. If the level lacks that block, it may still have read a
+// later one of the same change.
+std::vector<uint64_t> HeldAfterChanges(const Copies& copies) {
+  constexpr size_t kMostSearches = 4;
+  std::vector<uint64_t> offsets;
+  size_t searches = 0;
+  for (const uint64_t offset : copies.written) {
+    const uint64_t block = offset / copies.block_size;
+    if (copies.holds(block)) continue;
+    if (const std::optional<uint64_t> held = copies.first_held_from(block)) {
+      offsets.push_back(*held * copies.block_size);
+    }
+    if (++searches == kMostSearches) break;
+  }
+  return offsets;
+}
+
 // Each kind of place takes its turn, so that a small budget still has some of each.
 void ChoosePlaces(Plan& plan, const Copies& copies, const mdadm::MemberSet& members,
                   uint64_t seed) {
   std::mt19937_64 random(seed);
   const std::vector<uint64_t> beginnings = Beginnings(members);
+  // These may lie past the change, so they get only one of the two turns of the latest writes.
+  std::vector<uint64_t> near_written = HeldAfterChanges(copies);
+  near_written.insert(near_written.end(), copies.written.begin(), copies.written.end());
   std::vector<uint64_t> ever_written = copies.written;
   std::vector<uint64_t> anywhere = copies.spread;
   for (uint64_t& place : anywhere) {
@@ -138,9 +159,10 @@ void ChoosePlaces(Plan& plan, const Copies& copies, const mdadm::MemberSet& memb
   std::ranges::shuffle(ever_written, random);
   std::ranges::shuffle(anywhere, random);
 
-  std::span<const uint64_t> kinds[] = {beginnings, copies.written, anywhere, ever_written};
+  std::span<const uint64_t> kinds[] = {beginnings, copies.written, anywhere, near_written,
+                                       ever_written};
   for (bool added = true; std::exchange(added, false);) {
-    for (const size_t kind : {0, 1, 2, 1, 3}) added |= plan.AddOneOf(kinds[kind]);
+    for (std::span<const uint64_t>& kind : kinds) added |= plan.AddOneOf(kind);
   }
 }
 

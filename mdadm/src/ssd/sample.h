@@ -17,6 +17,7 @@ namespace blk::ssd {
 struct Copies {
   size_t block_size;
   std::function<bool(uint64_t block)> holds;
+  std::function<std::optional<uint64_t>(uint64_t block)> first_held_from;  // slow
   // Reads whole blocks up to the first that is absent or damaged, and returns how many bytes.
   std::function<size_t(uint64_t offset, std::span<std::byte> out)> read;
   std::vector<uint64_t> written;  // offsets in the array, the latest first

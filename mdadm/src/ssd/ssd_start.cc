@@ -125,6 +125,7 @@ SampleResult SsdLevel::Sample(bool may_use_threads) {
   const Copies copies = {
       .block_size = layout_.block_size,
       .holds = [&](uint64_t block) { return directory_.Find(block) != kNoSlot; },
+      .first_held_from = [&](uint64_t block) { return directory_.FirstFrom(block); },
       .read = [&](uint64_t offset,
                   std::span<std::byte> out) { return Read(offset, out, mdadm::Warmth::kCold); },
       .written = file_.stored_written(),

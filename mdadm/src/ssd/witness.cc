@@ -59,7 +59,7 @@ void WitnessFile(const jbod::Member& member, const jbod::FileStamp& stamp, Heade
 // Links are not followed, for those under /dev are the names that outlast a reboot.
 std::string PlaceOfBlockDevice(const jbod::Member& member) {
   std::error_code ignored;
-  return std::filesystem::absolute(member.name().path, ignored);
+  return std::filesystem::absolute(member.name().path, ignored).lexically_normal();
 }
 
 }  // namespace
@@ -106,7 +106,8 @@ const char* ReasonToStartCold(const Header& stored, const Header& now, mdadm::Me
     return "the array was not closed after writing, and no id vouches for it";
   // These may differ after a reboot, which is why an id overrides them.
   if (stored.file_systems != now.file_systems) return "a member is on another file system";
-  if (Differs(stored.images, now.images))
+  // Only the stored digest may be absent: an image that no longer shows as one may be any other.
+  if (stored.images != 0 && stored.images != now.images)
     return "a member is in an image that may have been rebuilt, and no id vouches for it";
   return nullptr;
 }

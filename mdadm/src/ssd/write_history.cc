@@ -25,6 +25,11 @@ bool WriteHistory::Settle(const Regions& regions,
 
   offsets_.clear();
   std::set<uint64_t> seen;
+  // The very latest stay even if they are not held, as a read may yet bring in what they changed.
+  constexpr size_t kAlwaysKept = 4;
+  for (size_t at = 0; at < all.size() && offsets_.size() < kAlwaysKept; ++at) {
+    if (seen.insert(all[at]).second) offsets_.push_back(all[at]);
+  }
   for (const bool held : {true, false}) {
     for (size_t at = 0; at < all.size() && offsets_.size() < kMostWritten; ++at) {
       if (is_held(all[at]) == held && seen.insert(all[at]).second) offsets_.push_back(all[at]);

@@ -26,7 +26,7 @@ class WriteHistory {
   void NoteKept(uint64_t offset) { Touch(offset).last_kept = offset; }
 
   // Enters the writes to those regions, and returns whether there were any. When it is full, the
-  // offsets that the level does not hold go first.
+  // offsets that the level does not hold go first, but for the latest few.
   bool Settle(const Regions& regions, const std::function<bool(uint64_t offset)>& is_held);
 
  private:
