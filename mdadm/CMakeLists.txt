@@ -18,6 +18,13 @@ blkcache_add_library(mdadm
     src/array/read_through.cc
     src/array/streams.cc
     src/array/workers.cc
+    src/planner/link_meter.cc
+    src/planner/locality.cc
+    src/planner/planner.cc
+    src/planner/planner_pieces.cc
+    src/planner/playlist.cc
+    src/planner/regions.cc
+    src/planner/windows.cc
     src/ssd/directory.cc
     src/ssd/format.cc
     src/ssd/intent_map.cc

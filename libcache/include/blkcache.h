@@ -254,7 +254,7 @@ blkcache_status blkcache_erase_range(blkcache* cache, uint32_t disk, uint64_t fi
 blkcache_status blkcache_erase_disk(blkcache* cache, uint32_t disk);
 
 /* Exact whenever no other call is running. A block on two levels counts twice in `evictions`,
- * `resident` and `pinned`. */
+ * `resident`, `pinned` and `warm`. */
 typedef struct blkcache_counters {
   size_t struct_size;
   uint64_t hits;
@@ -268,10 +268,11 @@ typedef struct blkcache_counters {
   uint64_t block_bytes;    /* of resident and reserved blocks, and old versions that pins hold */
   uint64_t metadata_bytes; /* everything else, once the cache is full */
   uint64_t reserved;       /* reservations that have not ended */
+  uint64_t warm;           /* blocks that the policy ranks, which cold blocks leave alone */
 } blkcache_counters;
 
 #define BLKCACHE_COUNTERS_INIT \
-  { sizeof(blkcache_counters), 0, {0, 0, 0}, 0, 0, 0, 0, 0, 0, 0, 0, 0 }
+  { sizeof(blkcache_counters), 0, {0, 0, 0}, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0 }
 
 blkcache_status blkcache_get_counters(blkcache* cache, blkcache_counters* counters);
 

@@ -15,7 +15,8 @@
  *      a failed write, each byte of its range may be old or new.
  *   5. The array never creates a member or changes its size, and opening changes nothing.
  *   6. A read that the cache can serve makes no system call and takes no lock of the array's,
- *      unless a write is running nearby or it starts a read-ahead.
+ *      unless a write is running nearby or it starts a read-ahead. With automatic read-ahead or a
+ *      profile, the first read of a block may do both.
  *   7. However long a request is, its buffers take no more than about 2 MiB and one block.
  *   8. No call is a cancellation point. A thread that pthread_cancel() reaches in one finishes it,
  *      and ends at its next cancellation point. Asynchronous cancellation is not supported.
@@ -24,11 +25,11 @@
  *
  * After fork(), an array belongs to one of the two processes. The other must not use it, even to
  * close it, for each has its own cache and would miss the other's writes. The child may be the one
- * only if no call was running at the fork and, with read-ahead or an SSD level, no request had been
- * made yet; or else it can wait for ever. The members stay locked until the owner has closed the
- * array and the other has called exec or ended. With MDADM_ARRAY_DIRECT, do not fork at all while a
- * call is running: open(2) warns that this can corrupt data in both processes. posix_spawn() copies
- * no memory, and is safe.
+ * only if no call was running at the fork and, with read-ahead, a profile, hydration or an SSD
+ * level, the array had been neither started nor given a request; or else it can wait for ever. The
+ * members stay locked until the owner has closed the array and the other has called exec or ended.
+ * With MDADM_ARRAY_DIRECT, do not fork at all while a call is running: open(2) warns that this can
+ * corrupt data in both processes. posix_spawn() copies no memory, and is safe.
  *
  * Every struct starts with its own size and only grows at its end, so a program keeps working with
  * later versions of the library. Start each one from its _INIT macro. */
@@ -85,6 +86,13 @@ typedef struct mdadm_array_error {
 #define MDADM_ARRAY_NO_LOCK UINT32_C(0x4)       /* take no lock on a member, and heed none */
 #define MDADM_ARRAY_WRITE_AROUND UINT32_C(0x8)  /* a write updates cached blocks, and adds none */
 #define MDADM_ARRAY_NO_CORE_DUMP UINT32_C(0x10) /* leave cached blocks out of core dumps */
+/* Measure each member's latency and bandwidth, and fetch whatever they make worth while besides
+ * what is asked for: wider misses, streams, and regions that keep missing. `read_ahead` is ignored.
+ */
+#define MDADM_ARRAY_AUTO_READ_AHEAD UINT32_C(0x20)
+/* Whenever the members are idle, fetch the rest of their data into the SSD level, or with none into
+ * memory if it fits there. */
+#define MDADM_ARRAY_HYDRATE UINT32_C(0x40)
 
 /* Flags for a request. */
 #define MDADM_ARRAY_SYNC UINT32_C(0x100)        /* also sync the members that it touches */
@@ -102,10 +110,11 @@ typedef int (*mdadm_array_extent_visitor)(void* context, uint64_t offset, uint64
 /* A member of your own making. A callback does all that it is asked and returns 0, or returns an
  * errno value. Offsets are the member's own, and no range is empty.
  *
- * Callbacks run in parallel, on the callers' threads and with read-ahead on the array's own, until
- * mdadm_array_close() returns. No change overlaps another. A read-ahead may overlap a change, and
- * may then get any bytes in that change's range. They must not call the array, throw or longjmp().
- * An SSD level reads its sample by these rules, before mdadm_array_open() returns. */
+ * Callbacks run in parallel, on the callers' threads and with read-ahead, a profile or hydration on
+ * the array's own, until mdadm_array_close() returns. No change overlaps another. A read-ahead may
+ * overlap a change, and may then get any bytes in that change's range. They must not call the
+ * array, throw or longjmp(). An SSD level reads its sample by these rules, before
+ * mdadm_array_open() returns. */
 typedef struct mdadm_array_callbacks {
   size_t struct_size;
   void* context;
@@ -131,10 +140,14 @@ typedef struct mdadm_array_callbacks {
    * The first may start earlier, and the last end later. */
   int (*extents)(void* context, uint64_t offset, uint64_t length, mdadm_array_extent_visitor visit,
                  void* visit_context);
+  /* How many reads it can serve at once just now. The array then keeps one of them free for a miss,
+   * or if that is all, reads ahead only in short pieces. It could use `wanted`, so this is a cue to
+   * open more connections in the background. It must not block. NULL means no limit. */
+  uint32_t (*concurrency)(void* context, uint32_t wanted);
 } mdadm_array_callbacks;
 
 #define MDADM_ARRAY_CALLBACKS_INIT \
-  { sizeof(mdadm_array_callbacks), NULL, 0, 0, 0, NULL, NULL, NULL, NULL, NULL, NULL, NULL }
+  { sizeof(mdadm_array_callbacks), NULL, 0, 0, 0, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL }
 
 typedef struct mdadm_array_options {
   size_t struct_size;
@@ -148,7 +161,7 @@ typedef struct mdadm_array_options {
   /* NULL, or one for each member: NULL for a path, or else a table, which is copied. `members` then
    * has what messages call it. */
   const mdadm_array_callbacks* const* callbacks;
-  /* The furthest, in bytes, that the array reads ahead of a sequential stream, on up to 16 threads
+  /* The furthest, in bytes, that the array reads ahead of a sequential stream, on up to 32 threads
    * of its own. It uses no more than 1/8 of the cache. 0 for no read-ahead. */
   size_t read_ahead;
   /* A file for a second, larger cache under memory, which outlives the array; or NULL. The file is
@@ -162,12 +175,22 @@ typedef struct mdadm_array_options {
    * Either way, opening first compares up to 256 KiB of the level with the members, and starts it
    * cold if they differ. That catches many broken promises, but not all. */
   const char* ssd_id;
+  /* The most bytes, over the array's life, that may have been read ahead or replayed from a profile
+   * and not used. 0 for no limit. */
+  uint64_t guess_limit;
+  /* NULL, or the path of a start-up profile. If there is no such file, the array records in it what
+   * is first read. Otherwise it fetches those ranges ahead of the reads. It is only a hint. */
+  const char* profile;
+  /* NULL, or where to send one line for a person: hydration has ended, or a profile is damaged or
+   * cannot be written. It may run on any thread until the array is closed, and must not call it. */
+  void (*log)(void* context, const char* message);
+  void* log_context;
 } mdadm_array_options;
 
 #define MDADM_ARRAY_OPTIONS_INIT                                                                \
   {                                                                                             \
     sizeof(mdadm_array_options), NULL, 0, (size_t)64 << 20, 4096, NULL, 0, 0, NULL, 0, NULL, 0, \
-        NULL                                                                                    \
+        NULL, 0, NULL, NULL, NULL                                                               \
   }
 
 typedef struct mdadm_array mdadm_array;
@@ -177,6 +200,10 @@ typedef struct mdadm_array mdadm_array;
  * without locks it fails, unless given MDADM_ARRAY_NO_LOCK. */
 mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_array** array,
                                     mdadm_array_error* error);
+
+/* Starts replaying a profile and hydrating, which otherwise wait for the first read or prefetch, so
+ * that a program can fork after opening. Ignores NULL. */
+void mdadm_array_start(mdadm_array* array);
 
 /* Flushes, and frees the array whatever the result. Requires that no other call is running, and
  * waits for any read-ahead. Ignores NULL. */
@@ -275,12 +302,20 @@ typedef struct mdadm_array_counters {
   uint64_t ssd_used;
   uint64_t ssd_queued; /* used, but not yet written */
   uint64_t ssd_memory; /* that its directory takes */
+  /* What counts against guess_limit: read_ahead_bytes less read_ahead_bytes_used. */
+  uint64_t read_ahead_bytes_unused;
+  /* Of the member that is slowest to answer, as measured while reading ahead; until then 0. */
+  uint64_t member_latency_ns;
+  uint64_t member_bandwidth; /* in bytes a second */
+  /* Bytes that hydration has fetched, and those that it has yet to look at: 0 once it is done. */
+  uint64_t hydrated_bytes;
+  uint64_t hydration_bytes_left;
 } mdadm_array_counters;
 
 #define MDADM_ARRAY_COUNTERS_INIT                                                                \
   {                                                                                              \
     sizeof(mdadm_array_counters), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, \
-        0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0                                                          \
+        0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0                                           \
   }
 
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters);

@@ -60,6 +60,16 @@ constexpr Field kFields[] = {
     {&Counters::ssd_used, "ssd_used", "ssd_used_bytes", "Room on the SSD that is in use."},
     {&Counters::ssd_queued, "ssd_queued", "ssd_queued_bytes", "Bytes waiting for the SSD."},
     {&Counters::ssd_memory, "ssd_memory", "ssd_memory_bytes", "Memory that tracks the SSD."},
+    {&Counters::read_ahead_bytes_unused, "read_ahead_bytes_unused", "read_ahead_unused_bytes",
+     "Bytes read ahead and not used, which count against the guess limit."},
+    {&Counters::member_latency_ns, "member_latency_ns", "member_latency_nanoseconds",
+     "The measured latency of the slowest disk."},
+    {&Counters::member_bandwidth, "member_bandwidth", "member_bandwidth_bytes_per_second",
+     "The measured bandwidth of that disk."},
+    {&Counters::hydrated_bytes, "hydrated_bytes", "hydrated_bytes_total",
+     "Bytes that hydration has fetched."},
+    {&Counters::hydration_bytes_left, "hydration_bytes_left", "hydration_left_bytes",
+     "Bytes that hydration has yet to look at."},
 };
 static_assert(sizeof(Counters) == sizeof(uint64_t) * (1 + std::size(kFields)), "list each counter");
 

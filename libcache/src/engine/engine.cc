@@ -96,6 +96,7 @@ blkcache_counters Engine::Counters() {
     counters.hits += counters.level_hits[tier.id];
     const LevelTotals totals = tier.level->Totals();
     counters.resident += totals.resident;
+    counters.warm += totals.warm;
     counters.evictions += totals.evictions;
     counters.block_bytes += totals.block_bytes;
     counters.metadata_bytes += totals.metadata_bytes;

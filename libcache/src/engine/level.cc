@@ -175,6 +175,7 @@ LevelTotals Level::Totals() {
   for (size_t shard = 0; shard < shards_.size(); ++shard) {
     const std::lock_guard guard(locks_[shard]);
     totals.resident += shards_[shard].blocks - shards_[shard].reserved;
+    totals.warm += shards_[shard].evictable() - shards_[shard].cold.size();
     totals.evictions += shards_[shard].evictions;
     totals.metadata_bytes +=
         shards_[shard].policy.Visit([](auto& policy) { return policy.HeapBytes(); });

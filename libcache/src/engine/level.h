@@ -57,6 +57,7 @@ struct Part {
 
 struct LevelTotals {
   uint64_t resident;
+  uint64_t warm;
   uint64_t evictions;
   uint64_t block_bytes;
   uint64_t metadata_bytes;
