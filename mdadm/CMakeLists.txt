@@ -11,6 +11,7 @@ blkcache_add_library(mdadm
     src/array/block_cache.cc
     src/array/callback_device.cc
     src/array/fill.cc
+    src/array/hydrator.cc
     src/array/mdadm_array.cc
     src/array/member_set.cc
     src/array/range_lock.cc

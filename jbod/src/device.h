@@ -88,6 +88,9 @@ class Device {
   virtual int Zero(Extent extent, Zeroing how, bool sync) = 0;
   virtual int VisitExtents(Extent extent, const ExtentVisitor& visit) = 0;
 
+  // How many reads it can serve at once just now, if `wanted` could be used.
+  virtual uint32_t Concurrency(uint32_t /*wanted*/) { return UINT32_MAX; }
+
   // Only a file has these. Nothing may run beside Resize(). After Truncate(), the device has
   // shrunk.
   virtual int ReadStamp(FileStamp& /*stamp*/) { return -ENOTSUP; }

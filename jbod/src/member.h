@@ -57,6 +57,8 @@ class Member {
   std::optional<FileStamp> Stamp() const;
   FileOrigin Origin() const { return device_->Origin(); }
 
+  uint32_t Concurrency(uint32_t wanted) { return device_->Concurrency(wanted); }
+
   const Traffic& reads() const { return reads_; }
   const Traffic& writes() const { return writes_; }
   uint64_t syncs() const { return syncs_.load(std::memory_order_relaxed); }

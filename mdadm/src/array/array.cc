@@ -17,6 +17,9 @@ using jbod::MemberError;
 using jbod::RoundDown;
 using jbod::RoundUp;
 
+// A read this long that follows another is taken for a copy, even before its stream is long.
+constexpr uint64_t kLongStep = 64 << 10;
+
 size_t CheckedBlockSize(size_t block_size) {
   if (block_size > 0 && block_size <= BLKCACHE_MAX_BLOCK_SIZE) return block_size;
   throw ArrayError(MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,
@@ -48,7 +51,7 @@ Array::Array(const mdadm_array_options& options, std::string_view place)
       size_(members_.size()),
       backing_(members_, watch_, block_size_),
       streams_(options),
-      read_ahead_(backing_, block_size_, options.read_ahead) {
+      read_ahead_(members_, backing_, options) {
   if (RoundUp(size_, block_size_) / block_size_ > BLKCACHE_MAX_BLOCK + 1) {
     throw ArrayError(MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,
                      fmt::format("{} bytes are more than 2^48 blocks of {}", size_, block_size_));
@@ -58,6 +61,22 @@ Array::Array(const mdadm_array_options& options, std::string_view place)
   }
   ResizeCache(options.cache_size);
   if (ssd::IsAskedFor(options)) backing_.AddSsd(options, place);
+  if ((options.flags & MDADM_ARRAY_HYDRATE) != 0) {
+    hydrator_.emplace(members_, backing_, read_ahead_, Log{options.log, options.log_context});
+  }
+}
+
+void Array::Start() noexcept {
+  BlockCache* const cache = cache_.load();
+  if (started_.load(std::memory_order_relaxed) || cache == nullptr || started_.exchange(true))
+    return;
+  const DeferCancellation deferred;
+  read_ahead_.Start(*cache);
+  try {
+    if (hydrator_) hydrator_->Start(*cache);
+  } catch (const std::exception&) {  // the next miss tries again
+    started_ = false;
+  }
 }
 
 void Array::Read(uint64_t offset, std::span<std::byte> out) {
@@ -67,21 +86,32 @@ void Array::Read(uint64_t offset, std::span<std::byte> out) {
     const std::optional<uint64_t> stamp = watch_.Stamp(to.extent);
     Streams::Advice advice;
     uint64_t done = 0;
-    if (BlockCache* cache = cache_.load()) {
+    const Extent blocks = BlocksOf(to.extent);
+    BlockCache* const cache = cache_.load();
+    if (cache != nullptr) {
       advice = streams_.Follow(to.extent, Streams::Kind::kRead);
       if (stamp) done = cache->CopyOut(to, advice.treatment.in_memory);
-      if (advice.read_ahead.size() != 0)
-        read_ahead_.Start(*cache, advice.read_ahead, advice.treatment.on_ssd);
+      if (advice.read_ahead.size() != 0) StartWindow(*cache, advice, done != out.size());
     }
     if (done == out.size() && watch_.Stamp(to.extent) == stamp) {
-      tally.Add(Tally::kHits, CountBlocks(to.extent));
+      tally.Add(Tally::kHits, blocks.size());
     } else {
       ReadClaimed(to, advice, stamp, done);
     }
-    read_ahead_.NoteRead(to.extent);
+    if (cache != nullptr) read_ahead_.NoteRead(*cache, blocks, advice.treatment.on_ssd, false);
   }
   tally.Add(Tally::kReads);
   tally.Add(Tally::kBytesRead, out.size());
+}
+
+void Array::StartWindow(BlockCache& cache, const Streams::Advice& advice, bool miss_is_next) {
+  const auto block_from = [this](uint64_t offset) {
+    return RoundUp(std::min(offset, size_), block_size_) / block_size_;
+  };
+  const Extent window{block_from(advice.read_ahead.begin), block_from(advice.read_ahead.end)};
+  const uint64_t end =
+      read_ahead_.StartWindow(cache, window, advice.treatment.on_ssd, miss_is_next);
+  if (end != window.end) Streams::NoteStop(*advice.stream, end * block_size_);
 }
 
 // In pieces, so that a long one does not keep writers out of its whole range.
@@ -100,22 +130,26 @@ void Array::ReadClaimed(const Destination& to, Streams::Advice advice,
                         std::optional<uint64_t> stamp, uint64_t done) {
   const DeferCancellation deferred;
   const RangeLock::Claim claim(lock_, WholeBlocks(to.extent), RangeLock::Mode::kShared);
+  Start();
   try {
     BlockCache* cache = cache_.load();
     if (cache == nullptr) {
       if (to.bytes != nullptr) members_.Read(to.extent.begin, {to.bytes, to.extent.size()});
       return;
     }
+    const bool is_long_step = advice.stream != nullptr && to.extent.size() >= kLongStep;
     if (advice.stream == nullptr && to.bytes != nullptr) {
       advice = streams_.Start(to.extent, Streams::Kind::kRead);
     }
+    advice.treatment.waits_for_ssd =
+        to.bytes == nullptr || is_long_step || advice.treatment.in_memory == Warmth::kCold;
     if (!stamp || watch_.Stamp(to.extent) != stamp)
       done = cache->CopyOut(to, advice.treatment.in_memory);
     ReadThrough rest(*cache, backing_, read_ahead_, to, advice.treatment);
     rest.RunFrom(to.extent.begin + done);
     if (rest.missed_read_ahead() && advice.stream != nullptr) Streams::HalveWindow(*advice.stream);
     tally_.Mine().Add(Tally::kMisses, rest.blocks_loaded());
-    tally_.Mine().Add(Tally::kHits, CountBlocks(to.extent) - rest.blocks_loaded());
+    tally_.Mine().Add(Tally::kHits, BlocksOf(to.extent).size() - rest.blocks_loaded());
   } catch (const MemberError& error) {
     DropIfLost(error);
     throw;
@@ -300,6 +334,7 @@ mdadm_array_counters Array::Counters() {
   counters.misses = tally_.Total(Tally::kMisses);
   members_.AddCounters(counters);
   if (backing_.ssd() != nullptr) backing_.ssd()->AddCounters(counters);
+  if (hydrator_) hydrator_->AddCounters(counters);
 
   const std::lock_guard lock(resize_mutex_);
   if (kept_cache_) {
@@ -336,8 +371,8 @@ Extent Array::WholeBlocks(Extent extent) const {
   return {RoundDown(extent.begin, block_size_), RoundUp(extent.end, block_size_)};
 }
 
-uint64_t Array::CountBlocks(Extent extent) const {
-  return (extent.end - 1) / block_size_ - extent.begin / block_size_ + 1;
+Extent Array::BlocksOf(Extent extent) const {
+  return {extent.begin / block_size_, (extent.end - 1) / block_size_ + 1};
 }
 
 size_t Array::CapacityFor(size_t cache_size) const {

@@ -11,6 +11,7 @@
 
 #include "mdadm/src/array/block_cache.h"
 #include "mdadm/src/array/change_watch.h"
+#include "mdadm/src/array/hydrator.h"
 #include "mdadm/src/array/member_set.h"
 #include "mdadm/src/array/range_lock.h"
 #include "mdadm/src/array/read_ahead.h"
@@ -42,6 +43,9 @@ class Array {
 
   uint64_t size() const { return size_; }
 
+  // Begins the background work that needs no request. Only the first call does anything.
+  void Start() noexcept;
+
   void Read(uint64_t offset, std::span<std::byte> out);
   void Prefetch(uint64_t offset, uint64_t length);
   void VisitExtents(uint64_t offset, uint64_t length, const jbod::ExtentVisitor& visit);
@@ -62,7 +66,9 @@ class Array {
   [[noreturn]] void ThrowOutOfRange(uint64_t offset, uint64_t length) const;
   void RequireWritable() const;
   jbod::Extent WholeBlocks(jbod::Extent extent) const;
-  uint64_t CountBlocks(jbod::Extent extent) const;
+  jbod::Extent BlocksOf(jbod::Extent extent) const;  // their numbers
+
+  void StartWindow(BlockCache& cache, const Streams::Advice& advice, bool miss_is_next);
 
   void ReadClaimed(const Destination& to, Streams::Advice advice, std::optional<uint64_t> stamp,
                    uint64_t done);
@@ -97,7 +103,10 @@ class Array {
   Tally tally_;
   Backing backing_;
   Streams streams_;
-  ReadAhead read_ahead_;  // last, as its threads use the rest
+  std::atomic<bool> started_ = false;
+  // Last, as their threads use the rest.
+  ReadAhead read_ahead_;
+  std::optional<Hydrator> hydrator_;
 };
 
 }  // namespace blk::mdadm

@@ -5,25 +5,35 @@
 namespace blk::mdadm {
 
 void Backing::Read(uint64_t offset, std::span<std::byte> blocks, Warmth on_ssd) {
-  if (!ssd_) return ReadMembers(offset, blocks);
   for (size_t done = 0;;) {
-    done += ssd_->Read(offset + done, blocks.subspan(done), on_ssd);
+    if (ssd_) done += ssd_->Read(offset + done, blocks.subspan(done), on_ssd);
     if (done == blocks.size()) return;
-    const std::span missed = blocks.subspan(done, ssd_->Miss(offset + done, blocks.size() - done));
-    const jbod::Extent extent{offset + done, offset + done + missed.size()};
-    // A read-ahead holds no claim, so a change may overlap it.
-    const std::optional<uint64_t> stamp = watch_.Stamp(extent);
-    ReadMembers(extent.begin, missed);
-    const auto unchanged = [&] { return stamp && watch_.Stamp(extent) == stamp; };
-    ssd_->Offer(extent.begin, missed, on_ssd, std::ref(unchanged));
+    const uint64_t first = (offset + done) / block_size_;
+    const ssd::Stretch stretch = StretchOf({first, (offset + blocks.size()) / block_size_});
+    const uint64_t count = stretch.held ? 1 : stretch.end - first;
+    const std::span missed = blocks.subspan(done, count * block_size_);
+    Offer(ReadMembers(offset + done, missed), offset + done, missed, on_ssd, false);
     done += missed.size();
   }
 }
 
-void Backing::ReadMembers(uint64_t offset, std::span<std::byte> blocks) {
+Backing::Snapshot Backing::ReadMembers(uint64_t offset, std::span<std::byte> blocks) {
+  Snapshot snapshot{};
+  if (ssd_) {
+    ssd_->CountMisses(blocks.size() / block_size_);
+    snapshot = TakeSnapshot({offset, offset + blocks.size()});
+  }
   const size_t held = std::min<uint64_t>(blocks.size(), members_.size() - offset);
   members_.Read(offset, blocks.first(held));
   std::ranges::fill(blocks.subspan(held), std::byte{0});
+  return snapshot;
+}
+
+void Backing::Offer(const Snapshot& snapshot, uint64_t offset, std::span<const std::byte> blocks,
+                    Warmth on_ssd, bool may_wait) {
+  if (!ssd_ || !snapshot.stamp) return;
+  const auto unchanged = [&] { return watch_.Stamp(snapshot.extent) == snapshot.stamp; };
+  ssd_->Offer(offset, blocks, on_ssd, may_wait, std::ref(unchanged));
 }
 
 void Backing::NoteWritten(uint64_t offset, std::span<const std::byte> data, Warmth on_ssd) {

@@ -12,6 +12,12 @@ namespace blk::mdadm {
 // What lies under memory: the SSD level, if there is one, and then the members.
 class Backing {
  public:
+  // A range of bytes at one moment. A read-ahead holds no claim, so a change may overlap it.
+  struct Snapshot {
+    jbod::Extent extent;
+    std::optional<uint64_t> stamp;
+  };
+
   Backing(MemberSet& members, const ChangeWatch& watch, size_t block_size)
       : members_(members), watch_(watch), block_size_(block_size) {}
 
@@ -20,18 +26,30 @@ class Backing {
   }
   ssd::SsdLevel* ssd() const { return ssd_.get(); }
 
+  size_t block_size() const { return block_size_; }
   uint64_t size() const { return members_.size(); }
   size_t memory_alignment() const { return ssd_ ? ssd::kPageSize : members_.memory_alignment(); }
 
-  // Whole blocks, with zeroes after the end of the array. Throws jbod::MemberError.
+  // These two read whole blocks, with zeroes after the end of the array, and throw
+  // jbod::MemberError. The second passes the SSD level by.
   void Read(uint64_t offset, std::span<std::byte> blocks, Warmth on_ssd);
+  Snapshot ReadMembers(uint64_t offset, std::span<std::byte> blocks);
+
+  Snapshot TakeSnapshot(jbod::Extent extent) const { return {extent, watch_.Stamp(extent)}; }
+
+  // Offers the SSD level some of the snapshot's blocks, unless a change has overlapped them since.
+  void Offer(const Snapshot& snapshot, uint64_t offset, std::span<const std::byte> blocks,
+             Warmth on_ssd, bool may_wait);
+
+  // How far the SSD level has, or lacks, each of these block numbers as it does the first.
+  ssd::Stretch StretchOf(jbod::Extent blocks) const {
+    return ssd_ ? ssd_->StretchOf(blocks) : ssd::Stretch{false, blocks.end};
+  }
 
   // Offers the SSD level the blocks that a change, which is still running, has wholly written.
   void NoteWritten(uint64_t offset, std::span<const std::byte> data, Warmth on_ssd);
 
  private:
-  void ReadMembers(uint64_t offset, std::span<std::byte> blocks);
-
   MemberSet& members_;
   const ChangeWatch& watch_;
   const size_t block_size_;

@@ -72,7 +72,8 @@ bool BlockCache::CopyOutBlock(uint64_t block, const Destination& to, Warmth warm
 BlockCache::Reserved BlockCache::Reserve(uint64_t block, Warmth warmth) {
   void* slot = nullptr;
   const blkcache_status status = blkcache_reserve(get(), kDisk, block, FlagsFor(warmth), &slot);
-  return {static_cast<std::byte*>(slot), status == BLKCACHE_EXISTS || status == BLKCACHE_FILLING};
+  return {static_cast<std::byte*>(slot), status == BLKCACHE_EXISTS || status == BLKCACHE_FILLING,
+          status == BLKCACHE_FILLING};
 }
 
 // No call here leaves stale bytes if it fails, and each overtakes a fill of its block.

@@ -16,9 +16,11 @@ namespace blk::mdadm {
 enum class Warmth : uint8_t { kWarm, kCold };
 
 // How a request's blocks are to be cached.
-struct alignas(2) Treatment {
+struct alignas(4) Treatment {
   Warmth in_memory = Warmth::kWarm;
   Warmth on_ssd = Warmth::kWarm;
+  // Whether to wait while the SSD level is behind but has free room, rather than fetch again later.
+  bool waits_for_ssd = false;
 };
 
 // Where the bytes of a range are wanted. A prefetch wants them nowhere.
@@ -48,6 +50,7 @@ class BlockCache {
   struct Reserved {
     std::byte* slot;  // null if the block is taken, or there is no room
     bool taken;       // present, or being filled
+    bool filling;
   };
 
   // Throws ArrayError.

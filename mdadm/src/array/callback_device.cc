@@ -66,6 +66,11 @@ class CallbackDevice final : public jbod::Device {
                                   const_cast<jbod::ExtentVisitor*>(&visit)));
   }
 
+  uint32_t Concurrency(uint32_t wanted) override {
+    if (table_.concurrency == nullptr) return UINT32_MAX;
+    return std::max(table_.concurrency(table_.context, wanted), uint32_t{1});
+  }
+
  private:
   uint32_t FlagFor(bool sync) const { return sync ? table_.flags & MDADM_ARRAY_SYNC : 0; }
 

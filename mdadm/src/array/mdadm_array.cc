@@ -39,7 +39,10 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   const auto options = blk::ReadSized(given);
   if (!options) Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
   RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT | MDADM_ARRAY_NO_LOCK |
-                                   MDADM_ARRAY_WRITE_AROUND | MDADM_ARRAY_NO_CORE_DUMP);
+                                   MDADM_ARRAY_WRITE_AROUND | MDADM_ARRAY_NO_CORE_DUMP |
+                                   MDADM_ARRAY_AUTO_READ_AHEAD | MDADM_ARRAY_HYDRATE);
+  if (options->profile != nullptr && *options->profile == '\0')
+    Refuse("the profile's path is empty");
   if (options->members == nullptr || options->member_count == 0) Refuse("there are no members");
   for (const char* path : std::span(options->members, options->member_count)) {
     if (path == nullptr || *path == '\0') Refuse("a member's path or name is NULL or empty");
@@ -159,6 +162,10 @@ mdadm_array_status blk::mdadm::OpenAt(std::string_view place, const mdadm_array_
   } catch (const std::exception&) {
     return Report(nullptr, error);
   }
+}
+
+void mdadm_array_start(mdadm_array* array) {
+  if (array != nullptr) array->Start();
 }
 
 mdadm_array_status mdadm_array_close(mdadm_array* array, mdadm_array_error* error) {

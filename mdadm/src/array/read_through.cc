@@ -11,7 +11,10 @@ void ReadThrough::RunFrom(uint64_t offset) {
   // A block that it waited for may have failed or been evicted, and then be another's again.
   constexpr int kMostWaits = 3;
   const size_t block_size = cache_.block_size();
+  NoteRead({destination_.extent.begin, offset}, true);
   ReadAroundHits({offset, destination_.extent.end});
+  // A stream's window must move on before the wait for its blocks, and not after.
+  if (!later_.empty()) NoteRead(destination_.extent, false);
   for (int waits = 1; !later_.empty(); ++waits) {
     shares_ = waits < kMostWaits;
     for (jbod::Extent extent : std::exchange(later_, {})) {
@@ -30,31 +33,47 @@ void ReadThrough::ReadAroundHits(jbod::Extent extent) {
   while (extent.begin < extent.end) {
     const uint64_t first = extent.begin / block_size;
     uint64_t end = first;
-    for (uint64_t found = 0; found == 0 && extent.begin < extent.end; extent.begin += found) {
-      extent.begin = std::min(++end * block_size, extent.end);
+    for (uint64_t found = 0; extent.begin < extent.end;) {
+      if (found != 0 && found > read_ahead_.GapWorthReading(first) * block_size) break;
+      reads_through_ |= found != 0;
+      end = extent.begin / block_size + 1;
+      extent.begin = std::min(end * block_size, extent.end);
       found = cache_.CopyOut(destination_.Part(extent), treatment_.in_memory);
+      extent.begin += found;
     }
     Load(first, end);
+    reads_through_ = false;
   }
 }
 
 void ReadThrough::Load(uint64_t first_block, uint64_t end_block) {
   const size_t most = Fill::MostBlocks(cache_.block_size());
   for (uint64_t block = first_block; block < end_block;) {
-    const uint64_t end = std::min(block + most, end_block);
-    Fill fill(cache_, block, end - block);
-    for (; block < end; ++block) {
+    const ssd::Stretch stretch = backing_.StretchOf({block, std::min(block + most, end_block)});
+    Fill fill(cache_, backing_, block, stretch.end - block);
+    for (; block < stretch.end; ++block) {
       const BlockCache::Reserved reserved = cache_.Reserve(block, treatment_.in_memory);
-      if (reserved.taken && shares_) {
+      const bool is_gap = reserved.taken && !reserved.filling && reads_through_ && fill.size() != 0;
+      if (reserved.taken && shares_ && !is_gap) {
         LeaveForLater(block++);
         break;
       }
       fill.Add(reserved.slot);
-      missed_read_ahead_ |= read_ahead_.NoteMiss(block);
+      if (is_gap) continue;
+      missed_read_ahead_ |= read_ahead_.NoteMiss(block, stretch.held);
+      ++blocks_loaded_;
     }
-    fill.Run(backing_, treatment_.on_ssd, destination_);
-    blocks_loaded_ += fill.size();
+    if (fill.size() == 0) continue;
+    stretch.held ? fill.RunFromSsd(treatment_.on_ssd, destination_)
+                 : read_ahead_.Load(cache_, fill, treatment_, destination_);
   }
+}
+
+void ReadThrough::NoteRead(jbod::Extent bytes, bool miss_is_next) {
+  if (destination_.bytes == nullptr || bytes.size() == 0) return;
+  const size_t size = cache_.block_size();
+  read_ahead_.NoteRead(cache_, {bytes.begin / size, (bytes.end - 1) / size + 1}, treatment_.on_ssd,
+                       miss_is_next);
 }
 
 void ReadThrough::LeaveForLater(uint64_t block) {

@@ -29,6 +29,7 @@ class ReadThrough {
  private:
   void ReadAroundHits(jbod::Extent extent);
   void Load(uint64_t first_block, uint64_t end_block);
+  void NoteRead(jbod::Extent bytes, bool miss_is_next);
   void LeaveForLater(uint64_t block);
 
   BlockCache& cache_;
@@ -38,6 +39,7 @@ class ReadThrough {
   const Treatment treatment_;
   std::vector<jbod::Extent> later_;  // blocks that others were loading
   bool shares_ = true;
+  bool reads_through_ = false;  // whether the present run of misses has a few hits among them
   uint64_t blocks_loaded_ = 0;
   bool missed_read_ahead_ = false;
 };

@@ -23,6 +23,13 @@ uint64_t SlackFor(jbod::Extent request) { return kSlackInRequests * request.size
 
 }  // namespace
 
+// Under automatic read-ahead the planner has windows of its own, and these serve only to hide the
+// latency of the SSD.
+size_t Streams::FurthestReadAhead(const mdadm_array_options& options) {
+  if ((options.flags & MDADM_ARRAY_AUTO_READ_AHEAD) == 0) return options.read_ahead;
+  return options.ssd != nullptr ? size_t{1} << 20 : 0;
+}
+
 Streams::Advice Streams::Follow(jbod::Extent request, Kind kind) {
   Advice advice = Join(request, kind);
   if (watched_trails_.load(kRelaxed) != 0 && TouchTrails(request, advice.stream))
@@ -66,6 +73,7 @@ Streams::Advice Streams::Replace(jbod::Extent request, Kind kind) {
       stream.kind.store(kind, kRelaxed);
       stream.strength.store(0, kRelaxed);
       stream.overshot.store(false, kRelaxed);
+      stream.stopped_at.store(0, kRelaxed);
       stream.doubts = 0;
       stream.repeats_in_memory = stream.repeats_on_ssd = false;
       stream.skipped = 0;
@@ -205,6 +213,9 @@ void Streams::GrowWindow(Stream& stream, uint64_t end, int64_t gain, int64_t mis
 
 // Half a window at a time, so that one half is on its way while the other is being read.
 jbod::Extent Streams::NextReadAhead(Stream& stream, uint64_t end) {
+  if (stream.stopped_at.load(kRelaxed) != 0) {
+    stream.read_up_to = std::min(stream.read_up_to, stream.stopped_at.exchange(0, kRelaxed));
+  }
   const uint64_t begin = std::max(stream.read_up_to, end);
   if (begin - end > stream.window / 2) return {};
   stream.read_up_to = end + stream.window;

@@ -38,7 +38,7 @@ class Streams {
 
   explicit Streams(const mdadm_array_options& options)
       : block_size_(static_cast<int64_t>(options.block_size)),
-        furthest_read_ahead_(options.read_ahead),
+        furthest_read_ahead_(FurthestReadAhead(options)),
         ssd_size_(options.ssd_size) {}
 
   void SetCacheSize(size_t bytes) { cache_size_.store(bytes, std::memory_order_relaxed); }
@@ -51,10 +51,14 @@ class Streams {
 
   static void HalveWindow(Stream& stream) { stream.overshot.store(true); }
 
+  // Its read-ahead got only so far. The stream's next request goes on from there.
+  static void NoteStop(Stream& stream, uint64_t offset) { stream.stopped_at.store(offset); }
+
   struct alignas(64) Stream {
     std::atomic<Kind> kind = Kind::kRead;
     std::atomic<int64_t> strength = 0;
     std::atomic<Treatment> treatment{};
+    std::atomic<uint64_t> stopped_at = 0;  // or 0
     std::atomic<bool> overshot = false;
     std::atomic_flag in_use;  // guards the rest, and writes to the first three and its end
     uint8_t lives = 0;        // how many more times it is passed over for a new stream
@@ -70,6 +74,7 @@ class Streams {
  private:
   static constexpr size_t kStreams = 32;
 
+  static size_t FurthestReadAhead(const mdadm_array_options& options);
   Advice Join(jbod::Extent request, Kind kind);
   Advice Replace(jbod::Extent request, Kind kind);
   bool TouchTrails(jbod::Extent request, const Stream* lengthened);

@@ -144,34 +144,52 @@ size_t SsdLevel::ReadRun(uint64_t block, std::span<std::byte> out, Warmth warmth
   return sound * size;
 }
 
-size_t SsdLevel::Miss(uint64_t offset, size_t length) {
-  const size_t size = layout_.block_size;
+Stretch SsdLevel::StretchOf(jbod::Extent blocks) {
+  if (!on()) return {false, blocks.end};
   const std::lock_guard guard(mutex_);
-  size_t missed = size;
-  while (missed < length && (!on() || directory_.Find((offset + missed) / size) == kNoSlot)) {
-    missed += size;
+  Stretch stretch{directory_.Find(blocks.begin) != kNoSlot, blocks.begin + 1};
+  while (stretch.end < blocks.end && (directory_.Find(stretch.end) != kNoSlot) == stretch.held) {
+    ++stretch.end;
   }
-  misses_ += missed / size;
-  return missed;
+  return stretch;
+}
+
+uint64_t SsdLevel::FreeBlocks() {
+  const std::lock_guard guard(mutex_);
+  return on() ? layout_.slots - directory_.size() : 0;
+}
+
+void SsdLevel::Warm(jbod::Extent blocks) {
+  const std::lock_guard guard(mutex_);
+  for (uint64_t block = blocks.begin; block < blocks.end; ++block) {
+    const Slot slot = directory_.Find(block);
+    if (slot != kNoSlot && directory_[slot].cold) directory_.NoteHit(slot);
+  }
+}
+
+void SsdLevel::CountMisses(uint64_t blocks) {
+  const std::lock_guard guard(mutex_);
+  misses_ += blocks;
 }
 
 void SsdLevel::Offer(uint64_t offset, std::span<const std::byte> blocks, Warmth warmth,
-                     const std::function<bool()>& is_current) noexcept {
-  Queue(offset, blocks, warmth, &is_current);
+                     bool may_wait, const std::function<bool()>& is_current) noexcept {
+  Queue(offset, blocks, warmth, may_wait, &is_current);
 }
 
 void SsdLevel::OfferWritten(uint64_t offset, std::span<const std::byte> blocks,
                             Warmth warmth) noexcept {
-  Queue(offset, blocks, warmth, nullptr);
+  Queue(offset, blocks, warmth, false, nullptr);
 }
 
 // With no `is_current`, the blocks are those of a running change.
 void SsdLevel::Queue(uint64_t offset, std::span<const std::byte> blocks, Warmth warmth,
-                     const std::function<bool()>* is_current) noexcept {
+                     bool may_wait, const std::function<bool()>* is_current) noexcept {
   const size_t size = layout_.block_size;
   for (size_t done = 0; done < blocks.size(); done += size) {
     const uint64_t block = (offset + done) / size;
-    const std::lock_guard guard(mutex_);
+    std::unique_lock guard(mutex_);
+    if (may_wait) AwaitRoomInQueue(guard);
     if (!on() || (is_current != nullptr && !(*is_current)())) return;
     if (directory_.Find(block) != kNoSlot) continue;
     if (queue_.size() == queue_.capacity()) {
@@ -183,6 +201,17 @@ void SsdLevel::Queue(uint64_t offset, std::span<const std::byte> blocks, Warmth 
     queue_.Push({block, slot, directory_[slot].version}, &blocks[done]);
     if (is_current == nullptr) history_.NoteKept(offset + done);
     WakeWriter();
+  }
+}
+
+// It leaves half of the queue to the misses, which never wait.
+void SsdLevel::AwaitRoomInQueue(std::unique_lock<std::mutex>& guard) {
+  constexpr std::chrono::seconds kLongestStall{5};
+  while (queue_.size() > queue_.capacity() / 2 && directory_.size() < layout_.slots && on() &&
+         writer_running_ && hung_at_ != queue_.begin()) {
+    const uint64_t begin = queue_.begin();
+    const auto has_moved = [&] { return queue_.begin() != begin || !on(); };
+    if (!stored_.wait_for(guard, kLongestStall, has_moved)) hung_at_ = begin;
   }
 }
 
@@ -199,6 +228,7 @@ void SsdLevel::TurnOff(const char* cause) noexcept {
 void SsdLevel::NoteState(mdadm_array_ssd_phase phase, std::string_view text) {
   const std::lock_guard guard(mutex_);
   state_.phase = phase;
+  stored_.notify_all();
   const char* prefix = phase == MDADM_ARRAY_SSD_OFF ? "turned off: " : "";
   // It must not throw, as fmt may.
   std::snprintf(state_.message, sizeof state_.message, "the SSD level %s%.*s", prefix,

@@ -19,6 +19,12 @@
 
 namespace blk::ssd {
 
+// Blocks up to `end` that a level either has all of, or has none of.
+struct Stretch {
+  bool held;
+  uint64_t end;
+};
+
 // Copies of the array's blocks in a file, which stay usable after a restart or a crash. Offsets and
 // lengths are whole blocks.
 //
@@ -72,12 +78,17 @@ class SsdLevel {
   // Reads up to the first block that it lacks, and returns how many bytes that was.
   size_t Read(uint64_t offset, std::span<std::byte> out, mdadm::Warmth warmth);
 
-  // Counts as missed, and returns, the bytes up to the next block that it has; at least one block.
-  size_t Miss(uint64_t offset, size_t length);
+  // These three take and give block numbers. A level that is off holds none.
+  Stretch StretchOf(jbod::Extent blocks);
+  uint64_t FreeBlocks();
+  void Warm(jbod::Extent blocks);  // those that it has cold
 
-  // Queues what it has room for, provided that `is_current` while no change can erase blocks.
+  void CountMisses(uint64_t blocks);
+
+  // Queues what it has room for, provided that `is_current` while no change can erase blocks. With
+  // `may_wait`, it waits for room in the queue while there are free slots and the SSD is not hung.
   void Offer(uint64_t offset, std::span<const std::byte> blocks, mdadm::Warmth warmth,
-             const std::function<bool()>& is_current) noexcept;
+             bool may_wait, const std::function<bool()>& is_current) noexcept;
 
   // The same for the blocks of a change, once it has erased the old ones.
   void OfferWritten(uint64_t offset, std::span<const std::byte> blocks,
@@ -100,7 +111,8 @@ class SsdLevel {
   // ssd_level.cc
   size_t ReadRun(uint64_t block, std::span<std::byte> out, mdadm::Warmth warmth);
   void Queue(uint64_t offset, std::span<const std::byte> blocks, mdadm::Warmth warmth,
-             const std::function<bool()>* is_current) noexcept;
+             bool may_wait, const std::function<bool()>* is_current) noexcept;
+  void AwaitRoomInQueue(std::unique_lock<std::mutex>& guard);
   void Record(jbod::Extent extent);
   void TakeBackMarks() noexcept;
   void WriteHeader();
@@ -134,6 +146,8 @@ class SsdLevel {
 
   std::mutex mutex_;  // guards the rest
   std::condition_variable wake_;
+  std::condition_variable stored_;
+  std::optional<uint64_t> hung_at_;  // the queue's beginning when a wait for it last timed out
   mdadm_array_ssd_state state_ = MDADM_ARRAY_SSD_STATE_INIT;
   uint64_t hits_ = 0;
   uint64_t misses_ = 0;

@@ -29,7 +29,9 @@ uint64_t RandomNumber() {
 // mdadm_array.h allows callbacks on the array's own threads only with read-ahead.
 bool MayReadOnThreads(const mdadm_array_options& options) {
   for (size_t member = 0; member < options.member_count; ++member) {
-    if (IsCallback(options, member)) return options.read_ahead != 0;
+    if (IsCallback(options, member)) {
+      return options.read_ahead != 0 || (options.flags & MDADM_ARRAY_AUTO_READ_AHEAD) != 0;
+    }
   }
   return true;
 }

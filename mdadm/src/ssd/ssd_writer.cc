@@ -88,6 +88,7 @@ void SsdLevel::WriteQueue() {
       if (wanted) directory_.NoteStored(slot, checksums[at]);
     }
     fills_ += count;
+    stored_.notify_all();
   }
 }
 
