@@ -26,6 +26,8 @@ blkcache_add_library(mdadm
     src/planner/playlist.cc
     src/planner/regions.cc
     src/planner/windows.cc
+    src/profile/profile_file.cc
+    src/profile/recorder.cc
     src/ssd/directory.cc
     src/ssd/format.cc
     src/ssd/intent_map.cc

@@ -13,7 +13,7 @@ endforeach()
 blkcache_add_test(array_fault_test SOURCES array_fault_test.cc
                   LINKS system_hooks blkcache::mdadm_static)
 blkcache_add_test(array_threads_test THREADED
-                  SOURCES array_callback_test.cc array_sharing_test.cc array_threads_test.cc
+                  SOURCES array_callback_test.cc array_guess_test.cc array_sharing_test.cc array_threads_test.cc
                   LINKS system_hooks blkcache::mdadm_static)
 
 blkcache_add_test(ssd_crash_test THREADED SOURCES ssd_crash_test.cc ssd_journal.cc ssd_sample_test.cc

@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <exception>
+#include <filesystem>
 #include <vector>
 
 #include "libcache/src/defer_cancellation.h"
 #include "mdadm/src/array/array_error.h"
 #include "mdadm/src/array/fill.h"
 #include "mdadm/src/array/read_through.h"
+#include "mdadm/src/profile/profile_file.h"
 
 namespace blk::mdadm {
 namespace {
@@ -60,10 +62,26 @@ Array::Array(const mdadm_array_options& options, std::string_view place)
     const BlockCache trial(CacheOptions(1));  // refuses a bad policy now, not at some later resize
   }
   ResizeCache(options.cache_size);
+  if (options.profile != nullptr) OpenProfile(options);
   if (ssd::IsAskedFor(options)) backing_.AddSsd(options, place);
   if ((options.flags & MDADM_ARRAY_HYDRATE) != 0) {
     hydrator_.emplace(members_, backing_, read_ahead_, Log{options.log, options.log_context});
   }
+}
+
+void Array::OpenProfile(const mdadm_array_options& options) {
+  const Log log{options.log, options.log_context};
+  std::optional<profile::Profile> stored = profile::ReadProfile(options.profile, size_);
+  if (!stored) {
+    std::error_code no_folder;  // the program may change its folder before the file is written
+    const std::string path = std::filesystem::absolute(options.profile, no_folder);
+    recorder_.emplace(no_folder ? options.profile : path, size_, block_size_, log);
+    return;
+  }
+  if (!stored->warning.empty()) log(fmt::format("{}: {}", options.profile, stored->warning));
+  for (Extent& range : stored->ranges) range = BlocksOf(range);
+  const uint64_t capacity = std::max<uint64_t>(options.cache_size, options.ssd_size) / block_size_;
+  read_ahead_.Replay({stored->ranges, block_size_, capacity});
 }
 
 void Array::Start() noexcept {
@@ -97,20 +115,28 @@ void Array::Read(uint64_t offset, std::span<std::byte> out) {
       tally.Add(Tally::kHits, blocks.size());
     } else {
       ReadClaimed(to, advice, stamp, done);
+      // The miss may have needed the only handle.
+      if (advice.read_ahead.size() != 0) StartWindow(*cache, advice, false);
     }
-    if (cache != nullptr) read_ahead_.NoteRead(*cache, blocks, advice.treatment.on_ssd, false);
+    if (cache != nullptr) {
+      read_ahead_.KeepOnSsd(*cache, read_ahead_.NoteRead(*cache, blocks, false),
+                            advice.treatment.on_ssd);
+    }
+    if (recorder_) recorder_->Note(blocks);
   }
   tally.Add(Tally::kReads);
   tally.Add(Tally::kBytesRead, out.size());
 }
 
-void Array::StartWindow(BlockCache& cache, const Streams::Advice& advice, bool miss_is_next) {
+// Leaves in the advice what it could not start.
+void Array::StartWindow(BlockCache& cache, Streams::Advice& advice, bool miss_is_next) {
   const auto block_from = [this](uint64_t offset) {
     return RoundUp(std::min(offset, size_), block_size_) / block_size_;
   };
   const Extent window{block_from(advice.read_ahead.begin), block_from(advice.read_ahead.end)};
   const uint64_t end =
       read_ahead_.StartWindow(cache, window, advice.treatment.on_ssd, miss_is_next);
+  advice.read_ahead = {end * block_size_, window.end * block_size_};
   if (end != window.end) Streams::NoteStop(*advice.stream, end * block_size_);
 }
 

@@ -17,6 +17,7 @@
 #include "mdadm/src/array/read_ahead.h"
 #include "mdadm/src/array/streams.h"
 #include "mdadm/src/array/tally.h"
+#include "mdadm/src/profile/recorder.h"
 
 namespace blk::mdadm {
 
@@ -62,13 +63,14 @@ class Array {
  private:
   class Change;
 
+  void OpenProfile(const mdadm_array_options& options);
   jbod::Extent CheckedExtent(uint64_t offset, uint64_t length) const;
   [[noreturn]] void ThrowOutOfRange(uint64_t offset, uint64_t length) const;
   void RequireWritable() const;
   jbod::Extent WholeBlocks(jbod::Extent extent) const;
   jbod::Extent BlocksOf(jbod::Extent extent) const;  // their numbers
 
-  void StartWindow(BlockCache& cache, const Streams::Advice& advice, bool miss_is_next);
+  void StartWindow(BlockCache& cache, Streams::Advice& advice, bool miss_is_next);
 
   void ReadClaimed(const Destination& to, Streams::Advice advice, std::optional<uint64_t> stamp,
                    uint64_t done);
@@ -103,6 +105,7 @@ class Array {
   Tally tally_;
   Backing backing_;
   Streams streams_;
+  std::optional<profile::Recorder> recorder_;
   std::atomic<bool> started_ = false;
   // Last, as their threads use the rest.
   ReadAhead read_ahead_;

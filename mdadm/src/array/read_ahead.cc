@@ -137,8 +137,7 @@ void ReadAhead::NoteFirstUse(BlockCache& cache, jbod::Extent blocks, bool client
 } catch (const std::bad_alloc&) {  // the planner has missed a lesson
 }
 
-// A guess that a client has used has earned the place on the SSD that a miss would have had.
-void ReadAhead::KeepOnSsd(BlockCache& cache, jbod::Extent blocks) noexcept try {
+void ReadAhead::WarmOnSsd(BlockCache& cache, jbod::Extent blocks) noexcept try {
   const DeferCancellation deferred;
   for (ssd::Stretch stretch{}; blocks.size() != 0; blocks.begin = stretch.end) {
     stretch = backing_.StretchOf(

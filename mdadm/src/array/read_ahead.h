@@ -47,13 +47,21 @@ class ReadAhead final : private planner::Driver {
     return ledger_ && !(from_ssd && learns_) && ledger_->NoteLost({block, block + 1});
   }
 
-  // A read wants these blocks, and its misses among them are noted.
-  void NoteRead(BlockCache& cache, jbod::Extent blocks, Warmth on_ssd, bool client_is_next) {
-    if (!ledger_) return;
+  // A read wants these blocks, and its misses among them are noted. Returns the guesses that it is
+  // the first to use, if the planner chose them. They are for KeepOnSsd() once they have arrived.
+  jbod::Extent NoteRead(BlockCache& cache, jbod::Extent blocks, bool client_is_next) {
+    if (!ledger_) return {};
     const planner::BlockMarks::Removed first_used = ledger_->NoteUsed(blocks);
-    if (first_used.count == 0 || !learns_) return;
+    if (first_used.count == 0 || !learns_) return {};
     NoteFirstUse(cache, first_used.span, client_is_next);
-    if (on_ssd == Warmth::kWarm && backing_.ssd() != nullptr) KeepOnSsd(cache, first_used.span);
+    return first_used.span;
+  }
+
+  // A guess that a client has used has earned the place on the SSD that a miss would have had.
+  void KeepOnSsd(BlockCache& cache, jbod::Extent blocks, Warmth on_ssd) {
+    if (blocks.size() != 0 && on_ssd == Warmth::kWarm && backing_.ssd() != nullptr) {
+      WarmOnSsd(cache, blocks);
+    }
   }
 
   // For hydration, which runs its own reads. See Planner::TakeWhenIdle().
@@ -67,7 +75,7 @@ class ReadAhead final : private planner::Driver {
 
  private:
   void NoteFirstUse(BlockCache& cache, jbod::Extent blocks, bool client_is_next) noexcept;
-  void KeepOnSsd(BlockCache& cache, jbod::Extent blocks) noexcept;
+  void WarmOnSsd(BlockCache& cache, jbod::Extent blocks) noexcept;
   void End(const planner::Fetch& fetch, bool succeeded) noexcept;
   void RunGuess(Fill& fill, const planner::Fetch& fetch, Warmth on_ssd) noexcept;
 

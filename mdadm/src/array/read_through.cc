@@ -11,10 +11,12 @@ void ReadThrough::RunFrom(uint64_t offset) {
   // A block that it waited for may have failed or been evicted, and then be another's again.
   constexpr int kMostWaits = 3;
   const size_t block_size = cache_.block_size();
-  NoteRead({destination_.extent.begin, offset}, true);
+  read_ahead_.KeepOnSsd(cache_, NoteRead({destination_.extent.begin, offset}, true),
+                        treatment_.on_ssd);
   ReadAroundHits({offset, destination_.extent.end});
   // A stream's window must move on before the wait for its blocks, and not after.
-  if (!later_.empty()) NoteRead(destination_.extent, false);
+  const jbod::Extent awaited =
+      NoteRead(later_.empty() ? jbod::Extent{} : destination_.extent, false);
   for (int waits = 1; !later_.empty(); ++waits) {
     shares_ = waits < kMostWaits;
     for (jbod::Extent extent : std::exchange(later_, {})) {
@@ -25,6 +27,7 @@ void ReadThrough::RunFrom(uint64_t offset) {
       ReadAroundHits(extent);
     }
   }
+  read_ahead_.KeepOnSsd(cache_, awaited, treatment_.on_ssd);
 }
 
 // Requires that the first block has missed.
@@ -69,11 +72,11 @@ void ReadThrough::Load(uint64_t first_block, uint64_t end_block) {
   }
 }
 
-void ReadThrough::NoteRead(jbod::Extent bytes, bool miss_is_next) {
-  if (destination_.bytes == nullptr || bytes.size() == 0) return;
+jbod::Extent ReadThrough::NoteRead(jbod::Extent bytes, bool miss_is_next) {
+  if (destination_.bytes == nullptr || bytes.size() == 0) return {};
   const size_t size = cache_.block_size();
-  read_ahead_.NoteRead(cache_, {bytes.begin / size, (bytes.end - 1) / size + 1}, treatment_.on_ssd,
-                       miss_is_next);
+  return read_ahead_.NoteRead(cache_, {bytes.begin / size, (bytes.end - 1) / size + 1},
+                              miss_is_next);
 }
 
 void ReadThrough::LeaveForLater(uint64_t block) {

@@ -29,7 +29,7 @@ class ReadThrough {
  private:
   void ReadAroundHits(jbod::Extent extent);
   void Load(uint64_t first_block, uint64_t end_block);
-  void NoteRead(jbod::Extent bytes, bool miss_is_next);
+  jbod::Extent NoteRead(jbod::Extent bytes, bool miss_is_next);
   void LeaveForLater(uint64_t block);
 
   BlockCache& cache_;
