@@ -8,7 +8,9 @@ namespace blk::mdadm {
 namespace {
 
 // Each is likely to be a connection to somebody's server.
-constexpr size_t kMostContexts = 8;
+constexpr size_t kMostContexts = 16;
+// Opening takes a round trip or more, and a whole cold start may take only dozens.
+constexpr size_t kGrowthForReadAhead = 3;
 constexpr std::chrono::seconds kPauseAfterRefusal{10};
 
 // nbdkit aborts on a request to a context that has not been asked whether it can do that.
@@ -66,9 +68,23 @@ bool ContextPool::Connect(bool read_only) {
 
 void ContextPool::Disconnect() {
   const auto turn = TakeTurn();
-  CloseAll();  // the grower may be waiting for a server that takes one client at a time
-  if (grower_.joinable()) grower_.join();
-  CloseAll();
+  const auto set_disconnecting = [this](bool value) {
+    const std::lock_guard lock(mutex_);
+    disconnecting_ = value;
+  };
+  set_disconnecting(true);
+  CloseAll();  // the growers may be waiting for a server that takes one client at a time
+  for (std::thread& grower : std::exchange(growers_, {})) grower.join();
+  set_disconnecting(false);
+}
+
+uint32_t ContextPool::Concurrency(uint32_t wanted) {
+  if (thread_model_ == NBDKIT_THREAD_MODEL_PARALLEL) return UINT32_MAX;
+  if (thread_model_ <= NBDKIT_THREAD_MODEL_SERIALIZE_ALL_REQUESTS) return 1;
+  const std::lock_guard lock(mutex_);
+  const size_t live = CountLive();
+  if (live != 0 && live < wanted && MayGrow()) StartGrowing(kGrowthForReadAhead * live);
+  return writer_ != nullptr ? 1 : static_cast<uint32_t>(live);
 }
 
 void ContextPool::CloseAll() {
@@ -88,11 +104,11 @@ ContextPool::Lease ContextPool::Acquire(Use use) {
   std::unique_lock lock(mutex_);
   Context* context = nullptr;
   while ((context = FindFree()) == nullptr) {
-    if (!opening_ && CountLive() == 0) {
-      opening_ = true;
+    if (opening_ == 0 && CountLive() == 0) {
+      ++opening_;
       if (!AddContext(lock)) return {};
     } else {
-      if (MayGrow()) StartGrowing();
+      if (MayGrow()) StartGrowing(1);
       changed_.wait(lock);
     }
   }
@@ -147,23 +163,26 @@ size_t ContextPool::CountLive() const {
 }
 
 bool ContextPool::MayGrow() const {
-  return !opening_ && writer_ == nullptr && CountLive() < kMostContexts &&
+  return opening_ == 0 && writer_ == nullptr && CountLive() < kMostContexts &&
          std::chrono::steady_clock::now() >= no_growth_before_;
 }
 
-// On a thread, because opening may take longer than waiting for a busy context, or never end.
-void ContextPool::StartGrowing() try {
-  if (grower_.joinable()) grower_.join();
-  grower_ = std::thread([this] {
-    std::unique_lock lock(mutex_);
-    if (!AddContext(lock))
-      no_growth_before_ = std::chrono::steady_clock::now() + kPauseAfterRefusal;
-  });
-  opening_ = true;
+// On threads, because opening may take longer than waiting for a busy context, or never end.
+void ContextPool::StartGrowing(size_t count) try {
+  for (std::thread& grower : std::exchange(growers_, {})) grower.join();
+  for (count = std::min(count, kMostContexts - CountLive()); count != 0; --count) {
+    growers_.emplace_back([this] {
+      const SignalMask mask(nbdkit_signals_);
+      std::unique_lock lock(mutex_);
+      if (!AddContext(lock))
+        no_growth_before_ = std::chrono::steady_clock::now() + kPauseAfterRefusal;
+    });
+    ++opening_;
+  }
 } catch (const std::exception&) {  // the contexts that there are will do
 }
 
-// Requires that opening_ was set for it, and clears that.
+// Requires that it was counted in opening_, and takes that back.
 bool ContextPool::AddContext(std::unique_lock<std::mutex>& lock) {
   lock.unlock();
   std::list<Context> added;
@@ -183,8 +202,14 @@ bool ContextPool::AddContext(std::unique_lock<std::mutex>& lock) {
   }
   const bool opened = !added.empty();
   lock.lock();
+  if (opened && disconnecting_) {
+    lock.unlock();
+    CloseContext(added.front().next);
+    added.clear();
+    lock.lock();
+  }
   contexts_.splice(contexts_.end(), added);
-  opening_ = false;
+  --opening_;
   changed_.notify_all();
   return opened;
 }

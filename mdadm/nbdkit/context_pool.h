@@ -11,6 +11,7 @@
 #include <optional>
 #include <string>
 #include <thread>
+#include <vector>
 
 namespace blk::mdadm {
 
@@ -74,6 +75,10 @@ class ContextPool {
     return error;
   }
 
+  // How many calls can run at once just now. If that is under `wanted`, it may open more contexts
+  // in the background.
+  uint32_t Concurrency(uint32_t wanted);
+
   // Must be held around any call below that does not go through Run().
   std::unique_lock<std::mutex> TakeTurn();
 
@@ -109,7 +114,7 @@ class ContextPool {
   Context* FindFree();
   size_t CountLive() const;
   bool MayGrow() const;
-  void StartGrowing();
+  void StartGrowing(size_t count);
   bool AddContext(std::unique_lock<std::mutex>& lock);
 
   // Returns null, or a context whose abilities are in `found`.
@@ -131,9 +136,10 @@ class ContextPool {
   size_t changes_running_ = 0;
   uint64_t changes_made_ = 0;
   uint64_t changes_shared_ = 0;  // those that every context shows
-  bool opening_ = false;
+  size_t opening_ = 0;
+  bool disconnecting_ = false;
   std::chrono::steady_clock::time_point no_growth_before_;
-  std::thread grower_;
+  std::vector<std::thread> growers_;
 };
 
 }  // namespace blk::mdadm

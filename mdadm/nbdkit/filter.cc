@@ -12,9 +12,11 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <thread>
 #include <utility>
 #include <vector>
 
+#include "mdadm/nbdkit/command_line.h"
 #include "mdadm/nbdkit/context_pool.h"
 #include "mdadm/nbdkit/layers_below.h"
 #include "mdadm/nbdkit/member_below.h"
@@ -38,6 +40,7 @@ int thread_model = -1;
 // Never destroyed, for nbdkit may exit while threads are in them.
 Service& service = *new Service;
 ContextPool* pool = nullptr;
+std::thread* early_connection = nullptr;
 
 std::mutex connect_mutex;
 bool connected = false;  // guarded by connect_mutex
@@ -84,7 +87,8 @@ bool CheckSettings() try {
   };
   empty.read = [](void*, uint64_t, size_t, void*) { return EIO; };
   const ArrayOptions wanted(empty);
-  const mdadm_array_options options = wanted.WithoutSsd();  // which an empty disk would start cold
+  mdadm_array_options options = wanted.WithoutSsd();  // which an empty disk would start cold
+  options.profile = nullptr;
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
   mdadm_array* trial = nullptr;
   if (mdadm_array_open(&options, &trial, &error) != MDADM_ARRAY_OK)
@@ -132,25 +136,11 @@ int GetReady(int final_thread_model) noexcept {
     }
     disks.push_back(ssd);
   }
+  if (settings.options.profile != nullptr) disks.push_back(settings.options.profile);
   return service.OpenStats(settings.stats_path, disks, kLongestStats) ? 0 : -1;
 }
 
-int AfterFork(nbdkit_backend* below) noexcept {
-  pool = new (std::nothrow) ContextPool(below, thread_model);
-  if (pool == nullptr) {
-    nbdkit_error("not enough memory");
-    return -1;
-  }
-  return service.StartWatching(settings.options) ? 0 : -1;
-}
-
-// Read-ahead must end here, since the plugin is cleaned up and unloaded before the filter unloads.
-void Cleanup(nbdkit_backend*) {
-  service.Close();
-  if (pool != nullptr) pool->Disconnect();
-}
-
-// Only a client's arrival tells a filter of -r. It also gives a disk that was down another chance.
+// Each client's arrival gives a disk that was down another chance.
 bool Connect(bool read_only) {
   const std::lock_guard lock(connect_mutex);
   if (connected) return true;
@@ -159,8 +149,32 @@ bool Connect(bool read_only) {
     return false;
   }
   connected = OpenArray();
-  if (!connected) pool->Disconnect();
+  connected ? service.Start() : pool->Disconnect();
   return connected;
+}
+
+// The disk may be slow to open, and nbdkit must not wait for it.
+void ConnectEarly() try {
+  early_connection = new std::thread([] { Connect(WasStartedReadOnly()); });
+} catch (const std::exception&) {  // the first client will connect
+}
+
+int AfterFork(nbdkit_backend* below) noexcept {
+  pool = new (std::nothrow) ContextPool(below, thread_model);
+  if (pool == nullptr) {
+    nbdkit_error("not enough memory");
+    return -1;
+  }
+  if (!service.StartWatching(settings.options)) return -1;
+  if (settings.fetches_with_no_client()) ConnectEarly();
+  return 0;
+}
+
+// Read-ahead must end here, since the plugin is cleaned up and unloaded before the filter unloads.
+void Cleanup(nbdkit_backend*) {
+  if (early_connection != nullptr) early_connection->join();
+  service.Close();
+  if (pool != nullptr) pool->Disconnect();
 }
 
 // nbdkit tells a plugin no name for a shared context, so the filter can reach only one export. Nor

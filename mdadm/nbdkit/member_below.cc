@@ -110,6 +110,9 @@ mdadm_array_callbacks MemberBelow(ContextPool& pool) {
   }
   member.size = Size;
   member.read = Read;
+  member.concurrency = [](void* context, uint32_t wanted) {
+    return PoolOf(context).Concurrency(wanted);
+  };
   if (can.write != 0) member.write = Write;
   if (can.flush != 0) member.flush = Flush;
   // nbdkit's emulation of zeroes heeds no maximum block size, and the array's does.

@@ -7,6 +7,7 @@
 #include <cstdio>
 #include <limits>
 #include <string>
+#include <vector>
 
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
@@ -58,7 +59,14 @@ int GetReady() noexcept {
     return -1;
   }
   constexpr off_t kAnyLength = std::numeric_limits<off_t>::max();
-  return service.OpenStats(settings.stats_path, settings.disks, kAnyLength) ? 0 : -1;
+  std::vector<const char*> inputs = settings.disks;
+  if (settings.options.profile != nullptr) inputs.push_back(settings.options.profile);
+  return service.OpenStats(settings.stats_path, inputs, kAnyLength) ? 0 : -1;
+}
+
+int AfterFork() noexcept {
+  service.Start();
+  return service.StartWatching(settings.options) ? 0 : -1;
 }
 
 int Reply(int error) {
@@ -81,7 +89,7 @@ nbdkit_plugin MakePlugin() {
   plugin.config_complete = ConfigComplete;
   plugin.dump_plugin = DumpPlugin;
   plugin.get_ready = GetReady;
-  plugin.after_fork = []() noexcept { return service.StartWatching(settings.options) ? 0 : -1; };
+  plugin.after_fork = AfterFork;
   plugin.unload = [] { service.Close(); };
 
   plugin.open = [](int) -> void* { return &service; };

@@ -126,6 +126,11 @@ mdadm_array_status Service::Open(const mdadm_array_options& options, mdadm_array
   return status;
 }
 
+void Service::Start() {
+  const std::shared_lock lock(array_mutex_);
+  mdadm_array_start(array_);
+}
+
 void Service::Close() {
   {
     const std::lock_guard lock(stats_mutex_);
@@ -133,7 +138,10 @@ void Service::Close() {
     const bool flushed = Flush() == 0;
     if (stats_file_.is_open()) {
       Stats stats = PresentStats();
-      for (; stats.counters.ssd_queued != 0; stats = PresentStats()) {
+      // Work in the background may keep the queue from ever emptying.
+      const uint64_t filled = stats.counters.ssd_bytes_filled + stats.counters.ssd_queued;
+      for (; stats.counters.ssd_queued != 0 && stats.counters.ssd_bytes_filled < filled;
+           stats = PresentStats()) {
         std::this_thread::sleep_for(std::chrono::milliseconds(1));
       }
       if (flushed) --stats.counters.flushes;  // it was no client's

@@ -32,6 +32,9 @@ class Service {
   mdadm_array_status Open(const mdadm_array_options& options, mdadm_array_error& error,
                           std::string_view place = "");
 
+  // Starts the array's work in the background, so nbdkit must have forked already.
+  void Start();
+
   // Flushes, writes the last stats, and waits for read-ahead. Later requests fail.
   void Close();
 

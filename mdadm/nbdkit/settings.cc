@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 #include <nbdkit-plugin.h>
+#include <strings.h>
 
+#include <algorithm>
 #include <cstdlib>
 
 namespace blk::mdadm {
@@ -10,10 +12,10 @@ namespace {
 
 // One key=value from the command line. Each method stores the value, or says why it cannot.
 struct Argument {
-  bool AsSize(uint64_t& size) const {
+  bool AsSize(uint64_t& size, const char* expected = "a size") const {
     const int64_t parsed = nbdkit_parse_size(value);
     if (parsed < 0) {
-      nbdkit_error("%s=%s: expected a size, such as 4096, 64K or 256M", key, value);
+      nbdkit_error("%s=%s: expected %s, such as 4096, 64K or 256M", key, value, expected);
       return false;
     }
     size = static_cast<uint64_t>(parsed);
@@ -31,6 +33,21 @@ struct Argument {
     bool on = false;
     if (!AsBool(on)) return false;
     flags = on ? flags | flag : flags & ~flag;
+    return true;
+  }
+
+  bool AsReadAhead(mdadm_array_options& options) const {
+    const bool is_auto = strcasecmp(value, "auto") == 0;
+    options.flags &= ~MDADM_ARRAY_AUTO_READ_AHEAD;
+    if (is_auto) options.flags |= MDADM_ARRAY_AUTO_READ_AHEAD;
+    options.read_ahead = 0;
+    return is_auto || AsSize(options.read_ahead, "auto or a size");
+  }
+
+  // To the array 0 means no limit, and a byte is too little for any guess.
+  bool AsLimit(uint64_t& limit) const {
+    if (!AsSize(limit)) return false;
+    limit = std::max<uint64_t>(limit, 1);
     return true;
   }
 
@@ -78,8 +95,16 @@ constexpr Parameter kParameters[] = {
      "Independently locked parts of the cache. The default suits the machine.",
      [](Settings& s, Argument a) { return a.AsCount(s.options.shards); }},
     {"read-ahead", "blkcache-read-ahead", "SIZE",
-     "How far to read ahead. The default is 0 in the plugin, 1M in the filter.",
-     [](Settings& s, Argument a) { return a.AsSize(s.options.read_ahead); }},
+     "How far to read ahead, or auto to go by the disk. The filter's default is auto.",
+     [](Settings& s, Argument a) { return a.AsReadAhead(s.options); }},
+    {"guess-limit", "blkcache-guess-limit", "SIZE",
+     "Stop guessing while so many guessed bytes are unused. By default there is no limit.",
+     [](Settings& s, Argument a) { return a.AsLimit(s.options.guess_limit); }},
+    {"profile", "blkcache-profile", "FILE",
+     "Record the first reads there, or if it exists, fetch them ahead of the client.",
+     [](Settings& s, Argument a) { return a.AsAbsolutePath(s.options.profile); }},
+    {"hydrate", "blkcache-hydrate", "true", "Fetch the whole disk into the cache when it is idle.",
+     [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_HYDRATE); }},
     {"write-around", "blkcache-write-around", "true",
      "A write updates cached blocks, and adds none.",
      [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_WRITE_AROUND); }},
@@ -124,7 +149,9 @@ bool ExplainPrefixedKey(const char* key) {
 
 Settings::Settings(Front front) : front(front) {
   options.flags = MDADM_ARRAY_NO_CORE_DUMP;
-  if (front == Front::kFilter) options.read_ahead = size_t{1} << 20;
+  if (front == Front::kFilter) options.flags |= MDADM_ARRAY_AUTO_READ_AHEAD;
+  // nbdkit shows nothing but errors, unless it is given -v.
+  options.log = [](void*, const char* message) { nbdkit_error("%s", message); };
 }
 
 bool Settings::Set(const char* key, const char* value) {

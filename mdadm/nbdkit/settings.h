@@ -23,6 +23,9 @@ struct Settings {
   std::string Help() const;
 
   bool read_only() const { return (options.flags & MDADM_ARRAY_READ_ONLY) != 0; }
+  bool fetches_with_no_client() const {
+    return options.profile != nullptr || (options.flags & MDADM_ARRAY_HYDRATE) != 0;
+  }
 
   const Front front;
   mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;  // all but the members

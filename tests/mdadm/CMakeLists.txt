@@ -40,7 +40,8 @@ if(TARGET blkcache_nbdkit_filter AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SA
   add_library(nbd_strict_plugin MODULE nbd_strict_plugin.cc)
   target_include_directories(nbd_strict_plugin SYSTEM PRIVATE ${NBDKIT_INCLUDE_DIR})
   blkcache_add_test(nbd_test
-                    SOURCES nbd_test.cc nbd_filter_test.cc nbd_http_test.cc nbd_lock_test.cc
+                    SOURCES nbd_test.cc nbd_filter_test.cc nbd_guess_test.cc nbd_http_test.cc
+                            nbd_lock_test.cc
                             nbd_model_test.cc nbd_ssd_test.cc nbd_stats_test.cc
                     LINKS blkcache::mdadm ${NBD_LIBRARY})
   add_dependencies(nbd_test blkcache_nbdkit_plugin blkcache_nbdkit_filter failing_disk

@@ -169,7 +169,12 @@ TEST_F(Nbd, ConnectionsShareOneCacheAndOneSetOfCounters) {
   "ssd_size": 0,
   "ssd_used": 0,
   "ssd_queued": 0,
-  "ssd_memory": 0
+  "ssd_memory": 0,
+  "read_ahead_bytes_unused": 0,
+  "member_latency_ns": 0,
+  "member_bandwidth": 0,
+  "hydrated_bytes": 0,
+  "hydration_bytes_left": 0
 }
 )");
 }

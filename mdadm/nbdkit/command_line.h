@@ -1,0 +1,21 @@
+#pragma once
+
+#include <fstream>
+#include <string>
+
+namespace blk::mdadm {
+
+// Whether nbdkit was given -r, which it tells a filter only when a client arrives.
+inline bool WasStartedReadOnly() {
+  std::ifstream words("/proc/self/cmdline");
+  for (std::string word; std::getline(words, word, '\0') && word != "--";) {
+    if (word.starts_with("--read")) return true;  // --read-only, --readonly, or a prefix of them
+    if (!word.starts_with('-')) continue;
+    // Short options may be joined, up to one that takes a value.
+    const size_t other = word.find_first_not_of("46fnosvV", 1);
+    if (other != std::string::npos && word[other] == 'r') return true;
+  }
+  return false;
+}
+
+}  // namespace blk::mdadm
