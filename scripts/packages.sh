@@ -19,6 +19,7 @@ PROCESSOR_PACKAGES=(g++ g++-aarch64-linux-gnu make cmake googletest qemu-user)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck)
 BENCH_PACKAGES=(libbenchmark-dev librocksdb-dev libleveldb-dev)
 FILTER_BENCH_PACKAGES=(nbdkit libnbd-bin fio)
+REMOTE_BENCH_PACKAGES=(libbenchmark-dev nbdkit libnbd-dev fuse3)
 
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
