@@ -24,9 +24,9 @@ function(tester_add_part folder)
 endfunction()
 
 tester_add_part(analysis
-  SOURCES cache_design.cc cache_size.cc levelled_cache.cc lru_curve.cc next_uses.cc online_cache.cc
-          opt_cache.cc parallel.cc recording.cc results_csv.cc simulation.cc stack_distance.cc
-          suite.cc)
+  SOURCES cache_design.cc cache_size.cc disk_requests.cc levelled_cache.cc lru_curve.cc next_uses.cc
+          online_cache.cc opt_cache.cc parallel.cc recording.cc results_csv.cc simulation.cc
+          stack_distance.cc suite.cc timed_cache.cc virtual_link.cc)
 # A unit of its own, or the compiler's budget for inlining runs out before the last policy.
 set_source_files_properties(analysis/online_cache.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
@@ -35,12 +35,12 @@ tester_add_part(replay
   SOURCES classic_stack.cc device.cc real_disks.cc recorded_workload.cc self_check.cc)
 tester_add_part(commands
   SOURCES cacher.cc compare.cc curve_report.cc distance.cc explanation.cc generate.cc hit_rates.cc
-          paging.cc replay.cc replay_disks.cc report.cc score.cc sim.cc)
+          paging.cc pricing.cc profile.cc replay.cc replay_disks.cc report.cc score.cc sim.cc)
 
 # These two run for moments, so the time to compile them matters more than their speed.
 tester_add_part(cli
-  SOURCES command_line.cc design_flags.cc flags.cc quantities.cc result_flags.cc row_printer.cc
-          stack_flags.cc trace_flags.cc
+  SOURCES command_line.cc design_flags.cc flags.cc link_flags.cc quantities.cc result_flags.cc
+          row_printer.cc stack_flags.cc trace_flags.cc
   OPTIONS -Og -DBLKCACHE_VERSION="${PROJECT_VERSION}"
   LINKS CLI11::CLI11)
 tester_add_part(reports

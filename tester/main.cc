@@ -8,7 +8,7 @@ int main(int argc, char** argv) {
       // In the order of --help.
       tester::MakeCompareCommand,  tester::MakeGenerateCommand, tester::MakeSimCommand,
       tester::MakeDistanceCommand, tester::MakePagingCommand,   tester::MakeCacherCommand,
-      tester::MakeReportCommand,   tester::MakeScoreCommand,
+      tester::MakeReportCommand,   tester::MakeScoreCommand,    tester::MakeProfileCommand,
   };
   return tester::RunCommandLine(argc, argv, tester::MakeReplayCommand, subcommands);
 }

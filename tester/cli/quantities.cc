@@ -62,6 +62,32 @@ uint64_t ParseBytes(std::string_view text) {
   return InRange(quantity->number * *unit, 1, text);
 }
 
+double ParseBandwidth(std::string_view text) {
+  const std::string_view amount = text.substr(0, text.size() - (text.ends_with("/s") ? 2 : 0));
+  // Links are often rated in bits, and taking those for bytes would be eight times wrong.
+  if (amount.ends_with("Mb") || amount.ends_with("Gb")) {
+    throw UsageError(fmt::format("{} looks like bits: give bytes, such as 125MB", Quoted(text)));
+  }
+  const std::optional<Quantity> quantity = SplitQuantity(amount);
+  const std::optional<double> unit = quantity ? BytesIn(quantity->unit) : std::nullopt;
+  if (!quantity || !unit) {
+    throw UsageError(fmt::format("{} is not bytes a second, such as 125MB", Quoted(text)));
+  }
+  return static_cast<double>(InRange(quantity->number * *unit, 1, text));
+}
+
+double ParseSeconds(std::string_view text) {
+  constexpr double kMostSeconds = 3600;
+  constexpr std::pair<std::string_view, double> kInASecond[] = {{"s", 1}, {"ms", 1e3}, {"us", 1e6}};
+  const std::optional<Quantity> quantity = SplitQuantity(text);
+  for (const auto& [unit, count] : kInASecond) {
+    if (!quantity || quantity->unit != unit) continue;
+    if (quantity->number / count <= kMostSeconds) return quantity->number / count;
+    throw UsageError(fmt::format("{} is too large", Quoted(text)));
+  }
+  throw UsageError(fmt::format("{} is not a time in s, ms or us, such as 20ms", Quoted(text)));
+}
+
 Amount ParseWarmup(std::string_view text) {
   if (const std::optional<Quantity> quantity = SplitQuantity(text)) {
     if (IsCount(*quantity)) return {InRange(quantity->number, 0, text)};

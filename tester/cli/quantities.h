@@ -15,6 +15,12 @@ namespace tester {
 // "4096", "4KiB" or "4k". Never 0.
 uint64_t ParseBytes(std::string_view text);
 
+// "125MB" or "125MB/s", in bytes a second.
+double ParseBandwidth(std::string_view text);
+
+// "20ms", "500us" or "0.1s".
+double ParseSeconds(std::string_view text);
+
 // "1000", or a percentage below 100.
 Amount ParseWarmup(std::string_view text);
 

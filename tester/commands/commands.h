@@ -14,6 +14,7 @@ std::unique_ptr<Command> MakeReplayCommand();
 std::unique_ptr<Command> MakeCompareCommand();
 std::unique_ptr<Command> MakeGenerateCommand();
 std::unique_ptr<Command> MakeSimCommand();
+std::unique_ptr<Command> MakeProfileCommand();
 std::unique_ptr<Command> MakeDistanceCommand();
 std::unique_ptr<Command> MakePagingCommand();
 std::unique_ptr<Command> MakeCacherCommand();

@@ -4,6 +4,7 @@
 
 #include "tester/analysis/simulation.h"
 #include "tester/cli/design_flags.h"
+#include "tester/cli/link_flags.h"
 #include "tester/cli/progress.h"
 #include "tester/cli/quantities.h"
 #include "tester/cli/result_flags.h"
@@ -11,6 +12,7 @@
 #include "tester/commands/commands.h"
 #include "tester/commands/explanation.h"
 #include "tester/commands/hit_rates.h"
+#include "tester/commands/pricing.h"
 #include "tester/reports/output.h"
 
 namespace tester {
@@ -88,7 +90,8 @@ class SimCommand final : public Command {
     return {"sim", "Simulate eviction policies at several cache sizes on a trace",
             "tester sim disk.iolog\n"
             "tester sim disk.iolog -p lru,arc,opt -s 64MiB,256MiB,1GiB\n"
-            "tester sim trace.csv.zst -p all --html study.html"};
+            "tester sim trace.csv.zst -p all --html study.html\n"
+            "tester sim disk.iolog --latency 20ms --bandwidth 125MB"};
   }
 
   void Declare(Flags& flags) override {
@@ -111,11 +114,22 @@ class SimCommand final : public Command {
         "Run the first N accesses, or N%, without counting them");
     flags.Switch("--explain", &explain_,
                  "Print a row for each access: hit or miss, and the victim");
+    Flag& latency = link_flags_.Declare(flags);
+    for (const char* other :
+         {"--levels", "--level-costs", "--ssd-size", "--warmup", "--explain", "--svg", "--html"}) {
+      latency.Excludes(other);
+    }
     DeclareJobs(flags, &plan_.jobs);
     result_flags_.Declare(flags);
   }
 
   int Run() override {
+    if (link_flags_.given()) {
+      PricingPlan plan{link_flags_.model, {}, plan_.sizes, plan_.jobs};
+      if (design_flags_.any_given()) plan.designs = design_flags_.Designs();
+      PrintPrices(std::move(plan), trace_flags_, result_flags_);
+      return 0;
+    }
     is_survey_ = plan_.sizes.empty() || !design_flags_.any_given();
     if (plan_.sizes.empty()) plan_.sizes = {ParseCacheSize("auto")};
     plan_.designs = design_flags_.Designs();
@@ -192,6 +206,7 @@ class SimCommand final : public Command {
   }
 
   DesignFlags design_flags_;
+  LinkFlags link_flags_;
   TraceFlags trace_flags_;
   ResultFlags result_flags_;
   SimulationPlan plan_;

@@ -57,6 +57,21 @@ class TextTraceReader : public TraceReader {
     return count;
   }
 
+  // It does without Scan(), which loses the bounds between records.
+  KeyRun ReadRun() override {
+    while (pending_.head.count == 0) {
+      if (record_.repeats > 0) {
+        --record_.repeats;
+        pending_ = record_;
+      } else if (!ParseNextRecord()) {
+        return TraceReader::ReadRun();  // Read() says what there is to say at the end.
+      }
+    }
+    has_accesses_ = true;
+    const Run run = std::exchange(pending_.head, std::exchange(pending_.tail, {}));
+    return {run.first, run.count, pending_.write};
+  }
+
   std::string Describe(uint64_t key) const override { return detected_.format->Describe(key); }
   const std::string& name() const override { return lines_.name(); }
   std::string_view format() const override { return detected_.name; }
@@ -120,6 +135,13 @@ class TextTraceReader : public TraceReader {
 };
 
 }  // namespace
+
+KeyRun TraceReader::ReadRun() {
+  uint64_t key = 0;
+  uint8_t write = 0;
+  const size_t count = Read({&key, 1}, {&write, 1});
+  return {key, count, write != 0};
+}
 
 void TraceReader::Warn(std::string_view file, std::string_view doubt) const {
   if (warn_) warn_(fmt::format("{}: warning: {}", file, doubt));

@@ -21,6 +21,13 @@ struct Skipped {
   uint64_t losses = 0;      // Notes that the recorder lost some.
 };
 
+// Consecutive keys that one record reads or writes.
+struct KeyRun {
+  uint64_t first = 0;
+  uint64_t count = 0;
+  bool write = false;
+};
+
 // Every page has a key of its own, which may be any 64-bit value. On one disk, and among numbered
 // keys, a larger address has a larger key; disks and words rank by their first appearance.
 //
@@ -33,6 +40,10 @@ class TraceReader {
   // which is above 0. Returns how many: less than that size only at the trace's end, and then 0.
   // Throws InputError, as it does for a trace without any access.
   virtual size_t Read(std::span<uint64_t> keys, std::span<uint8_t> writes) = 0;
+
+  // In place of Read: the next record's accesses at once, or none at the trace's end. Where records
+  // have one access each, there is no need to override it.
+  virtual KeyRun ReadRun();
 
   // A key that Read gave, in the trace's own terms: "42", "alice", "0x7f3a" or "sda:1207".
   virtual std::string Describe(uint64_t key) const = 0;
