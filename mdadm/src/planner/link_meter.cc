@@ -10,7 +10,6 @@ namespace {
 constexpr double kHandOverSeconds = 250e-6;
 // A read is long if its bytes take this part of a latency. Less would be lost in the jitter.
 constexpr uint64_t kLongReadsInATrip = 16;
-constexpr uint64_t kShortestLongRead = 32 << 10;
 // As in TCP's slow start, the link is trusted with only so much more than it has been seen to
 // carry in one read.
 constexpr uint64_t kTrustPerByteCarried = 8;
@@ -49,9 +48,12 @@ void LinkMeter::End(Time now, const Read& read, bool succeeded) {
   if (!succeeded) return;
   // A link that once seemed slow would get no long reads, and so never a second chance.
   if (!read.is_long && AssumedBandwidth() < kFirstBandwidth) recent_seconds_ *= 1 - 1.0 / 256;
-  MeasureLatency(read, now - read.start);
+  NoteSample(read, now - read.start);
+  MeasureLatency();
   longest_read_ = std::max(longest_read_, read.bytes);
-  const double trip = std::max(latency_ - kHandOverSeconds, 0.0) * AssumedBandwidth();
+  double trip = std::max(latency_ - kHandOverSeconds, 0.0) * AssumedBandwidth();
+  // Only a long read can show that a link is faster than was assumed.
+  if (long_reads_ == 0 && trip != 0) trip = std::max<double>(trip, kShortestLongRead);
   const uint64_t trust = std::max(kFirstTrust, kTrustPerByteCarried * longest_read_);
   trip_bytes_ = static_cast<uint64_t>(std::min(trip, static_cast<double>(trust)));
 }
@@ -80,19 +82,24 @@ void LinkMeter::MeasureBandwidth(Time now, const Read& read) {
       std::max(fastest_read_, bytes / std::max(now - read.start - latency_, latency_ / 8));
 }
 
-// The median wait of the shorter recent reads. One that guesses may have held up does not count, or
-// more guesses would lengthen the latency, and that would ask for more guesses.
-void LinkMeter::MeasureLatency(const Read& read, double seconds) {
-  const auto wait_of = [this](const Sample& sample) {
-    return std::max(sample.seconds - sample.bytes / AssumedBandwidth(), sample.seconds / 8);
-  };
+double LinkMeter::WaitOf(const Sample& sample) const {
+  return std::max(sample.seconds - sample.bytes / AssumedBandwidth(), sample.seconds / 8);
+}
+
+// A read that guesses may have held up says nothing of the latency, or more guesses would lengthen
+// it, and that would ask for more guesses.
+void LinkMeter::NoteSample(const Read& read, double seconds) {
   const Sample sample{std::max(seconds, 1e-9), static_cast<double>(read.bytes)};
-  if (read.among_guesses && latency_ != 0) {
-    const double added = std::max(1 - latency_ / wait_of(sample), -1.0);
-    if (!read.is_guess) slowdown_ += (added - slowdown_) * kSmoothing;
-    return;
+  if (!read.among_guesses || sample_count_ == 0) {
+    samples_[sample_count_++ % samples_.size()] = sample;
+  } else if (!read.is_guess) {
+    slowdown_ += (std::max(1 - latency_ / WaitOf(sample), -1.0) - slowdown_) * kSmoothing;
   }
-  samples_[sample_count_++ % samples_.size()] = sample;
+}
+
+// The median wait of the shorter recent reads, by the bandwidth as it is known now.
+void LinkMeter::MeasureLatency() {
+  const auto wait_of = [this](const Sample& sample) { return WaitOf(sample); };
   auto sorted = samples_;
   const auto count = static_cast<ptrdiff_t>(std::min(sample_count_, samples_.size()));
   const auto shorter_end = sorted.begin() + (count + 1) / 2;

@@ -16,6 +16,9 @@ using Time = double;
 // that have done so.
 class LinkMeter {
  public:
+  // No shorter read says anything of the bandwidth.
+  static constexpr uint64_t kShortestLongRead = 32 << 10;
+
   struct Read {
     Time start;
     uint64_t bytes;
@@ -61,7 +64,9 @@ class LinkMeter {
   double AssumedBandwidth() const { return std::max(recent_bytes_ / recent_seconds_, peak_); }
   void CountBusyTime(Time now);
   void MeasureBandwidth(Time now, const Read& read);
-  void MeasureLatency(const Read& read, double seconds);
+  double WaitOf(const Sample& sample) const;
+  void NoteSample(const Read& read, double seconds);
+  void MeasureLatency();
 
   // The bandwidth is the greater of two estimates. The mean rate while the link is busy needs no
   // full link, but takes jitter for slowness. The peak rate of delivery, as in BBR, is the reverse.

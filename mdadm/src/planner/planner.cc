@@ -16,8 +16,8 @@ constexpr double kWidestMiss = 1.0 / 4;
 constexpr double kWeightOfAMissedByte = 2;
 // Guesses in the background may fetch so many round trips' worth for each one that they save.
 constexpr double kTripsForATrip = 3;
-// With fewer blocks in a round trip, a member counts as local.
-constexpr double kLeastTrip = 4;
+// With fewer bytes in a round trip, a member counts as local.
+constexpr uint64_t kLeastTripBytes = 16 << 10;
 constexpr size_t kMostWishes = 64;
 
 }  // namespace
@@ -51,6 +51,7 @@ Terms Planner::TermsOf(const Member& member) const {
       .worth = worth,
       .price = (1 / kTripsForATrip + member.link.slowdown()) / worth,
       .room = room_.in_all,
+      .least = LinkMeter::kShortestLongRead / block_size_,
       .width = member.guessers->locality.BestWidth(worth / kWeightOfAMissedByte, usual, widest)};
 }
 
@@ -59,7 +60,7 @@ Extent Planner::Learn(Extent blocks, bool missed) {
   if (const std::optional<Extent> piece = playlist_.Note(blocks.begin)) return *piece;
   const size_t index = MemberOf(blocks.begin);
   Member& member = members_[index];
-  if (!guesses_ || TripOf(member) < kLeastTrip) return blocks;
+  if (!guesses_ || member.link.trip_bytes() < kLeastTripBytes) return blocks;
   if (!member.guessers) member.guessers = std::make_unique<Guessers>();
   auto& [locality, windows, regions] = *member.guessers;
 

@@ -82,7 +82,8 @@ std::optional<Fetch> Planner::NextGuess(Time now, Driver& driver) {
 std::optional<Fetch> Planner::TakeFromWish(Time now, Wish& wish, Driver& driver) {
   const uint64_t begin = wish.blocks.begin;
   const std::optional<Fetch> fetch = TakePiece(now, wish.blocks, driver, [&](size_t member) {
-    return Cut{PieceForLink(member, 1, room_.in_memory, driver), GapWorthReading(member)};
+    const uint64_t least = wish.is_region ? 1 : LinkMeter::kShortestLongRead / block_size_;
+    return Cut{PieceForLink(member, least, room_.in_memory, driver), GapWorthReading(member)};
   });
   const Member& member = members_[MemberOf(begin)];
   Regions& regions = member.guessers->regions;

@@ -13,6 +13,7 @@ struct Terms {
   double worth;    // of a round trip that is saved: less than `trip` if the client overlaps them
   double price;    // of a block fetched in the background, in round trips
   uint64_t room;   // for guesses in the cache
+  uint64_t least;  // that a window fetches at once, so that the bandwidth gets measured
   uint64_t width;  // of a miss
 };
 

@@ -70,7 +70,8 @@ Windows::Advice Windows::Note(Extent blocks, const Terms& terms) {
   const uint64_t begin = std::max(stream->ahead_end, stream->end);
   const uint64_t end = std::min(stream->end + static_cast<uint64_t>(window), terms.member.end);
   // A window is topped up in steps that are worth a request.
-  const double step = std::max(std::min(window, terms.trip) / 2, static_cast<double>(terms.width));
+  const double step = std::max(std::min(window, terms.trip) / 2,
+                               static_cast<double>(std::max(terms.width, terms.least)));
   if (end <= begin || (static_cast<double>(end - begin) < step && end != terms.member.end))
     return {was_ahead};
   credit_.Add(-terms.price * static_cast<double>(end - begin));
