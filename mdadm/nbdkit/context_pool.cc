@@ -9,8 +9,10 @@ namespace {
 
 // Each is likely to be a connection to somebody's server.
 constexpr size_t kMostContexts = 16;
-// Opening takes a round trip or more, and a whole cold start may take only dozens.
-constexpr size_t kGrowthForReadAhead = 3;
+// How many may be opening at once: before the server has shown that it takes a second client, and
+// after. By default sshd starts to refuse logins when ten are under way.
+constexpr size_t kMostOpeningAtFirst = 5;
+constexpr size_t kMostOpening = 10;
 constexpr std::chrono::seconds kPauseAfterRefusal{10};
 
 // nbdkit aborts on a request to a context that has not been asked whether it can do that.
@@ -62,37 +64,38 @@ bool ContextPool::Connect(bool read_only) {
   if (next == nullptr) return false;
   first.front().next = next;
   contexts_ = std::move(first);
+  most_opening_ = kMostOpeningAtFirst;
+  wants_all_ = disconnecting_ = false;
+  no_growth_before_ = {};
   if (const char* text = next->export_description(next)) description_ = text;
   return true;
 }
 
 void ContextPool::Disconnect() {
   const auto turn = TakeTurn();
-  const auto set_disconnecting = [this](bool value) {
-    const std::lock_guard lock(mutex_);
-    disconnecting_ = value;
-  };
-  set_disconnecting(true);
-  CloseAll();  // the growers may be waiting for a server that takes one client at a time
-  for (std::thread& grower : std::exchange(growers_, {})) grower.join();
-  set_disconnecting(false);
+  std::unique_lock lock(mutex_);
+  disconnecting_ = true;
+  const std::list<std::future<void>> openers = std::exchange(openers_, {});
+  const std::list<Context> all = std::exchange(contexts_, {});
+  writer_ = nullptr;
+  lock.unlock();
+  for (const Context& context : all) CloseContext(context.next);
+  // Only now, as they may be waiting for a server that takes one client at a time.
+  for (const std::future<void>& opener : openers) opener.wait();
 }
 
 uint32_t ContextPool::Concurrency(uint32_t wanted) {
   if (thread_model_ == NBDKIT_THREAD_MODEL_PARALLEL) return UINT32_MAX;
   if (thread_model_ <= NBDKIT_THREAD_MODEL_SERIALIZE_ALL_REQUESTS) return 1;
   const std::lock_guard lock(mutex_);
-  const size_t live = CountLive();
-  if (live != 0 && live < wanted && MayGrow()) StartGrowing(kGrowthForReadAhead * live);
-  return writer_ != nullptr ? 1 : static_cast<uint32_t>(live);
-}
-
-void ContextPool::CloseAll() {
-  std::unique_lock lock(mutex_);
-  const std::list<Context> all = std::exchange(contexts_, {});
-  writer_ = nullptr;
-  lock.unlock();
-  for (const Context& context : all) CloseContext(context.next);
+  const auto live = static_cast<uint32_t>(CountLive());
+  if (writer_ != nullptr || live == 0) return 1;
+  // Whoever needs a second soon needs many, and each step would cost a round trip or more.
+  if (wanted > live) {
+    wants_all_ = true;
+    GrowTo(kMostContexts);
+  }
+  return live;
 }
 
 std::unique_lock<std::mutex> ContextPool::TakeTurn() {
@@ -108,7 +111,7 @@ ContextPool::Lease ContextPool::Acquire(Use use) {
       ++opening_;
       if (!AddContext(lock)) return {};
     } else {
-      if (MayGrow()) StartGrowing(1);
+      GrowTo(std::min(CountLive() + 1, kMostContexts));
       changed_.wait(lock);
     }
   }
@@ -135,6 +138,7 @@ void ContextPool::Release(const Lease& lease, int error) {
 
     // A retired context's failure says nothing of those that came after it.
     const bool failed = error != 0 && error != ENOTSUP && !lease.context->retired;
+    if (failed) wants_all_ = false;
     for (auto at = contexts_.begin(); at != contexts_.end();) {
       const auto context = at++;
       if (failed && &*context != writer_) context->retired = true;
@@ -162,27 +166,40 @@ size_t ContextPool::CountLive() const {
                                            [](const Context& one) { return !one.retired; }));
 }
 
-bool ContextPool::MayGrow() const {
-  return opening_ == 0 && writer_ == nullptr && CountLive() < kMostContexts &&
-         std::chrono::steady_clock::now() >= no_growth_before_;
-}
-
-// On threads, because opening may take longer than waiting for a busy context, or never end.
-void ContextPool::StartGrowing(size_t count) try {
-  for (std::thread& grower : std::exchange(growers_, {})) grower.join();
-  for (count = std::min(count, kMostContexts - CountLive()); count != 0; --count) {
-    growers_.emplace_back([this] {
-      const SignalMask mask(nbdkit_signals_);
-      std::unique_lock lock(mutex_);
-      if (!AddContext(lock))
-        no_growth_before_ = std::chrono::steady_clock::now() + kPauseAfterRefusal;
-    });
-    ++opening_;
-  }
+void ContextPool::GrowTo(size_t count) try {
+  if (disconnecting_ || writer_ != nullptr) return;
+  if (std::chrono::steady_clock::now() < no_growth_before_) return;
+  while (opening_ < most_opening_ && CountLive() + opening_ < count) StartOpening();
 } catch (const std::exception&) {  // the contexts that there are will do
 }
 
-// Requires that it was counted in opening_, and takes that back.
+// On a thread, because opening may take longer than waiting for a busy context, or never end.
+void ContextPool::StartOpening() {
+  openers_.remove_if([](const std::future<void>& opener) {
+    return opener.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
+  });
+  // The room comes first, since a future that is dropped waits for its thread.
+  std::list<std::future<void>> added(1);
+  added.front() = std::async(std::launch::async, &ContextPool::OpenOneMore, this);
+  openers_.splice(openers_.end(), added);
+  ++opening_;
+}
+
+void ContextPool::OpenOneMore() {
+  const SignalMask mask(nbdkit_signals_);
+  std::unique_lock lock(mutex_);
+  const bool opened = AddContext(lock);
+  const auto now = std::chrono::steady_clock::now();
+  if (!opened) {
+    no_growth_before_ = now + kPauseAfterRefusal;
+    most_opening_ = 1;
+  } else if (now >= no_growth_before_ && CountLive() > 1) {
+    most_opening_ = kMostOpening;
+    if (wants_all_) GrowTo(kMostContexts);
+  }
+}
+
+// Requires that opening_ counts it, and ends that.
 bool ContextPool::AddContext(std::unique_lock<std::mutex>& lock) {
   lock.unlock();
   std::list<Context> added;
@@ -200,14 +217,14 @@ bool ContextPool::AddContext(std::unique_lock<std::mutex>& lock) {
   } catch (const std::bad_alloc&) {
     nbdkit_error("not enough memory");
   }
-  const bool opened = !added.empty();
   lock.lock();
-  if (opened && disconnecting_) {
+  if (disconnecting_ && !added.empty()) {  // the next opener may be waiting for its place
     lock.unlock();
     CloseContext(added.front().next);
     added.clear();
     lock.lock();
   }
+  const bool opened = !added.empty();
   contexts_.splice(contexts_.end(), added);
   --opening_;
   changed_.notify_all();

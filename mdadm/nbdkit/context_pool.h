@@ -6,12 +6,11 @@
 #include <chrono>
 #include <condition_variable>
 #include <csignal>
+#include <future>
 #include <list>
 #include <mutex>
 #include <optional>
 #include <string>
-#include <thread>
-#include <vector>
 
 namespace blk::mdadm {
 
@@ -75,8 +74,8 @@ class ContextPool {
     return error;
   }
 
-  // How many calls can run at once just now. If that is under `wanted`, it may open more contexts
-  // in the background.
+  // How many calls can run at once just now. If that is fewer than `wanted`, it starts to open all
+  // the contexts that it may have. It waits for nothing below.
   uint32_t Concurrency(uint32_t wanted);
 
   // Must be held around any call below that does not go through Run().
@@ -113,13 +112,13 @@ class ContextPool {
   // These require mutex_.
   Context* FindFree();
   size_t CountLive() const;
-  bool MayGrow() const;
-  void StartGrowing(size_t count);
+  void GrowTo(size_t count);
+  void StartOpening();
+  void OpenOneMore();
   bool AddContext(std::unique_lock<std::mutex>& lock);
 
   // Returns null, or a context whose abilities are in `found`.
   nbdkit_next* OpenContext(Abilities& found) const;
-  void CloseAll();
 
   nbdkit_backend* const below_;
   const int thread_model_;
@@ -137,9 +136,11 @@ class ContextPool {
   uint64_t changes_made_ = 0;
   uint64_t changes_shared_ = 0;  // those that every context shows
   size_t opening_ = 0;
+  size_t most_opening_ = 1;
+  bool wants_all_ = false;
   bool disconnecting_ = false;
   std::chrono::steady_clock::time_point no_growth_before_;
-  std::vector<std::thread> growers_;
+  std::list<std::future<void>> openers_;
 };
 
 }  // namespace blk::mdadm
