@@ -8,7 +8,6 @@
 
 #include <algorithm>
 #include <mutex>
-#include <new>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -40,10 +39,13 @@ int thread_model = -1;
 // Never destroyed, for nbdkit may exit while threads are in them.
 Service& service = *new Service;
 ContextPool* pool = nullptr;
-std::thread* early_connection = nullptr;
+std::thread& early_start = *new std::thread;
+
+// An early link to the disk rests on a guess at its mode, which the first client settles.
+enum class Link { kNone, kEarlyReadOnly, kEarlyWritable, kSettled };
 
 std::mutex connect_mutex;
-bool connected = false;  // guarded by connect_mutex
+Link link = Link::kNone;  // guarded by connect_mutex
 
 int Config(nbdkit_next_config* next, nbdkit_backend* below, const char* key,
            const char* value) noexcept {
@@ -89,6 +91,7 @@ bool CheckSettings() try {
   const ArrayOptions wanted(empty);
   mdadm_array_options options = wanted.WithoutSsd();  // which an empty disk would start cold
   options.profile = nullptr;
+  options.flags &= ~MDADM_ARRAY_HYDRATE;
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
   mdadm_array* trial = nullptr;
   if (mdadm_array_open(&options, &trial, &error) != MDADM_ARRAY_OK)
@@ -126,7 +129,7 @@ int GetReady(int final_thread_model) noexcept {
     return -1;
   }
   thread_model = final_thread_model;
-  if (!CheckSettings()) return -1;
+  if (!settings.CheckProfile(layers.values()) || !CheckSettings()) return -1;
   std::vector<const char*> disks = layers.values();
   if (const char* ssd = settings.options.ssd) {
     if (NamesOneOf(ssd, disks)) {
@@ -136,43 +139,60 @@ int GetReady(int final_thread_model) noexcept {
     }
     disks.push_back(ssd);
   }
-  if (settings.options.profile != nullptr) disks.push_back(settings.options.profile);
   return service.OpenStats(settings.stats_path, disks, kLongestStats) ? 0 : -1;
 }
 
-// Each client's arrival gives a disk that was down another chance.
+// Requires connect_mutex, and that there is no array.
 bool Connect(bool read_only) {
-  const std::lock_guard lock(connect_mutex);
-  if (connected) return true;
-  if (!pool->Connect(read_only || settings.read_only())) {
+  if (!pool->Connect(read_only)) {
     nbdkit_error("cannot open the disk below the filter");
     return false;
   }
-  connected = OpenArray();
-  connected ? service.Start() : pool->Disconnect();
-  return connected;
-}
-
-// The disk may be slow to open, and nbdkit must not wait for it.
-void ConnectEarly() try {
-  early_connection = new std::thread([] { Connect(WasStartedReadOnly()); });
-} catch (const std::exception&) {  // the first client will connect
-}
-
-int AfterFork(nbdkit_backend* below) noexcept {
-  pool = new (std::nothrow) ContextPool(below, thread_model);
-  if (pool == nullptr) {
-    nbdkit_error("not enough memory");
-    return -1;
+  if (!OpenArray()) {
+    pool->Disconnect();
+    return false;
   }
+  service.Start();
+  return true;
+}
+
+// Gives a profile or hydration its start before any client. On failure, the first one tries again.
+void ConnectEarly() noexcept {
+  const std::lock_guard lock(connect_mutex);
+  if (link != Link::kNone) return;
+  const bool read_only =
+      settings.read_only() || MayHaveStartedReadOnly() || LayersBelow::AreOnlyRead();
+  if (Connect(read_only)) link = read_only ? Link::kEarlyReadOnly : Link::kEarlyWritable;
+}
+
+// Only a client's arrival tells a filter of -r. It also gives a disk that was down another chance.
+bool ConnectForClient(bool read_only) {
+  const std::lock_guard lock(connect_mutex);
+  if (link == (read_only ? Link::kEarlyWritable : Link::kEarlyReadOnly)) {
+    nbdkit_debug("the first client needs the disk in the other mode, so it is opened again");
+    service.CloseArray();
+    pool->Disconnect();
+    link = Link::kNone;
+  }
+  if (link == Link::kNone && !Connect(read_only)) return false;
+  link = Link::kSettled;
+  return true;
+}
+
+int AfterFork(nbdkit_backend* below) noexcept try {
+  pool = new ContextPool(below, thread_model);
   if (!service.StartWatching(settings.options)) return -1;
-  if (settings.fetches_with_no_client()) ConnectEarly();
+  // On a thread, so that nbdkit starts even if the backend hangs.
+  if (settings.fetches_with_no_client()) early_start = std::thread(ConnectEarly);
   return 0;
+} catch (const std::exception& error) {
+  nbdkit_error("cannot start: %s", error.what());
+  return -1;
 }
 
 // Read-ahead must end here, since the plugin is cleaned up and unloaded before the filter unloads.
 void Cleanup(nbdkit_backend*) {
-  if (early_connection != nullptr) early_connection->join();
+  if (early_start.joinable()) early_start.join();
   service.Close();
   if (pool != nullptr) pool->Disconnect();
 }
@@ -188,7 +208,7 @@ void* Open(nbdkit_next_open*, nbdkit_context*, int read_only, const char* name, 
         name);
     return nullptr;
   }
-  return Connect(read_only != 0) ? &service : nullptr;
+  return ConnectForClient(read_only != 0 || settings.read_only()) ? &service : nullptr;
 }
 
 int Preconnect(nbdkit_next_preconnect* next, nbdkit_backend* below, int read_only) {

@@ -24,6 +24,13 @@ bool IsBelow(std::string_view module) {
   return dl_iterate_phdr(visit, &module) == 1;
 }
 
+bool IsAbove(std::string_view module) {
+  const auto visit = [](dl_phdr_info* loaded, size_t, void* wanted) -> int {
+    return std::string_view(loaded->dlpi_name).ends_with(*static_cast<std::string_view*>(wanted));
+  };
+  return dl_iterate_phdr(visit, &module) == 1 && !IsBelow(module);
+}
+
 bool IsOneOf(std::string_view key, std::initializer_list<std::string_view> keys) {
   return std::ranges::count(keys, key) != 0;
 }
@@ -94,6 +101,11 @@ const char* LayersBelow::Forgetful() {
     if (IsBelow(module)) return module;
   }
   return nullptr;
+}
+
+bool LayersBelow::AreOnlyRead() {
+  return IsAbove("nbdkit-cow-filter.so") || IsAbove("nbdkit-gzip-filter.so") ||
+         IsAbove("nbdkit-xz-filter.so");
 }
 
 }  // namespace blk::mdadm

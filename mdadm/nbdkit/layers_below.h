@@ -26,6 +26,9 @@ class LayersBelow {
   // The name of a layer whose writes are gone when nbdkit exits, or null.
   static const char* Forgetful();
 
+  // Whether a filter above is one that opens the layers below it read-only.
+  static bool AreOnlyRead();
+
  private:
   std::vector<const char*> values_;
   uint64_t disk_digest_ = 0;

@@ -7,7 +7,6 @@
 #include <cstdio>
 #include <limits>
 #include <string>
-#include <vector>
 
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
@@ -45,6 +44,7 @@ void DumpPlugin() {
 // The disks are opened here, while relative paths still work and the user still sees errors. nbdkit
 // has not yet said whether it was given -r, so disks that may only be read are served read-only.
 int GetReady() noexcept {
+  if (!settings.CheckProfile(settings.disks)) return -1;
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
   mdadm_array_status status = service.Open(settings.options, error);
   if (status == MDADM_ARRAY_ERROR_OPEN && !settings.read_only() &&
@@ -59,9 +59,7 @@ int GetReady() noexcept {
     return -1;
   }
   constexpr off_t kAnyLength = std::numeric_limits<off_t>::max();
-  std::vector<const char*> inputs = settings.disks;
-  if (settings.options.profile != nullptr) inputs.push_back(settings.options.profile);
-  return service.OpenStats(settings.stats_path, inputs, kAnyLength) ? 0 : -1;
+  return service.OpenStats(settings.stats_path, settings.disks, kAnyLength) ? 0 : -1;
 }
 
 int AfterFork() noexcept {

@@ -153,7 +153,10 @@ void Service::Close() {
   closing_.notify_one();
   if (watcher_.joinable()) watcher_.join();
   LogSsdState();
+  CloseArray();
+}
 
+void Service::CloseArray() {
   const std::lock_guard lock(array_mutex_);
   mdadm_array_close(std::exchange(array_, nullptr), nullptr);
 }

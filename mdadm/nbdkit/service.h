@@ -35,6 +35,9 @@ class Service {
   // Starts the array's work in the background, so nbdkit must have forked already.
   void Start();
 
+  // Undoes Open(). Requires that no client has been served.
+  void CloseArray();
+
   // Flushes, writes the last stats, and waits for read-ahead. Later requests fail.
   void Close();
 

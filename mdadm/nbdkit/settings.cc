@@ -6,6 +6,9 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <filesystem>
+
+#include "mdadm/nbdkit/stats_file.h"
 
 namespace blk::mdadm {
 namespace {
@@ -145,6 +148,16 @@ bool ExplainPrefixedKey(const char* key) {
   return false;
 }
 
+// Either file may not exist yet.
+bool IsSamePlace(const char* first, const char* second) {
+  const auto resolve = [](const char* path) {
+    std::error_code ignored;
+    return weakly_canonical(std::filesystem::absolute(path, ignored), ignored);
+  };
+  const std::filesystem::path place = resolve(first);
+  return NamesOneOf(first, {&second, 1}) || (!place.empty() && place == resolve(second));
+}
+
 }  // namespace
 
 Settings::Settings(Front front) : front(front) {
@@ -152,6 +165,18 @@ Settings::Settings(Front front) : front(front) {
   if (front == Front::kFilter) options.flags |= MDADM_ARRAY_AUTO_READ_AHEAD;
   // nbdkit shows nothing but errors, unless it is given -v.
   options.log = [](void*, const char* message) { nbdkit_error("%s", message); };
+}
+
+bool Settings::CheckProfile(std::vector<const char*> others) const {
+  if (options.profile == nullptr) return true;
+  others.insert(others.end(), {options.ssd, stats_path});
+  const auto is_profile = [this](const char* other) {
+    return other != nullptr && IsSamePlace(options.profile, other);
+  };
+  if (std::ranges::none_of(others, is_profile)) return true;
+  nbdkit_error("%sprofile=%s: is named by another parameter, and needs a file of its own",
+               front == Front::kFilter ? std::string(kFilterPrefix).c_str() : "", options.profile);
+  return false;
 }
 
 bool Settings::Set(const char* key, const char* value) {

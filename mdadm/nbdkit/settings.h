@@ -22,6 +22,10 @@ struct Settings {
   // A line for each parameter.
   std::string Help() const;
 
+  // Returns false, having called nbdkit_error(), if the profile is the SSD level, the stats file or
+  // one of `others`. Call it before nbdkit changes its directory.
+  bool CheckProfile(std::vector<const char*> others) const;
+
   bool read_only() const { return (options.flags & MDADM_ARRAY_READ_ONLY) != 0; }
   bool fetches_with_no_client() const {
     return options.profile != nullptr || (options.flags & MDADM_ARRAY_HYDRATE) != 0;
