@@ -33,6 +33,10 @@ TEST_F(NbdFilter, RefusesToStartAndSaysWhy) {
       {"blkcache-colour=red", "blkcache-read-ahead=SIZE"},
       {"blkcache-stats=" + images.paths[0], "will not be overwritten"},
       {"blkcache-stats=" + other, "will not be overwritten"},
+      {"blkcache-read-ahead=often", "expected auto or a size"},
+      {"blkcache-guess-limit=some", "blkcache-guess-limit=some"},
+      {"blkcache-hydrate=perhaps", "blkcache-hydrate=perhaps"},
+      {"blkcache-profile=" + images.paths[0], "needs a file of its own"},
       {kFilter[0], "only once"},
   };
   for (const auto& [parameter, words] : rows) {
@@ -175,7 +179,7 @@ TEST_F(NbdFilter, AScriptThatReadsAheadGetsItsSignals) {
       "while read k v; do [ $k != SigBlk: ] || echo $v; done </proc/self/status >>" + masks;
   Server server(kFilter + Words{"eval", "get_size=echo 256K",
                                 "pread=" + note_mask + "; head -c $3 /dev/zero",
-                                "blkcache-stats=" + dir.Path("stats")});
+                                "blkcache-read-ahead=1M", "blkcache-stats=" + dir.Path("stats")});
   ReadInOrder(server.Connect(), 0, 256 << 10);
   server.Stop();
   EXPECT_GT(Stat(dir.Path("stats"), "read_ahead_bytes_used"), 0);
@@ -269,7 +273,8 @@ bool ServeWithFailingCall(int failing) {
   constexpr size_t kStep = 16384;
   constexpr size_t kSteps = 12;
   const Images images({(kSteps + 4) * kStep});
-  Server server(kFilter + Words{"file", images.paths[0]},
+  // A fixed window, so that the disk gets many calls whatever its speed.
+  Server server(kFilter + Words{"file", images.paths[0], "blkcache-read-ahead=1M"},
                 {"env", "DISK_FAILING_CALL=" + std::to_string(failing)}, FAILING_DISK);
   Client client = server.Connect();
   std::vector<int> errors;

@@ -23,9 +23,14 @@ TEST_F(NbdHttp, AnExt4ImageComesWholeAndOnlyOnce) {
   const std::string image = ReadFile(dir.Path("in"));
   const std::string out = dir.Path("out");
 
-  for (const Words& copy : {Words{"nbdcopy"}, {"qemu-img", "convert", "-f", "raw", "-O", "raw"}}) {
+  const Words nbdcopy = {"nbdcopy"};
+  const Words qemu = {"qemu-img", "convert", "-f", "raw", "-O", "raw"};
+  for (const auto& row :
+       {std::pair{nbdcopy, true}, {nbdcopy, false}, {qemu, true}, {qemu, false}}) {
+    const Words& copy = row.first;
+    const bool guesses = row.second;
     const HttpServer web(image);
-    Server server(FilterOverCurl(web));
+    Server server(FilterOverCurl(web) + (guesses ? Words{} : Words{"blkcache-read-ahead=0"}));
     const auto copy_and_count = [&] {
       std::filesystem::remove(out);
       Succeed(copy + Words{server.uri(), out});
@@ -36,8 +41,8 @@ TEST_F(NbdHttp, AnExt4ImageComesWholeAndOnlyOnce) {
     EXPECT_GT(gets, 0);
     const int requests = web.requests();
     EXPECT_EQ(copy_and_count(), gets) << copy[0];
-    // The first copy may have left one more connection being opened.
-    EXPECT_LE(web.requests(), requests + 1) << copy[0];
+    // The first copy may have left one more connection being opened, or with guesses all 16.
+    EXPECT_LE(web.requests(), guesses ? gets + 16 : requests + 1) << copy[0];
     EXPECT_EQ(server.Stop(), "");
   }
   Succeed({"/sbin/e2fsck", "-fn", out});
@@ -48,7 +53,8 @@ TEST_F(NbdHttp, FailuresLeaveNoWrongByte) {
   const std::string image = RandomBytes(8 << 20, 1);
   HttpServer web(image);
   web.set_health(Health::kRefusing);
-  const Server server(FilterOverCurl(web));
+  // A fixed window, so that some of the image is left to fail.
+  const Server server(FilterOverCurl(web) + Words{"blkcache-read-ahead=1M"});
   EXPECT_THROW(server.Connect(), std::runtime_error);
   web.set_health(Health::kWell);
   const Client client = server.Connect();

@@ -1,6 +1,7 @@
 // Every command and flag that a server advertises, sent in parallel and checked against a model.
 
 #include <span>
+#include <sstream>
 
 #include "tests/mdadm/nbd_fixture.h"
 
@@ -256,9 +257,21 @@ Words SmallPlugin(const Images& images, const Words& parameters) {
 }
 
 Words FilterOverSsd(const Images& images, const Words& parameters) {
-  return FilterOverPlugin(
-      images, parameters + Words{"blkcache-size=256K", "blkcache-ssd=" + images.dir.Path("ssd"),
-                                 "blkcache-ssd-size=1M"});
+  return FilterOverPlugin(images,
+                          Words{"blkcache-size=256K", "blkcache-ssd=" + images.dir.Path("ssd"),
+                                "blkcache-ssd-size=1M"} +
+                              parameters);
+}
+
+// Slow, so that the profile and hydration are still at work when the changes begin.
+Words FilterThatStartsEarly(const Images& images, const Words& parameters) {
+  std::string profile = "offset,size\n";
+  for (int piece = 15; piece >= 0; --piece) profile += std::to_string(piece << 17) + ",65536\n";
+  return FilterOverSsd(
+      images, parameters + Words{"--filter=noparallel", "serialize=requests", "--filter=blocksize",
+                                 "maxdata=16K", "--filter=delay", "rdelay=1ms",
+                                 "blkcache-ssd-size=4M", "blkcache-hydrate=true",
+                                 "blkcache-profile=" + images.dir.Write("profile", profile)});
 }
 
 const Stack kStacks[] = {
@@ -272,6 +285,7 @@ const Stack kStacks[] = {
     {"EmulatedFua", SmallPlugin, {"--filter=fua", "fuamode=emulate"}},
     {"EmulatedZeroes", SmallPlugin, {"--filter=nozero", "zeromode=emulate"}},
     {"OwnReadAhead", SmallPlugin, {"read-ahead=1M", "write-around=true"}},
+    {"OwnAutomatic", SmallPlugin, {"read-ahead=auto"}},
     {"Filter", FilterOverFile, {}},
     {"FilterOddBlocks", FilterOverFile, {"blkcache-block-size=1000", "blkcache-write-around=true"}},
     {"FilterSlowReads", FilterOverFile, {"--filter=delay", "rdelay=1ms"}},
@@ -287,6 +301,8 @@ const Stack kStacks[] = {
     {"FilterEmulatedZeroes", FilterOverFile, {"--filter=nozero", "zeromode=emulate"}},
     {"FilterOverPlugin", FilterOverPlugin, {}},
     {"FilterOverSsd", FilterOverSsd, {}},
+    {"FilterFixedReadAhead", FilterOverFile, {"blkcache-read-ahead=1M"}},
+    {"FilterReplaysAndHydrates", FilterThatStartsEarly, {}},
 };
 
 using NbdModel = testing::TestWithParam<Stack>;
@@ -310,7 +326,12 @@ TEST_P(NbdModel, EveryAdvertisedRequestInParallel) {
       ASSERT_FALSE(HasFailure()) << "in round " << round;
     }
   }
-  EXPECT_EQ(server.Stop(), "");
+  std::istringstream log(server.Stop());
+  for (std::string line; std::getline(log, line);) {
+    // The delay filter logs each guess that the stop cuts short.
+    EXPECT_THAT(
+        line, testing::ContainsRegex("hydration (is done|has stopped, as writes)|aborting sleep"));
+  }
 }
 
 }  // namespace
