@@ -44,6 +44,20 @@ TEST(SlowSimTest, EveryWriteGoesToTheDiskAndIsCached) {
   EXPECT_THAT(Output(SlowSim("-s 16 --csv"), trace), EndsWith(",0.044175,2,16384\n"));
 }
 
+TEST(SlowSimTest, RepeatsARowThatHasACount) {
+  const std::string csv =
+      Output(SlowSim("-s 9 --csv --count-column n"), "op,offset,size,n\nW,0,8192,3\n");
+  EXPECT_THAT(CsvColumn(csv, "requests"), ElementsAre("3"));
+}
+
+TEST(SlowSimTest, ShowsWhatGuessingSaves) {
+  std::string trace;
+  for (int page = 0; page < 500; ++page) trace += std::to_string(page) + "\n";
+  const std::string csv = Output(SlowSim("-s 1GiB --csv"), trace);
+  EXPECT_LT(std::stod(CsvColumn(csv, "seconds").at(0)), 1);
+  EXPECT_THAT(CsvColumn(csv, "requests_without_guessing"), ElementsAre("500"));
+}
+
 TEST(SlowSimTest, ALongMissGoesInMebibytes) {
   const std::string csv = Output(SlowSim("-s 1,1GiB --csv"), "offset,size\n0,3145728\n");
   EXPECT_THAT(CsvColumn(csv, "requests_without_guessing"), ElementsAre("3", "3"));
@@ -62,6 +76,10 @@ TEST(SlowSimTest, PrintsTextAndJson) {
   EXPECT_THAT(text, ContainsRegex("64 MiB( +0.021 s +1 +4,096){2}\n.*256 MiB.*\n.*1 GiB"));
   const std::string json = Output(SlowSim("-s 4 --json"), "7\n");
   EXPECT_THAT(json, HasSubstr("\"latency\": 0.02,"));
+  for (const std::string key : {"seconds", "requests", "bytes"}) {
+    EXPECT_THAT(json, HasSubstr('"' + key + "\": "));
+    EXPECT_THAT(json, HasSubstr('"' + key + "_without_guessing\": "));
+  }
   EXPECT_THAT(json, HasSubstr("\"bytes_without_guessing\": 4096\n"));
 }
 
@@ -125,10 +143,20 @@ TEST(ProfileTest, RefusesWhatIsNotTheReadsOfOneDisk) {
   ExpectRefusal({"profile", "-"}, "op,offset,size\nW,0,4096\n", 1, "has no reads");
 }
 
+TEST(ProfileTest, NeverOverwritesItsTrace) {
+  const TempDir dir;
+  const std::string path = dir.Write("trace", "offset,size\n0,1\n");
+  EXPECT_NE(RunTester({"profile", path, "-o", path}).status, 0);
+  EXPECT_EQ(ReadFile(path), "offset,size\n0,1\n");
+}
+
 TEST(ProfileTest, HasTheDistinctPagesOfARealStart) {
   SKIP_WITHOUT_SHARED_DATA();
-  for (const char* job : {"python-start", "qcow2-convert", "uniform"}) {
-    const std::string path = SharedPath(std::string("remote/") + job + ".csv");
+  const std::vector<ExpectedRow> jobs = ExpectedRows("../remote/jobs.tsv");
+  ASSERT_EQ(jobs.size(), 9);
+  for (const ExpectedRow& row : jobs) {
+    const std::string& job = row.at("job");
+    const std::string path = SharedPath("remote/" + job + ".csv");
     const std::string profile = Output({"profile", path});
     const std::string own = Output(Split("sim - -p lru -s 100% --csv", ' '), profile);
     const std::string original = Output({"sim", path, "-p", "lru", "-s", "100%", "--csv"});
