@@ -134,6 +134,30 @@ TEST(TimedCacheTest, KeepsToTheBudget) {
   EXPECT_LE(TimedCache(design).Run(requests).bytes, most_bytes);
 }
 
+TEST(TimedCacheTest, GuessesThatAreUsedCostNoBudget) {
+  TimedDesign design = UsualDesign();
+  design.guess_limit = 2048;
+  const Requests stream = StreamOfReads(kBlocksInAGiB / 4);
+  EXPECT_LT(TimedCache(design).Run(stream).seconds, WithoutGuessing(design, stream).seconds / 10);
+}
+
+TEST(TimedCacheTest, AHugeOrWrongProfileFetchesNoMoreThanTheCacheHolds) {
+  TimedDesign design = UsualDesign();
+  design.cache_blocks = kBlocksInAGiB / 16;
+  design.guesses = false;
+  const uint64_t half = design.disk_blocks / 2;
+  const Requests requests = UniformReads(500, half, half);
+  const uint64_t needed = WithoutGuessing(design, requests).bytes;
+  const std::vector<TimedCache::Extent> huge = {{0, design.disk_blocks}};
+  std::vector<TimedCache::Extent> wrong;
+  for (const DiskRequest& other : UniformReads(50000, 0, half)) wrong.push_back(other.pages);
+  for (const auto& profile : {huge, wrong}) {
+    const uint64_t fetched = TimedCache(design, profile).Run(requests).bytes;
+    EXPECT_GT(fetched, needed);
+    EXPECT_LE(fetched, needed + design.cache_blocks * design.block_size);
+  }
+}
+
 struct RemoteJob {
   std::string name;
   TimedDesign design = UsualDesign();
