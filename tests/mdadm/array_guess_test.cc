@@ -196,6 +196,7 @@ TEST_F(Guessing, ReadsAProfileHoweverItWasSavedAndWarnsOfDamage) {
       {"8192,4096", ""},
       {"\xef\xbb\xbf\"Size\";\"Offset\"\r\n\"4096\";\"8192\"\r\n\r\n", ""},
       {wide, ""},
+      {",offset,size\n,\"8,192\",4.096E+03\n", ""},
       {"offset,size\n-1,5\n8192,4096\n1,99999999999999999999\n12", "not offset,size (3)"},
       {"8192,4096\n18446744073709551615,9\n", "past the end of the disk (1)"}};
   for (const auto& [text, warning] : rows) {

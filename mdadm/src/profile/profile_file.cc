@@ -27,19 +27,40 @@ void KeepAscii(std::string& text) {
   std::erase_if(text, [](char byte) { return byte == 0 || (byte & 0x80) != 0; });
 }
 
-// Takes the next field off the line, whatever a spreadsheet has put around it.
-std::string_view TakeField(std::string_view& line) {
-  constexpr std::string_view kBetween = ",;\t \"\x1a";
-  line.remove_prefix(std::min(line.find_first_not_of(kBetween), line.size()));
-  const std::string_view field = line.substr(0, line.find_first_of(kBetween));
-  line.remove_prefix(field.size());
-  return field;
+char SeparatorOf(std::string_view line) {
+  for (const char separator : {'\t', ';', ','}) {
+    if (line.find(separator) != std::string_view::npos) return separator;
+  }
+  return ' ';
 }
 
+// Takes the next field off the line, without its quotes and padding.
+std::string_view TakeField(std::string_view& line, char separator) {
+  line.remove_prefix(std::min(line.find_first_not_of(' '), line.size()));
+  const size_t quoted = line.starts_with('"') ? line.find('"', 1) : 0;
+  std::string_view field = line.substr(0, line.find(separator, quoted));
+  line.remove_prefix(std::min(field.size() + 1, line.size()));
+  constexpr std::string_view kPadding = " \"\x1a";
+  field.remove_prefix(std::min(field.find_first_not_of(kPadding), field.size()));
+  return field.substr(0, field.find_last_not_of(kPadding) + 1);
+}
+
+// A spreadsheet may write 1,048,576 or 1.048576E+06.
 bool ParseCount(std::string_view field, uint64_t& count) {
-  if (field.ends_with(".0")) field.remove_suffix(2);
-  const auto [end, error] = std::from_chars(field.data(), field.data() + field.size(), count);
-  return error == std::errc() && end == field.data() + field.size();
+  std::string text;
+  for (size_t at = 0; at < field.size(); ++at) {
+    if (field[at] != ',' || (field.size() - at) % 4 != 0) text += field[at];
+  }
+  const auto is_all = [&](auto& number) {
+    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+    return error == std::errc() && end == text.data() + text.size();
+  };
+  if (is_all(count)) return true;
+  double real = 0;
+  const bool may_be_thousands = text.size() > 4 && text[text.size() - 4] == '.';
+  if (may_be_thousands || !is_all(real) || !(real >= 0 && real < 0x1p63)) return false;
+  count = static_cast<uint64_t>(real);
+  return static_cast<double>(count) == real;
 }
 
 bool IsWord(std::string_view field, std::string_view word) {
@@ -73,9 +94,11 @@ Profile Parse(std::string_view text, uint64_t disk_size) {
   while (!text.empty() && profile.ranges.size() < kMostRanges) {
     std::string_view line = text.substr(0, text.find_first_of("\r\n"));
     text.remove_prefix(std::min(line.size() + 1, text.size()));
+    const bool is_blank = line.find_first_not_of(",;\t \"\x1a") == std::string_view::npos;
+    if (is_blank || line.starts_with("# ") || line.starts_with("sep=")) continue;
+    const char separator = SeparatorOf(line);
     Columns::Fields fields;
-    for (std::string_view& field : fields) field = TakeField(line);
-    if (fields[0].empty() || fields[0].starts_with('#') || fields[0].starts_with("sep=")) continue;
+    for (std::string_view& field : fields) field = TakeField(line, separator);
     uint64_t offset = 0;
     uint64_t size = 0;
     if (!ParseCount(fields[columns.offset], offset) || !ParseCount(fields[columns.size], size)) {
