@@ -7,6 +7,8 @@
 #include <nbdkit-filter.h>
 
 #include <algorithm>
+#include <chrono>
+#include <cstdlib>
 #include <mutex>
 #include <stdexcept>
 #include <string>
@@ -44,7 +46,7 @@ std::thread& early_start = *new std::thread;
 // An early link to the disk rests on a guess at its mode, which the first client settles.
 enum class Link { kNone, kEarlyReadOnly, kEarlyWritable, kSettled };
 
-std::mutex connect_mutex;
+std::timed_mutex connect_mutex;
 Link link = Link::kNone;  // guarded by connect_mutex
 
 int Config(nbdkit_next_config* next, nbdkit_backend* below, const char* key,
@@ -190,9 +192,19 @@ int AfterFork(nbdkit_backend* below) noexcept try {
   return -1;
 }
 
+// A thread in the plugin can be neither stopped nor left behind. But until the disk is open no
+// client has been served, so exiting at once loses nothing.
+void AwaitEarlyStart() {
+  if (!std::unique_lock(connect_mutex, std::chrono::seconds(3))) {
+    nbdkit_error("exiting without waiting any longer for the disk below the filter to open");
+    std::_Exit(EXIT_SUCCESS);
+  }
+  early_start.join();
+}
+
 // Read-ahead must end here, since the plugin is cleaned up and unloaded before the filter unloads.
 void Cleanup(nbdkit_backend*) {
-  if (early_start.joinable()) early_start.join();
+  if (early_start.joinable()) AwaitEarlyStart();
   service.Close();
   if (pool != nullptr) pool->Disconnect();
 }

@@ -276,6 +276,21 @@ TEST_F(Guessing, HydrationFillsMemoryOnlyIfTheDiskFits) {
   }
 }
 
+TEST_F(Guessing, HydrationStopsOnceHolesHaveFilledMemory) {
+  options_.flags = MDADM_ARRAY_HYDRATE;
+  options_.cache_size = kSize / 2;
+  disk_.table.extents = [](void*, uint64_t, uint64_t, mdadm_array_extent_visitor visit, void* to) {
+    (void)(visit(to, 0, kSize / 2, MDADM_ARRAY_EXTENT_HOLE) || visit(to, kSize / 2, kSize / 2, 0));
+    return 0;
+  };
+  const ArrayPtr array = Open(disk_.table, options_);
+  for (size_t page = 0; page < 1024; ++page)
+    Write(array, page * 37 % 1024 * kPage, std::string(kPage, 0));
+  mdadm_array_start(array.get());
+  ASSERT_TRUE(Logs("the cache is full"));
+  EXPECT_EQ(Counters(array).hydrated_bytes, 0U);
+}
+
 TEST_F(Guessing, HydrationAStreamAndAPrefetchDropNoFill) {
   constexpr size_t kLarge = 48 << 20;
   mdadm_array_callbacks quick = MDADM_ARRAY_CALLBACKS_INIT;

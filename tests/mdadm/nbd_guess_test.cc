@@ -56,6 +56,15 @@ TEST_F(NbdGuess, BothReplayARecordedStartBeforeAnyClient) {
   }
 }
 
+TEST_F(NbdGuess, ADiskThatNeverOpensDoesNotKeepTheServerFromExiting) {
+  const std::string opening = images_.dir.Path("opening");
+  Server server(kFilter +
+                Words{"eval", "get_size=echo 4096", "pread=exit 1", "blkcache-hydrate=true",
+                      "open=touch " + opening + "; while kill -0 $PPID; do sleep 0.1; done"});
+  ASSERT_TRUE(Eventually([&] { return std::filesystem::exists(opening); }));
+  EXPECT_THAT(server.Stop(), testing::HasSubstr("without waiting"));
+}
+
 TEST_F(NbdGuess, TheStatsNeverOverwriteAProfile) {
   images_.dir.Write("stats", "0,1\n");
   EXPECT_EQ(TryToServe(OverSlowDisk({"blkcache-profile=" + stats_})).status, 1);

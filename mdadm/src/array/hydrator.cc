@@ -33,7 +33,8 @@ void Hydrator::Start(BlockCache& cache) {
 }
 
 void Hydrator::AddCounters(mdadm_array_counters& counters) const {
-  counters.hydration_bytes_left = members_.size() - looked_at_;
+  counters.hydration_bytes_left = std::max(
+      members_.size() - looked_at_, std::min(failed_ * backing_.block_size(), members_.size()));
   counters.hydrated_bytes = fetched_ * backing_.block_size();
 }
 
@@ -58,15 +59,17 @@ void Hydrator::FetchUntilWhole() {
     std::unique_lock guard(mutex_);
     const uint64_t failures_before = failures_;
     guard.unlock();
+    const uint64_t failed_before = failed_;
     try {
       if (backing_.ssd() == nullptr) RequireRoomInMemory();
       ForEachDataExtent([this](jbod::Extent blocks) { FetchMissing(blocks); });
     } catch (const jbod::MemberError& error) {
-      NoteFailure(error.what());
+      NoteFailure(error);
       PauseIfFailing();
     }
     guard.lock();
     changed_.wait(guard, [this] { return running_ == 0; });
+    failed_ -= failed_before;
     if (failures_ != failures_before) continue;
     if (launched_ == launched_before) return;
     ++passes;
@@ -146,7 +149,8 @@ void Hydrator::RunFetch(const planner::Fetch& fetch) noexcept {
     succeeded = true;
   } catch (const std::exception& error) {
     if (!has_begun) read_ahead_.Cancel(fetch);
-    NoteFailure(error.what());
+    failed_ += fetch.blocks.size();
+    NoteFailure(error);
   }
   const std::lock_guard guard(mutex_);
   if (succeeded) failures_in_a_row_ = 0;
@@ -154,12 +158,14 @@ void Hydrator::RunFetch(const planner::Fetch& fetch) noexcept {
   changed_.notify_all();
 }
 
-void Hydrator::NoteFailure(const char* cause) noexcept try {
+void Hydrator::NoteFailure(const std::exception& error) noexcept try {
   std::unique_lock guard(mutex_);
   must_pause_ = true;
-  if (failures_++ != 0) return;
+  const auto* of_member = dynamic_cast<const jbod::MemberError*>(&error);
+  const bool is_stopping = of_member != nullptr && of_member->system_error == ESHUTDOWN;
+  if (failures_++ != 0 || is_stopping) return;
   guard.unlock();
-  log_(fmt::format("hydration will keep trying after a failure: {}", cause));
+  log_(fmt::format("hydration will keep trying after a failure: {}", error.what()));
 } catch (const std::bad_alloc&) {  // for the message
 }
 
@@ -188,9 +194,11 @@ bool Hydrator::Lacks(uint64_t block) const {
                                    : !cache_->Contains(block);
 }
 
-// Memory has been seen to fit all the data, so a fill there evicts only holes that were read.
+// In a full cache, cold blocks would only evict each other.
 bool Hydrator::HasFreeRoom() const {
-  return backing_.ssd() == nullptr || backing_.ssd()->FreeBlocks() != 0;
+  if (backing_.ssd() != nullptr) return backing_.ssd()->FreeBlocks() != 0;
+  const blkcache_counters memory = cache_->Counters();
+  return memory.resident < memory.capacity;
 }
 
 }  // namespace blk::mdadm

@@ -37,7 +37,7 @@ class Hydrator {
   void FetchMissing(jbod::Extent blocks);
   void Launch(const planner::Fetch& fetch);
   void RunFetch(const planner::Fetch& fetch) noexcept;
-  void NoteFailure(const char* cause) noexcept;
+  void NoteFailure(const std::exception& error) noexcept;
   void Pause(std::chrono::milliseconds longest);
   void PauseIfFailing();
   bool Lacks(uint64_t block) const;
@@ -49,6 +49,7 @@ class Hydrator {
   const Log log_;
   BlockCache* cache_ = nullptr;
   std::atomic<uint64_t> fetched_ = 0;    // in blocks
+  std::atomic<uint64_t> failed_ = 0;     // in blocks, in this pass and the last
   std::atomic<uint64_t> looked_at_ = 0;  // in bytes; all of them only once it is done
   uint64_t launched_ = 0;
 

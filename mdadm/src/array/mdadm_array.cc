@@ -41,6 +41,9 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT | MDADM_ARRAY_NO_LOCK |
                                    MDADM_ARRAY_WRITE_AROUND | MDADM_ARRAY_NO_CORE_DUMP |
                                    MDADM_ARRAY_AUTO_READ_AHEAD | MDADM_ARRAY_HYDRATE);
+  if ((options->flags & MDADM_ARRAY_HYDRATE) != 0 && options->cache_size == 0) {
+    Refuse("hydration needs a cache, and the cache size is 0");
+  }
   if (options->profile != nullptr && *options->profile == '\0')
     Refuse("the profile's path is empty");
   if (options->members == nullptr || options->member_count == 0) Refuse("there are no members");

@@ -12,7 +12,8 @@ namespace {
 
 // Measuring the room takes every shard's lock.
 constexpr planner::Time kRoomLasts = 0.005;
-// Guesses pause while so many bytes of them wait for the SSD.
+// Guesses pause while so many bytes of them wait for the SSD, or so many that memory would evict
+// them first.
 constexpr uint64_t kMostBytesToStore = 16 << 20;
 
 planner::Time Now() {
@@ -222,11 +223,14 @@ void ReadAhead::Prepare(BlockCache& cache) {
   room_measured_at_ = now;
   const blkcache_counters memory = cache.Counters();
   const uint64_t free_on_ssd = backing_.ssd() != nullptr ? backing_.ssd()->FreeBlocks() : 0;
-  planner_->SetRoom(planner::Room::Of(memory.capacity, memory.warm, free_on_ssd));
+  const planner::Room room = planner::Room::Of(memory.capacity, memory.warm, free_on_ssd);
+  planner_->SetRoom(room);
+  most_to_store_ = room.in_memory / 8;
 }
 
 bool ReadAhead::MayLaunch() const {
-  return !closing_ && workers_.HasRoom() && blocks_to_store_ * block_size_ < kMostBytesToStore;
+  return !closing_ && workers_.HasRoom() &&
+         blocks_to_store_ <= std::min(most_to_store_, kMostBytesToStore / block_size_);
 }
 
 void ReadAhead::LaunchGuesses() noexcept try {

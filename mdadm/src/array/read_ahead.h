@@ -106,6 +106,7 @@ class ReadAhead final : private planner::Driver {
   const std::function<bool(uint64_t)>* claim_instead_ = nullptr;
   std::vector<jbod::Extent> in_flight_;  // guesses that are not yet committed
   uint64_t blocks_to_store_ = 0;         // of those, the ones that have been read
+  uint64_t most_to_store_ = UINT64_MAX;
   bool closing_ = false;
   Workers workers_{planner::Planner::kMostGuesses + 16};  // last, as its threads use the rest
 };
