@@ -50,10 +50,11 @@ TEST(ResizeHits, HistoryOutlivesASteadyDrift) {
         };
         for (uint64_t key = first; key < next; ++key) cache.Read(key);
         while (kept() != 0) cache.ReadNewBlock();
-        cache.Resize(static_cast<size_t>(kStart + turn * step));
+        const int capacity = kStart + turn * step;
+        cache.Resize(static_cast<size_t>(capacity));
         for (uint64_t key = first; key < next; ++key) cache.Read(key);
         for (int at = 0; at < 2 * kStart; ++at) cache.ReadNewBlock();
-        ASSERT_GE(kept(), 15) << policy << " at " << kStart + turn * step;
+        ASSERT_GE(kept(), 15) << policy << " at " << capacity;
       }
     }
   }

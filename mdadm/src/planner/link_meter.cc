@@ -13,6 +13,7 @@ constexpr uint64_t kLongReadsInATrip = 16;
 // As in TCP's slow start, the link is trusted with only so much more than it has been seen to
 // carry in one read.
 constexpr uint64_t kTrustPerByteCarried = 8;
+constexpr uint64_t kLongestProbe = 256 << 10;
 constexpr uint64_t kFirstTrust = 2 << 20;
 // The bandwidth is an average over about so many round trips' worth of bytes.
 constexpr double kTripsRemembered = 8;
@@ -26,7 +27,8 @@ LinkMeter::Read LinkMeter::Begin(Time now, uint64_t bytes, bool is_guess) {
       latency_ != 0 && bytes >= std::max(trip_bytes_ / kLongReadsInATrip, kShortestLongRead);
   if (is_long && long_starts_.empty()) delivered_at_ = now;
   if (is_long) long_starts_.push_back(now);
-  const Read read{now, bytes, is_guess, guesses_ != 0, is_long, delivered_, delivered_at_};
+  const Read read{++reads_begun_, now,     bytes,      is_guess,
+                  guesses_ != 0,  is_long, delivered_, delivered_at_};
   if (is_guess) {
     ++guesses_;
     guess_bytes_ += bytes;
@@ -51,9 +53,13 @@ void LinkMeter::End(Time now, const Read& read, bool succeeded) {
   NoteSample(read, now - read.start);
   MeasureLatency();
   longest_read_ = std::max(longest_read_, read.bytes);
+  shortest_read_ = std::min(shortest_read_, read.bytes);
   double trip = std::max(latency_ - kHandOverSeconds, 0.0) * AssumedBandwidth();
-  // Only a long read can show that a link is faster than was assumed.
-  if (long_reads_ == 0 && trip != 0) trip = std::max<double>(trip, kShortestLongRead);
+  // Latency and bandwidth can be told apart only by reads of different lengths, one of them long.
+  if (trip != 0 && (long_reads_ == 0 || longest_read_ < 2 * shortest_read_)) {
+    const uint64_t probe = std::clamp(4 * shortest_read_, kShortestLongRead, kLongestProbe);
+    trip = std::max(trip, static_cast<double>(probe));
+  }
   const uint64_t trust = std::max(kFirstTrust, kTrustPerByteCarried * longest_read_);
   trip_bytes_ = static_cast<uint64_t>(std::min(trip, static_cast<double>(trust)));
 }
@@ -90,7 +96,8 @@ double LinkMeter::WaitOf(const Sample& sample) const {
 // it, and that would ask for more guesses.
 void LinkMeter::NoteSample(const Read& read, double seconds) {
   const Sample sample{std::max(seconds, 1e-9), static_cast<double>(read.bytes)};
-  if (!read.among_guesses || sample_count_ == 0) {
+  const bool was_alone = !read.among_guesses && (!read.is_guess || read.number == reads_begun_);
+  if (was_alone || sample_count_ == 0) {
     samples_[sample_count_++ % samples_.size()] = sample;
   } else if (!read.is_guess) {
     slowdown_ += (std::max(1 - latency_ / WaitOf(sample), -1.0) - slowdown_) * kSmoothing;

@@ -20,6 +20,7 @@ class LinkMeter {
   static constexpr uint64_t kShortestLongRead = 32 << 10;
 
   struct Read {
+    uint64_t number;
     Time start;
     uint64_t bytes;
     bool is_guess;
@@ -83,6 +84,7 @@ class LinkMeter {
   double fastest_read_ = 0;
   uint64_t long_reads_ = 0;
   uint64_t longest_read_ = 0;
+  uint64_t shortest_read_ = UINT64_MAX;
 
   std::array<Sample, 15> samples_{};
   size_t sample_count_ = 0;
@@ -91,6 +93,7 @@ class LinkMeter {
 
   double client_depth_ = 1;
   double slowdown_ = 0;
+  uint64_t reads_begun_ = 0;
   uint32_t client_reads_ = 0;
   uint32_t guesses_ = 0;
   uint64_t guess_bytes_ = 0;

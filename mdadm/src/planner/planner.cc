@@ -68,13 +68,13 @@ Extent Planner::Learn(Extent blocks, bool missed) {
   const Windows::Advice stream = windows.Note(blocks, terms);
   const bool is_scattered =
       !stream.in_stream && !locality.Note(blocks, terms.room / 2, terms.width);
-  if (missed) {
+  if (missed && !stream.in_stream) {
     for (const Extent region : regions.NoteMiss(blocks, terms)) {
       // Reads tend to go forward.
       AddWish({{region.begin, blocks.begin}, true});
       AddWish({{blocks.begin, region.end}, true});
     }
-  } else if (is_scattered) {
+  } else if (!missed && is_scattered) {
     regions.NoteSaving();
   }
   if (regions.is_pretending()) {
@@ -108,9 +108,10 @@ Fetch Planner::Miss(Time now, Extent blocks, uint64_t longest, Driver& driver) {
   const Extent wanted = Learn(blocks, true);
   // A window that had this miss has no more use for what lies behind it.
   for (Wish& wish : wishes_) {
-    const bool has_it = wish.blocks.begin <= blocks.begin && blocks.end < wish.blocks.end;
-    if (!wish.is_region && has_it) wish.blocks.begin = blocks.end;
+    const bool has_it = wish.blocks.begin < blocks.end && blocks.begin < wish.blocks.end;
+    if (!wish.is_region && has_it) wish.blocks.begin = std::min(blocks.end, wish.blocks.end);
   }
+  std::erase_if(wishes_, [](const Wish& wish) { return wish.blocks.size() == 0; });
   const auto claim = [&](uint64_t block) {
     const bool may = blocks.size() < longest && block >= member.blocks.begin &&
                      block < member.blocks.end && !member.failing && ledger_.budget_left() != 0;

@@ -53,6 +53,7 @@ std::optional<Fetch> Planner::TakePiece(Time now, Extent& rest, Driver& driver, 
 }
 
 std::optional<Fetch> Planner::NextGuess(Time now, Driver& driver) {
+  if (ledger_.budget_left() == 0) return std::nullopt;
   size_t full_member = members_.size();
   for (auto wish = wishes_.end(); wish != wishes_.begin();) {
     const size_t member = MemberOf((--wish)->blocks.begin);

@@ -65,7 +65,7 @@ Windows::Advice Windows::Note(Extent blocks, const Terms& terms) {
   if (stream->reads < growth.reads || strength <= size) return {was_ahead};
 
   const double longest =
-      std::min(kLongestInTrips * terms.trip, static_cast<double>(terms.room) / 4);
+      std::min(kLongestInTrips * terms.trip, static_cast<double>(terms.room) / 8);
   const double window = std::min(strength * growth.gain, longest);
   const uint64_t begin = std::max(stream->ahead_end, stream->end);
   const uint64_t end = std::min(stream->end + static_cast<uint64_t>(window), terms.member.end);
