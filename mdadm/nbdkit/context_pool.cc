@@ -44,12 +44,14 @@ void CloseContext(nbdkit_next* next) {
 
 }  // namespace
 
-ContextPool::ContextPool(nbdkit_backend* below, int thread_model)
-    : below_(below), thread_model_(thread_model) {
+ContextPool::ContextPool(nbdkit_backend* below, int thread_model, bool opens_in_parallel)
+    : below_(below), thread_model_(thread_model), opens_in_parallel_(opens_in_parallel) {
   pthread_sigmask(SIG_SETMASK, nullptr, &nbdkit_signals_);
 }
 
 nbdkit_next* ContextPool::OpenContext(Abilities& found) const {
+  std::unique_lock one_at_a_time(open_mutex_, std::defer_lock);
+  if (!opens_in_parallel_) one_at_a_time.lock();
   nbdkit_next* const next = nbdkit_next_context_open(below_, read_only_, "", /*shared=*/1);
   if (next == nullptr || (next->prepare(next) == 0 && Ask(next, found))) return next;
   CloseContext(next);

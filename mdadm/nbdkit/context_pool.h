@@ -49,7 +49,7 @@ class ContextPool {
   enum class Use { kRead, kChange, kFlush };
 
   // Call it on a thread of nbdkit's.
-  ContextPool(nbdkit_backend* below, int thread_model);
+  ContextPool(nbdkit_backend* below, int thread_model, bool opens_in_parallel);
 
   // Opens the first context. Requires that there is none. Failures go to nbdkit_error().
   bool Connect(bool read_only);
@@ -122,6 +122,8 @@ class ContextPool {
 
   nbdkit_backend* const below_;
   const int thread_model_;
+  const bool opens_in_parallel_;
+  mutable std::mutex open_mutex_;  // held while opening, unless that is so
   sigset_t nbdkit_signals_{};
   bool read_only_ = false;
   Abilities abilities_;

@@ -182,7 +182,7 @@ bool ConnectForClient(bool read_only) {
 }
 
 int AfterFork(nbdkit_backend* below) noexcept try {
-  pool = new ContextPool(below, thread_model);
+  pool = new ContextPool(below, thread_model, LayersBelow::MayOpenInParallel());
   if (!service.StartWatching(settings.options)) return -1;
   // On a thread, so that nbdkit starts even if the backend hangs.
   if (settings.fetches_with_no_client()) early_start = std::thread(ConnectEarly);

@@ -103,6 +103,21 @@ const char* LayersBelow::Forgetful() {
   return nullptr;
 }
 
+bool LayersBelow::MayOpenInParallel() {
+  const auto visit = [](dl_phdr_info* loaded, size_t, void*) {
+    std::string_view name = loaded->dlpi_name;
+    name.remove_prefix(name.rfind('/') + 1);
+    if (name == "nbdkit-blkcache-filter.so") return 1;
+    const bool is_layer = name.ends_with("plugin.so") || name.ends_with("filter.so");
+    const bool is_known =
+        IsOneOf(name, {"nbdkit-curl-plugin.so", "nbdkit-ssh-plugin.so", "nbdkit-sh-plugin.so",
+                       "nbdkit-eval-plugin.so", "nbdkit-retry-filter.so",
+                       "nbdkit-retry-request-filter.so", "nbdkit-delay-filter.so"});
+    return is_layer && !is_known ? -1 : 0;
+  };
+  return dl_iterate_phdr(visit, nullptr) == 1;
+}
+
 bool LayersBelow::AreOnlyRead() {
   return IsAbove("nbdkit-cow-filter.so") || IsAbove("nbdkit-gzip-filter.so") ||
          IsAbove("nbdkit-xz-filter.so");

@@ -29,6 +29,11 @@ class LayersBelow {
   // Whether a filter above is one that opens the layers below it read-only.
   static bool AreOnlyRead();
 
+  // Whether every layer below is known to bear several handles being opened at once. For a handle
+  // that belongs to no client, nbdkit_strdup_intern() adds to a global list with no lock, and some
+  // layers, such as the log filter, call that as they open.
+  static bool MayOpenInParallel();
+
  private:
   std::vector<const char*> values_;
   uint64_t disk_digest_ = 0;
