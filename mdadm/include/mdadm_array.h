@@ -161,7 +161,7 @@ typedef struct mdadm_array_options {
   /* NULL, or one for each member: NULL for a path, or else a table, which is copied. `members` then
    * has what messages call it. */
   const mdadm_array_callbacks* const* callbacks;
-  /* The furthest, in bytes, that the array reads ahead of a sequential stream, on up to 32 threads
+  /* The furthest, in bytes, that the array reads ahead of a sequential stream, on up to 48 threads
    * of its own. It uses no more than 1/8 of the cache. 0 for no read-ahead. */
   size_t read_ahead;
   /* A file for a second, larger cache under memory, which outlives the array; or NULL. The file is
