@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "mdadm/src/array/fill.h"
+#include "mdadm/src/array/read_through.h"
 
 namespace tester {
 namespace {
@@ -15,9 +16,6 @@ using blk::planner::Fetch;
 // About what an NBD request that hits takes, over a Unix socket.
 constexpr double kSecondsARequest = 50e-6;
 constexpr double kCopiedBytesASecond = 1e9;
-// These two are the array's.
-constexpr double kRoomLasts = 0.005;
-constexpr int kMostWaits = 3;
 
 constexpr double kNoDeadline = std::numeric_limits<double>::infinity();
 
@@ -98,7 +96,7 @@ void TimedCache::ReadMisses(Extent blocks, uint64_t first_miss) {
   // A stream's window must move on before the wait for its blocks, and not after.
   if (!later_.empty()) NoteRead(blocks, false);
   for (int waits = 1; !later_.empty(); ++waits) {
-    shares_ = waits < kMostWaits;
+    shares_ = waits < blk::mdadm::ReadThrough::kMostWaits;
     for (Extent awaited : std::exchange(later_, {})) {
       for (uint64_t block = awaited.begin; block < awaited.end; ++block) AwaitBlock(block);
       awaited.begin = SkipHits(awaited);
@@ -184,7 +182,7 @@ blkcache_status TimedCache::Reserve(uint64_t block, bool cold) {
 
 void TimedCache::MeasureRoom() {
   if (!learns_ || link_.now() < room_lasts_until_) return;
-  room_lasts_until_ = link_.now() + kRoomLasts;
+  room_lasts_until_ = link_.now() + blk::planner::Room::kLasts;
   const blkcache_counters counters = cache_.Counters();
   planner_.SetRoom(blk::planner::Room::Of(counters.capacity, counters.warm));
 }

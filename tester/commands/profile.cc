@@ -65,12 +65,9 @@ class ProfileCommand final : public Command {
           fmt::format("{}: warning: a profile holds {} ranges, so the later reads are left out",
                       trace->name(), kMostRanges));
     }
-    std::string text = "offset,size\n";
     const uint64_t page_size = trace->page_size();
-    for (const Extent range : ranges) {
-      text += fmt::format("{},{}\n", range.begin * page_size, range.size() * page_size);
-    }
-    WriteFile(output_, text);
+    for (Extent& range : ranges) range = {range.begin * page_size, range.end * page_size};
+    WriteFile(output_, blk::profile::FormatProfile(ranges));
     return 0;
   }
 

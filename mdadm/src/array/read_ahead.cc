@@ -10,8 +10,6 @@
 namespace blk::mdadm {
 namespace {
 
-// Measuring the room takes every shard's lock.
-constexpr planner::Time kRoomLasts = 0.005;
 // Guesses pause while so many bytes of them wait for the SSD, or so many that memory would evict
 // them first.
 constexpr uint64_t kMostBytesToStore = 16 << 20;
@@ -219,7 +217,7 @@ uint32_t ReadAhead::Concurrency(size_t member, uint32_t wanted) {
 void ReadAhead::Prepare(BlockCache& cache) {
   cache_ = &cache;
   const planner::Time now = Now();
-  if (!learns_ || now < room_measured_at_ + kRoomLasts) return;
+  if (!learns_ || now < room_measured_at_ + planner::Room::kLasts) return;
   room_measured_at_ = now;
   const blkcache_counters memory = cache.Counters();
   const uint64_t free_on_ssd = backing_.ssd() != nullptr ? backing_.ssd()->FreeBlocks() : 0;

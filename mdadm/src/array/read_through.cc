@@ -8,8 +8,6 @@
 namespace blk::mdadm {
 
 void ReadThrough::RunFrom(uint64_t offset) {
-  // A block that it waited for may have failed or been evicted, and then be another's again.
-  constexpr int kMostWaits = 3;
   const size_t block_size = cache_.block_size();
   read_ahead_.KeepOnSsd(cache_, NoteRead({destination_.extent.begin, offset}, true),
                         treatment_.on_ssd);

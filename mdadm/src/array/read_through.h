@@ -12,6 +12,9 @@ namespace blk::mdadm {
 // else is loading, and only then waits for the rest, so no two reads wait for each other.
 class ReadThrough {
  public:
+  // A block that it waited for may have failed or been evicted, and then be another's again.
+  static constexpr int kMostWaits = 3;
+
   ReadThrough(BlockCache& cache, Backing& backing, ReadAhead& read_ahead,
               const Destination& destination, Treatment treatment)
       : cache_(cache),

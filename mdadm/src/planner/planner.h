@@ -55,6 +55,9 @@ struct Fetch {
 
 // How many blocks of guesses the caches can hold without evicting any of them.
 struct Room {
+  // How long a driver goes by one measurement, which takes every shard's lock.
+  static constexpr Time kLasts = 0.005;
+
   // For a memory of `capacity` blocks, of which `warm` are the policy's, over an SSD level with
   // `free_on_ssd`. Cold blocks always get a small share of memory.
   static Room Of(uint64_t capacity, uint64_t warm, uint64_t free_on_ssd = 0) {

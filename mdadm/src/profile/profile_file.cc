@@ -167,9 +167,14 @@ std::optional<Profile> ReadProfile(const std::string& path, uint64_t disk_size) 
   return profile;
 }
 
-int WriteProfile(const std::string& path, std::span<const jbod::Extent> ranges, bool replace) {
+std::string FormatProfile(std::span<const jbod::Extent> ranges) {
   std::string text = "offset,size\n";
   for (const jbod::Extent range : ranges) text += fmt::format("{},{}\n", range.begin, range.size());
+  return text;
+}
+
+int WriteProfile(const std::string& path, std::span<const jbod::Extent> ranges, bool replace) {
+  const std::string text = FormatProfile(ranges);
   const std::string draft =
       fmt::format("{}.{}-{:x}.tmp", path, getpid(),
                   std::chrono::steady_clock::now().time_since_epoch().count());

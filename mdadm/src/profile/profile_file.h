@@ -22,6 +22,9 @@ struct Profile {
 // Nothing if there is no such file. Any other fault gives a warning, and what could be read.
 std::optional<Profile> ReadProfile(const std::string& path, uint64_t disk_size);
 
+// The file's text, for ranges of bytes.
+std::string FormatProfile(std::span<const jbod::Extent> ranges);
+
 // Puts the whole file there in one step. Unless `replace`, it fails if there is one already.
 // Returns 0 or an errno value.
 int WriteProfile(const std::string& path, std::span<const jbod::Extent> ranges, bool replace);
