@@ -7,7 +7,7 @@ add_subdirectory(readers)
 # All of tester but main(), so that tests can link it.
 add_library(tester_lib STATIC)
 target_include_directories(tester_lib PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(tester_lib PUBLIC tester_readers blkcache::mdadm_static fmt::fmt Threads::Threads)
+target_link_libraries(tester_lib PUBLIC tester_readers blkcache::http_static fmt::fmt Threads::Threads)
 
 # tester_add_part(<folder> SOURCES <file>... [OPTIONS <compiler option>...] [LINKS <library>...])
 #
@@ -18,7 +18,7 @@ function(tester_add_part folder)
   add_library(tester_${folder} OBJECT ${arg_SOURCES})
   target_include_directories(tester_${folder} PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_options(tester_${folder} PRIVATE ${arg_OPTIONS})
-  target_link_libraries(tester_${folder} PRIVATE blkcache::mdadm_static fmt::fmt ${arg_LINKS})
+  target_link_libraries(tester_${folder} PRIVATE blkcache::http_static fmt::fmt ${arg_LINKS})
   set_target_properties(tester_${folder} PROPERTIES UNITY_BUILD ON)
   target_sources(tester_lib PRIVATE $<TARGET_OBJECTS:tester_${folder}>)
 endfunction()

@@ -12,6 +12,7 @@
 #include <functional>
 #include <span>
 #include <string>
+#include <system_error>
 
 namespace blk::jbod {
 
@@ -68,6 +69,13 @@ struct FileOrigin {
   std::string image;                       // see image.h
 };
 
+// What a device with no FileStamp says of itself.
+struct Testimony {
+  uint64_t version = 0;  // a digest of it; 0 if it states none
+  std::string location;
+  std::string outage;  // why it could not be reached on opening, if so
+};
+
 // Storage that cannot be written may have no sync, and then has nothing to lose.
 inline bool MeansNoSync(int error) { return error == EINVAL || error == EROFS || error == ENOTSUP; }
 
@@ -90,6 +98,11 @@ class Device {
 
   // How many reads it can serve at once just now, if `wanted` could be used.
   virtual uint32_t Concurrency(uint32_t /*wanted*/) { return UINT32_MAX; }
+
+  virtual Testimony Testify() { return {}; }
+
+  // Why this thread's last call failed with `error`, a positive errno value.
+  virtual std::string Explain(int error) { return std::generic_category().message(error); }
 
   // Only a file has these. Nothing may run beside Resize(). After Truncate(), the device has
   // shrunk.

@@ -99,7 +99,7 @@ void Member::Sync() {
     const int error = -device_->Sync();
     if (error != 0 && geometry_.has_outages && !changed_) {
       unsynced_.store(true);
-      throw MemberError::Cannot(Kind::kTransfer, name_, error, "sync");
+      throw MemberError(Kind::kTransfer, name_, error, "cannot sync: " + device_->Explain(error));
     }
     // Linux reports a lost write-back once and then forgets it, so the error is kept here.
     sync_error_ = error;
@@ -239,8 +239,9 @@ void Member::RequireNoFailedSync() const {
 }
 
 MemberError Member::Failure(int error, const char* verb, Extent extent) const {
-  return MemberError::Cannot(Kind::kTransfer, name_, error,
-                             fmt::format("{} {} bytes at {}", verb, extent.size(), extent.begin));
+  return {Kind::kTransfer, name_, error,
+          fmt::format("cannot {} {} bytes at {}: {}", verb, extent.size(), extent.begin,
+                      device_->Explain(error))};
 }
 
 }  // namespace blk::jbod

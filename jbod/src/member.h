@@ -57,6 +57,8 @@ class Member {
   std::optional<FileStamp> Stamp() const;
   FileOrigin Origin() const { return device_->Origin(); }
 
+  Testimony Testify() const { return device_->Testify(); }
+
   uint32_t Concurrency(uint32_t wanted) { return device_->Concurrency(wanted); }
 
   const Traffic& reads() const { return reads_; }

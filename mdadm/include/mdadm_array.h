@@ -93,6 +93,11 @@ typedef struct mdadm_array_error {
 /* Whenever the members are idle, fetch the rest of their data into the SSD level, or with none into
  * memory if it fits there. */
 #define MDADM_ARRAY_HYDRATE UINT32_C(0x40)
+/* If a member's size callback fails, with any error but ENOENT or EACCES, open the array with the
+ * size and version that the SSD level has on record for it. A miss then calls size and version
+ * again, and fails unless they succeed and match the record. The array must be read-only, and have
+ * an SSD level and at most 24 members. */
+#define MDADM_ARRAY_OFFLINE UINT32_C(0x80)
 
 /* Flags for a request. */
 #define MDADM_ARRAY_SYNC UINT32_C(0x100)        /* also sync the members that it touches */
@@ -125,7 +130,8 @@ typedef struct mdadm_array_callbacks {
   uint32_t flags;
   size_t longest_transfer; /* of a read or write, and at least the alignment; 0 for no limit */
 
-  int (*size)(void* context, uint64_t* size); /* called once, on opening */
+  /* Called once, on opening; with MDADM_ARRAY_OFFLINE, one call at a time until it succeeds. */
+  int (*size)(void* context, uint64_t* size);
   int (*read)(void* context, uint64_t offset, size_t length, void* out);
 
   /* The rest may be NULL. With no write, the array must be MDADM_ARRAY_READ_ONLY. */
@@ -144,10 +150,23 @@ typedef struct mdadm_array_callbacks {
    * or if that is all, reads ahead only in short pieces. It could use `wanted`, so this is a cue to
    * open more connections in the background. It must not block. NULL means no limit. */
   uint32_t (*concurrency)(void* context, uint32_t wanted);
+  /* Called after size has succeeded. Returns text that changes whenever anything but this array
+   * changes the member's bytes, such as an ETag; or NULL if there is none, which the array logs. An
+   * SSD level starts warm under the same version with no ssd_id, and cold under another. */
+  const char* (*version)(void* context);
+  /* Called on a thread whose callback has just failed. Returns one line that says why, for the
+   * error's message; or NULL for the system's words for the errno value. */
+  const char* (*explain)(void* context);
+  /* NULL, or text that tells this member from another of the same name, such as its server. An SSD
+   * level starts cold under another, and stores only a digest of it. */
+  const char* location;
 } mdadm_array_callbacks;
 
-#define MDADM_ARRAY_CALLBACKS_INIT \
-  { sizeof(mdadm_array_callbacks), NULL, 0, 0, 0, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL }
+#define MDADM_ARRAY_CALLBACKS_INIT                                                                \
+  {                                                                                               \
+    sizeof(mdadm_array_callbacks), NULL, 0, 0, 0, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, \
+        NULL, NULL, NULL                                                                          \
+  }
 
 typedef struct mdadm_array_options {
   size_t struct_size;
@@ -171,7 +190,8 @@ typedef struct mdadm_array_options {
   uint64_t ssd_size; /* in bytes, rounded down to whole blocks. The file has 16 more for each */
   /* NULL, or your promise that nothing but arrays with this SSD level has changed the members since
    * it was last given this text, such as an image's version. Without it the level starts warm only
-   * if every member is a file that is seen to be unchanged, and no array crashed after writing.
+   * if every member is a file that is seen to be unchanged or states the same version as before,
+   * and no array crashed after writing.
    * Either way, opening first compares up to 256 KiB of the level with the members, and starts it
    * cold if they differ. That catches many broken promises, but not all. */
   const char* ssd_id;
@@ -181,8 +201,9 @@ typedef struct mdadm_array_options {
   /* NULL, or the path of a start-up profile. If there is no such file, the array records in it what
    * is first read. Otherwise it fetches those ranges ahead of the reads. It is only a hint. */
   const char* profile;
-  /* NULL, or where to send one line for a person: hydration has ended, or a profile is damaged or
-   * cannot be written. It may run on any thread until the array is closed, and must not call it. */
+  /* NULL, or where to send one line for a person: hydration has ended, a profile is damaged or
+   * cannot be written, or a member states no version. It may run on any thread until
+   * the array is closed, and must not call it. */
   void (*log)(void* context, const char* message);
   void* log_context;
 } mdadm_array_options;

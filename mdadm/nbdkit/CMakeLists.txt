@@ -5,7 +5,7 @@ if(NOT NBDKIT_INCLUDE_DIR)
 endif()
 
 add_library(blkcache_nbdkit_common OBJECT service.cc settings.cc stats_file.cc stats_text.cc)
-target_include_directories(blkcache_nbdkit_common PUBLIC ${PROJECT_SOURCE_DIR})
+target_include_directories(blkcache_nbdkit_common PUBLIC ${PROJECT_SOURCE_DIR} ../http/include)
 target_include_directories(blkcache_nbdkit_common SYSTEM PUBLIC ${NBDKIT_INCLUDE_DIR})
 target_compile_definitions(blkcache_nbdkit_common PUBLIC NBDKIT_API_VERSION=2)
 target_link_libraries(blkcache_nbdkit_common PUBLIC blkcache::mdadm_static fmt::fmt Threads::Threads)
@@ -24,7 +24,10 @@ function(blkcache_add_nbdkit_module kind)
   add_dependencies(blkcache_product ${target})
 endfunction()
 
-blkcache_add_nbdkit_module(plugin plugin.cc)
+if(TARGET blkcache_http)
+  blkcache_add_nbdkit_module(plugin plugin.cc)
+  target_link_libraries(blkcache_nbdkit_plugin PRIVATE blkcache::http_static)
+endif()
 
 # nbdkit loads a filter only if it was built for that very version.
 file(STRINGS ${NBDKIT_INCLUDE_DIR}/nbdkit-version.h version REGEX "define NBDKIT_VERSION_STRING")

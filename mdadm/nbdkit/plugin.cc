@@ -1,13 +1,19 @@
-// Serves one array of files to every NBD connection. See nbdkit-plugin(3) for the callbacks.
+// Serves one array of files and URLs to every NBD connection. See nbdkit-plugin(3) for the
+// callbacks.
 
 #include <blkcache.h>
+#include <fmt/core.h>
 #include <nbdkit-plugin.h>
 
 #include <cerrno>
 #include <cstdio>
 #include <limits>
 #include <string>
+#include <vector>
 
+#include "mdadm/http/src/header_file.h"
+#include "mdadm/http/src/member_list.h"
+#include "mdadm/http/src/text.h"
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
 
@@ -22,14 +28,33 @@ const std::string help = settings.Help();
 // Never destroyed, for nbdkit may exit while threads are in it.
 Service& service = *new Service;
 
-int ConfigComplete() {
-  if (settings.disks.empty()) {
-    nbdkit_error("give at least one disk=FILE");
-    return -1;
+const http::MemberList* members = nullptr;  // nor is this
+
+std::string UrlIn(const std::string& path) {
+  std::string url(http::Trim(http::ReadSecretFile(path)));
+  if (mdadm_http_is_url(url.c_str()) != 0 && url.find('\n') == std::string::npos) return url;
+  throw std::runtime_error(fmt::format("url-file={}: expected one line, which is a URL", path));
+}
+
+int ConfigComplete() noexcept try {
+  if (settings.disks.empty()) throw std::runtime_error("give at least one disk=FILE or disk=URL");
+  std::vector<std::string> disks(settings.disks.begin(), settings.disks.end());
+  for (const size_t index : settings.url_files) disks[index] = UrlIn(disks[index]);
+  const mdadm_http_options& http = settings.http;
+  const bool offline = (settings.options.flags & MDADM_ARRAY_OFFLINE) != 0;
+  members = new http::MemberList(disks, http, offline);
+  members->AddTo(settings.options);
+  if (members->has_url()) {
+    if (!settings.has_read_ahead) settings.options.flags |= MDADM_ARRAY_AUTO_READ_AHEAD;
+  } else if (offline || http.header_file != nullptr || http.ca_file != nullptr ||
+             http.connections != 0 || http.timeout_ms != 0) {
+    throw std::runtime_error(
+        "header-file, ca-file, connections, timeout and offline are for a URL, and no disk is one");
   }
-  settings.options.members = settings.disks.data();
-  settings.options.member_count = settings.disks.size();
   return 0;
+} catch (const std::exception& error) {
+  nbdkit_error("%s", error.what());
+  return -1;
 }
 
 void DumpPlugin() {
@@ -44,7 +69,11 @@ void DumpPlugin() {
 // The disks are opened here, while relative paths still work and the user still sees errors. nbdkit
 // has not yet said whether it was given -r, so disks that may only be read are served read-only.
 int GetReady() noexcept {
-  if (!settings.CheckProfile(settings.disks)) return -1;
+  std::vector<const char*> inputs = settings.disks;
+  for (const char* file : {settings.http.header_file, settings.http.ca_file}) {
+    if (file != nullptr) inputs.push_back(file);
+  }
+  if (!settings.CheckProfile(inputs)) return -1;
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
   mdadm_array_status status = service.Open(settings.options, error);
   if (status == MDADM_ARRAY_ERROR_OPEN && !settings.read_only() &&
@@ -59,7 +88,7 @@ int GetReady() noexcept {
     return -1;
   }
   constexpr off_t kAnyLength = std::numeric_limits<off_t>::max();
-  return service.OpenStats(settings.stats_path, settings.disks, kAnyLength) ? 0 : -1;
+  return service.OpenStats(settings.stats_path, inputs, kAnyLength) ? 0 : -1;
 }
 
 int AfterFork() noexcept {
@@ -78,7 +107,8 @@ nbdkit_plugin MakePlugin() {
   plugin.name = "blkcache";
   plugin.longname = "nbdkit blkcache plugin";
   plugin.version = blkcache_version();
-  plugin.description = "Joins files or block devices end to end, behind a write-through cache";
+  plugin.description =
+      "Joins files, block devices or URLs end to end, behind a write-through cache";
   plugin.config_help = help.c_str();
   plugin.magic_config_key = "disk";
   plugin.config = [](const char* key, const char* value) noexcept {
@@ -88,7 +118,10 @@ nbdkit_plugin MakePlugin() {
   plugin.dump_plugin = DumpPlugin;
   plugin.get_ready = GetReady;
   plugin.after_fork = AfterFork;
-  plugin.unload = [] { service.Close(); };
+  plugin.unload = [] {
+    if (members != nullptr) members->Cancel();
+    service.Close();
+  };
 
   plugin.open = [](int) -> void* { return &service; };
   plugin.close = [](void*) { service.RefreshStats(); };

@@ -56,6 +56,21 @@ struct Argument {
 
   bool AsCount(uint32_t& count) const { return nbdkit_parse_uint32_t(key, value, &count) == 0; }
 
+  bool AsNumberUpTo(uint32_t most, uint64_t& number) const {
+    uint32_t count = 0;
+    if (!AsCount(count)) return false;
+    number = count;
+    if (count < 1 || count > most) nbdkit_error("%s=%s: expected 1 to %u", key, value, most);
+    return count >= 1 && count <= most;
+  }
+
+  bool AsSeconds(uint32_t& milliseconds) const {
+    uint64_t seconds = 0;
+    if (!AsNumberUpTo(86400, seconds)) return false;
+    milliseconds = static_cast<uint32_t>(seconds * 1000);
+    return true;
+  }
+
   bool AsText(const char*& text) const {
     text = value;
     return true;
@@ -84,8 +99,24 @@ struct Parameter {
 };
 
 constexpr Parameter kParameters[] = {
-    {"disk", "", "FILE", "(required) A file or block device. Repeat it to join several in order.",
+    {"disk", "", "FILE",
+     "(required) A file, block device or URL. Repeat it to join several in order.",
      [](Settings& s, Argument a) { return a.AsText(s.disks.emplace_back()); }},
+    {"url-file", "", "FILE", "Like disk=URL, for a secret URL: the file holds it.",
+     [](Settings& s, Argument a) {
+       s.url_files.push_back(s.disks.size());
+       return a.AsText(s.disks.emplace_back());
+     }},
+    {"header-file", "", "FILE", "Send these headers with each request for a URL, such as a token.",
+     [](Settings& s, Argument a) { return a.AsText(s.http.header_file); }},
+    {"ca-file", "", "FILE", "Trust these certificates, instead of the system's.",
+     [](Settings& s, Argument a) { return a.AsText(s.http.ca_file); }},
+    {"connections", "", "N", "The most requests at once for each URL. The default is 32.",
+     [](Settings& s, Argument a) { return a.AsNumberUpTo(256, s.http.connections); }},
+    {"timeout", "", "SECONDS", "How long a read of a URL keeps trying. The default is 30.",
+     [](Settings& s, Argument a) { return a.AsSeconds(s.http.timeout_ms); }},
+    {"offline", "", "true", "Start from the SSD level if a URL cannot be reached.",
+     [](Settings& s, Argument a) { return a.AsFlag(s.options.flags, MDADM_ARRAY_OFFLINE); }},
     {"cache", "blkcache-size", "SIZE",
      "Memory for cached blocks, or 0 for none. The default is 64M.",
      [](Settings& s, Argument a) { return a.AsSize(s.options.cache_size); }},
@@ -98,8 +129,8 @@ constexpr Parameter kParameters[] = {
      "Independently locked parts of the cache. The default suits the machine.",
      [](Settings& s, Argument a) { return a.AsCount(s.options.shards); }},
     {"read-ahead", "blkcache-read-ahead", "SIZE",
-     "How far to read ahead, or auto to go by the disk. The filter's default is auto.",
-     [](Settings& s, Argument a) { return a.AsReadAhead(s.options); }},
+     "How far to read ahead, or auto, which is the default for a URL and for the filter.",
+     [](Settings& s, Argument a) { return s.has_read_ahead = a.AsReadAhead(s.options); }},
     {"guess-limit", "blkcache-guess-limit", "SIZE",
      "Stop guessing while so many guessed bytes are unused. By default there is no limit.",
      [](Settings& s, Argument a) { return a.AsLimit(s.options.guess_limit); }},

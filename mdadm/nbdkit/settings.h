@@ -1,6 +1,7 @@
 #pragma once
 
 #include <mdadm_array.h>
+#include <mdadm_http.h>
 
 #include <string>
 #include <string_view>
@@ -34,6 +35,9 @@ struct Settings {
   const Front front;
   mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;  // all but the members
   std::vector<const char*> disks;
+  std::vector<size_t> url_files;  // which of `disks` name a file that holds a URL
+  mdadm_http_options http = MDADM_HTTP_OPTIONS_INIT;  // all but the URL
+  bool has_read_ahead = false;
   const char* stats_path = nullptr;
   bool any_export = false;
 };

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstdio>
 
 #include "blkcache.h"
@@ -44,7 +45,7 @@ void PrintFigures(const mdadm_array_counters& counters) {
 void DiskReplay::Declare(Flags& flags) {
   flags
       .Paths("--disk", "FILE", &setup_.paths,
-             "Replay on this file or block device; repeat it to join several")
+             "Replay on this file, block device or URL; repeat it to join several")
       .Needs("-w")
       .Excludes("--io");
   flags.Switch("--force", &setup_.force, "Let the workload overwrite the disks").Needs("--disk");
@@ -73,10 +74,26 @@ void DiskReplay::Declare(Flags& flags) {
           "--ssd-id", "TEXT", [this](const std::string& id) { setup_.ssd_id = id; },
           "Your promise that the disks hold what they held under this text")
       .Needs("--ssd");
+  flags.Switch("--offline", &setup_.offline, "Start from the SSD level if a URL cannot be reached")
+      .Needs("--ssd");
+  flags
+      .Parsed(
+          "--header-file", "FILE", [this](const std::string& path) { setup_.header_file = path; },
+          "Send these headers with each request for a URL, such as a token")
+      .Needs("--disk");
+  flags
+      .Parsed(
+          "--ca-file", "FILE", [this](const std::string& path) { setup_.ca_file = path; },
+          "Trust these certificates, instead of the system's")
+      .Needs("--disk");
 }
 
 void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool json) const {
   if (stack.level_percent) throw UsageError("--disk has a cache of one level");
+  if ((setup_.offline || setup_.header_file || setup_.ca_file) &&
+      std::ranges::none_of(setup_.paths, blk::http::MemberList::IsUrl)) {
+    throw UsageError("--offline, --header-file and --ca-file are for a URL, and no --disk is one");
+  }
   DiskSetup setup = setup_;
   setup.entries = stack.entries;
   setup.policy = stack.policy;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cstdio>
 #include <fstream>
 #include <thread>
 
@@ -20,42 +21,37 @@ using blk::mdadm::Piece;
 
 constexpr uint64_t kLongestTransfer = uint64_t{1} << 20;
 
-// Up to `limit` bytes from the start of the disks. It goes around the array, as the simulated disks
-// sign around their cache, so a signature shows what was really written and counts as no query.
-std::vector<uint8_t> ReadStart(const std::vector<std::string>& paths, uint64_t limit) {
-  std::vector<uint8_t> bytes(limit);
-  size_t done = 0;
-  for (const std::string& path : paths) {
-    std::ifstream disk(path, std::ios::binary);
-    disk.read(reinterpret_cast<char*>(bytes.data() + done),
-              static_cast<std::streamsize>(limit - done));
-    if (disk.fail() && !disk.eof()) throw DeviceError(path + ": cannot read it to sign it");
-    done += static_cast<size_t>(disk.gcount());
-  }
-  bytes.resize(done);
-  return bytes;
+const char* TextOrNull(const std::optional<std::string>& text) {
+  return text ? text->c_str() : nullptr;
+}
+
+mdadm_http_options HttpOptions(const DiskSetup& setup) {
+  mdadm_http_options options = MDADM_HTTP_OPTIONS_INIT;
+  options.header_file = TextOrNull(setup.header_file);
+  options.ca_file = TextOrNull(setup.ca_file);
+  return options;
 }
 
 }  // namespace
 
 RealDisks::RealDisks(DiskSetup setup)
     : setup_(std::move(setup)),
+      members_(setup_.paths, HttpOptions(setup_), setup_.offline),
       array_(nullptr, [](mdadm_array* array) { mdadm_array_close(array, nullptr); }) {
-  std::vector<const char*> members(setup_.paths.size());
-  for (size_t i = 0; i < members.size(); ++i) members[i] = setup_.paths[i].c_str();
   mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;
-  options.members = members.data();
-  options.member_count = members.size();
   options.cache_size = setup_.entries * setup_.block_size;
   options.block_size = setup_.block_size;
   options.policy = setup_.policy.c_str();
   options.shards = 1;
-  options.ssd = setup_.ssd ? setup_.ssd->c_str() : nullptr;
+  options.ssd = TextOrNull(setup_.ssd);
   options.ssd_size = setup_.ssd_size;
-  options.ssd_id = setup_.ssd_id ? setup_.ssd_id->c_str() : nullptr;
-  options.flags = (setup_.force ? 0 : MDADM_ARRAY_READ_ONLY) |
-                  (setup_.direct ? MDADM_ARRAY_DIRECT : 0) |
-                  (setup_.no_lock ? MDADM_ARRAY_NO_LOCK : 0);
+  options.ssd_id = TextOrNull(setup_.ssd_id);
+  options.flags =
+      (setup_.force ? 0 : MDADM_ARRAY_READ_ONLY) | (setup_.direct ? MDADM_ARRAY_DIRECT : 0) |
+      (setup_.no_lock ? MDADM_ARRAY_NO_LOCK : 0) | (setup_.offline ? MDADM_ARRAY_OFFLINE : 0) |
+      (members_.has_url() ? MDADM_ARRAY_AUTO_READ_AHEAD : 0);
+  options.log = [](void*, const char* message) { std::fprintf(stderr, "warning: %s\n", message); };
+  members_.AddTo(options);
   mdadm_array* array = nullptr;
   if (mdadm_array_open(&options, &array, &error_) != MDADM_ARRAY_OK) {
     throw std::runtime_error(error_.message);
@@ -88,10 +84,33 @@ void RealDisks::SetWritable(bool writable) {
   writable_ = writable;
 }
 
+// Up to `limit` bytes from the start of the disks. It goes around the array, as the simulated disks
+// sign around their cache, so a signature shows what was really written and counts as no query. But
+// nothing writes to a URL, and offline only the array has its bytes.
+std::vector<uint8_t> RealDisks::ReadStart(uint64_t limit) const {
+  std::vector<uint8_t> bytes(std::min(limit, mdadm_array_size(array_.get())));
+  if (members_.has_url()) {
+    mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
+    if (mdadm_array_read(array_.get(), 0, bytes.size(), bytes.data(), &error) == MDADM_ARRAY_OK)
+      return bytes;
+    throw DeviceError(error.message);
+  }
+  size_t done = 0;
+  for (const std::string& path : setup_.paths) {
+    std::ifstream disk(path, std::ios::binary);
+    disk.read(reinterpret_cast<char*>(bytes.data() + done),
+              static_cast<std::streamsize>(bytes.size() - done));
+    if (disk.fail() && !disk.eof()) throw DeviceError(path + ": cannot read it to sign it");
+    done += static_cast<size_t>(disk.gcount());
+  }
+  bytes.resize(done);
+  return bytes;
+}
+
 void RealDisks::SignAll() {
   RequireMounted();
   if (rehearsing_ || !setup_.print_signatures) return;
-  const std::vector<uint8_t> bytes = ReadStart(setup_.paths, JBOD_NUM_DISKS * JBOD_DISK_SIZE);
+  const std::vector<uint8_t> bytes = ReadStart(JBOD_NUM_DISKS * JBOD_DISK_SIZE);
   if (ForEachPiece(EqualParts{JBOD_BLOCK_SIZE}, 0, bytes.size(), [&](const Piece& block) {
         return blk::jbod::PrintSignature(block.part / JBOD_NUM_BLOCKS_PER_DISK,
                                          block.part % JBOD_NUM_BLOCKS_PER_DISK,
@@ -129,6 +148,7 @@ void RealDisks::Read(uint64_t address, uint64_t length) {
 }
 
 void RealDisks::Write(uint64_t address, uint64_t length, uint8_t fill) {
+  if (members_.has_url()) throw UsageError("the workload writes, and a URL is read-only");
   if (!setup_.force) {
     throw UsageError("the workload writes, which overwrites the disks; --force allows that");
   }

@@ -1,4 +1,4 @@
-// mdadm_array.h over the user's files or block devices, as a device for workloads.
+// mdadm_array.h over the user's files, block devices or URLs, as a device for workloads.
 
 #pragma once
 
@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "mdadm/http/src/member_list.h"
 #include "mdadm_array.h"
 #include "tester/replay/device.h"
 
@@ -21,6 +22,9 @@ struct DiskSetup {
   std::optional<std::string> ssd;
   uint64_t ssd_size = 0;  // in bytes
   std::optional<std::string> ssd_id;
+  std::optional<std::string> header_file;
+  std::optional<std::string> ca_file;
+  bool offline = false;
   bool direct = false;
   bool no_lock = false;
   bool force = false;  // without it the disks are opened read-only
@@ -33,6 +37,7 @@ class RealDisks : public Device {
  public:
   // Throws std::runtime_error, naming the disk.
   explicit RealDisks(DiskSetup setup);
+  ~RealDisks() override { members_.Cancel(); }
 
   // Checks a whole workload, with no I/O, so that a mistake in it is found before the first write.
   void Rehearse(WorkloadReader& workload);
@@ -42,7 +47,7 @@ class RealDisks : public Device {
   void SetWritable(bool writable) override;
   void SignAll() override;
   void Read(uint64_t address, uint64_t length) override;
-  // Throws UsageError without `force`.
+  // Throws UsageError without `force`, or if a disk is a URL.
   void Write(uint64_t address, uint64_t length, uint8_t fill) override;
 
   void Flush();
@@ -53,10 +58,12 @@ class RealDisks : public Device {
 
  private:
   void RequireMounted() const;
+  std::vector<uint8_t> ReadStart(uint64_t limit) const;
   template <typename Call>
   void Transfer(const char* verb, uint64_t address, uint64_t length, Call call);
 
   const DiskSetup setup_;
+  const blk::http::MemberList members_;
   std::unique_ptr<mdadm_array, void (*)(mdadm_array*)> array_;
   mdadm_array_error error_ = MDADM_ARRAY_ERROR_INIT;
   std::vector<uint8_t> buffer_;

@@ -1,10 +1,13 @@
 #include "mdadm/src/array/callback_device.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cerrno>
+#include <mutex>
 
 #include "mdadm/src/array/array_error.h"
 #include "mdadm/src/array/first_sizes.h"
+#include "mdadm/src/array/log.h"
 
 namespace blk::mdadm {
 namespace {
@@ -12,10 +15,36 @@ namespace {
 // A callback that returns -1 has failed too, but has not said how.
 int Negated(int result) { return result >= 0 ? -result : -EIO; }
 
-class CallbackDevice final : public jbod::Device {
+std::string Explanation(const mdadm_array_callbacks& table, int error) {
+  const char* const text = table.explain != nullptr ? table.explain(table.context) : nullptr;
+  return text != nullptr && *text != '\0' ? text : std::generic_category().message(error);
+}
+
+// What a member says that it is, or why it cannot say.
+struct Inquiry {
+  explicit Inquiry(const mdadm_array_callbacks& table)
+      : error(-Negated(table.size(table.context, &edition.size))) {
+    if (error != 0) {
+      cause = Explanation(table, error);
+    } else if (const char* text =
+                   table.version != nullptr ? table.version(table.context) : nullptr) {
+      edition.version = ssd::Digest(std::as_bytes(std::span(std::string_view(text)))) | 1;
+    }
+  }
+
+  ssd::Edition edition;
+  int error;
+  std::string cause;
+};
+
+class CallbackDevice : public jbod::Device {
  public:
-  CallbackDevice(const mdadm_array_callbacks& table, uint64_t size, bool read_only)
-      : table_(table), read_only_(read_only) {
+  CallbackDevice(const mdadm_array_callbacks& table, ssd::Edition edition, bool read_only)
+      : table_(table),
+        edition_(edition),
+        location_(table.location != nullptr ? table.location : ""),
+        read_only_(read_only) {
+    const uint64_t size = edition.size;
     const size_t sector = std::max<size_t>(table.alignment, 1);
     const size_t longest = table.longest_transfer != 0 ? table.longest_transfer : SIZE_MAX;
     geometry_ = {.size = size,
@@ -71,12 +100,84 @@ class CallbackDevice final : public jbod::Device {
     return std::max(table_.concurrency(table_.context, wanted), uint32_t{1});
   }
 
+  jbod::Testimony Testify() override { return {edition_.version, location_, ""}; }
+  std::string Explain(int error) override { return Explanation(table_, error); }
+
+ protected:
+  const mdadm_array_callbacks table_;
+  const ssd::Edition edition_;
+
  private:
   uint32_t FlagFor(bool sync) const { return sync ? table_.flags & MDADM_ARRAY_SYNC : 0; }
 
-  const mdadm_array_callbacks table_;
+  const std::string location_;
   const bool read_only_;
   jbod::Geometry geometry_;
+};
+
+// A read-only member that could not be reached on opening. It is given no other call until it has
+// been found to be the edition that the SSD level holds.
+class OfflineDevice final : public CallbackDevice {
+ public:
+  OfflineDevice(const mdadm_array_callbacks& table, ssd::Edition on_record, const Inquiry& failed)
+      : CallbackDevice(table, on_record, true), outage_(failed.cause), last_(failed) {}
+
+  ssize_t Read(uint64_t offset, std::span<std::byte> out) override {
+    const int error = Reconnect();
+    return error != 0 ? -error : CallbackDevice::Read(offset, out);
+  }
+
+  int Sync() override { return is_back_ ? CallbackDevice::Sync() : -EHOSTUNREACH; }
+
+  int VisitExtents(jbod::Extent extent, const jbod::ExtentVisitor& visit) override {
+    return is_back_ ? CallbackDevice::VisitExtents(extent, visit) : -ENOTSUP;
+  }
+
+  uint32_t Concurrency(uint32_t wanted) override {
+    return is_back_ ? CallbackDevice::Concurrency(wanted) : 1;
+  }
+
+  jbod::Testimony Testify() override {
+    jbod::Testimony testimony = CallbackDevice::Testify();
+    testimony.outage = outage_;
+    return testimony;
+  }
+
+  std::string Explain(int error) override {
+    const std::lock_guard guard(mutex_);
+    return is_back_ ? CallbackDevice::Explain(error) : last_.cause;
+  }
+
+ private:
+  // Returns an errno value, or 0. Those who wait for one inquiry share its result.
+  int Reconnect() {
+    if (is_back_) return 0;
+    const uint64_t inquiries = inquiries_;
+    const std::lock_guard inquiring(inquiry_mutex_);
+    if (inquiries == inquiries_ && !has_changed_) {
+      Inquiry inquiry(table_);
+      has_changed_ = inquiry.error == 0 && inquiry.edition != edition_;
+      if (has_changed_) {
+        inquiry.error = ESTALE;
+        inquiry.cause =
+            "it has changed since the SSD level was filled. Cached blocks are still served; "
+            "restart to use the new version";
+      }
+      const std::lock_guard guard(mutex_);
+      last_ = std::move(inquiry);
+      is_back_ = last_.error == 0;
+      ++inquiries_;
+    }
+    return last_.error;
+  }
+
+  const std::string outage_;
+  std::atomic<bool> is_back_ = false;
+  std::atomic<uint64_t> inquiries_ = 0;
+  std::mutex inquiry_mutex_;  // taken before mutex_
+  bool has_changed_ = false;  // guarded by inquiry_mutex_
+  std::mutex mutex_;
+  Inquiry last_;  // written under both
 };
 
 const char* FaultOf(const std::optional<mdadm_array_callbacks>& table) {
@@ -94,8 +195,10 @@ const char* FaultOf(const std::optional<mdadm_array_callbacks>& table) {
 
 std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
                                                  const mdadm_array_callbacks& given,
-                                                 bool read_only) {
+                                                 const mdadm_array_options& options,
+                                                 ssd::Edition on_record) {
   using jbod::MemberError;
+  const bool read_only = (options.flags & MDADM_ARRAY_READ_ONLY) != 0;
   const auto table = ReadSized(&given);
   if (const char* fault = FaultOf(table)) {
     throw ArrayError(MDADM_ARRAY_ERROR_ARGUMENT, EINVAL,
@@ -105,11 +208,23 @@ std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
     throw MemberError(MemberError::Kind::kOpen, name, EROFS,
                       "has no write callback, so the array must be read-only");
   }
-  uint64_t size = 0;
-  if (const int error = Negated(table->size(table->context, &size)); error != 0) {
-    throw MemberError::Cannot(MemberError::Kind::kOpen, name, -error, "find the size");
+  Inquiry found(*table);
+  if (found.error == 0) {
+    if (table->version != nullptr && found.edition.version == 0) {
+      Log{options.log, options.log_context}(fmt::format(
+          "{}: states no version, so a change to it may go unnoticed, and mix old bytes with new",
+          name.Brief()));
+    }
+    return std::make_unique<CallbackDevice>(*table, found.edition, read_only);
   }
-  return std::make_unique<CallbackDevice>(*table, size, read_only);
+  // These two are answers, and no outage.
+  if ((options.flags & MDADM_ARRAY_OFFLINE) != 0 && found.error != ENOENT &&
+      found.error != EACCES) {
+    if (on_record.size != 0) return std::make_unique<OfflineDevice>(*table, on_record, found);
+    found.cause += "; and the SSD level has no record of it to start offline from";
+  }
+  throw MemberError(MemberError::Kind::kOpen, name, found.error,
+                    "cannot find the size: " + found.cause);
 }
 
 }  // namespace blk::mdadm

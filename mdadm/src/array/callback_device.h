@@ -7,12 +7,15 @@
 #include <memory>
 
 #include "jbod/src/member.h"
+#include "mdadm/src/ssd/format.h"
 
 namespace blk::mdadm {
 
-// Throws ArrayError for a table that is wrong in itself, and otherwise jbod::MemberError.
+// If the array may start offline, `on_record` stands in for a member that cannot be reached. Throws
+// ArrayError for a table that is wrong in itself, and otherwise jbod::MemberError.
 std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
                                                  const mdadm_array_callbacks& table,
-                                                 bool read_only);
+                                                 const mdadm_array_options& options,
+                                                 ssd::Edition on_record);
 
 }  // namespace blk::mdadm

@@ -8,7 +8,7 @@
 #include "libcache/src/defer_cancellation.h"
 #include "mdadm/src/array/array.h"
 #include "mdadm/src/array/array_error.h"
-#include "mdadm/src/array/first_sizes.h"
+#include "mdadm/src/array/error_report.h"
 #include "mdadm/src/array/open.h"
 
 struct mdadm_array : blk::mdadm::Array {
@@ -21,6 +21,8 @@ using blk::DeferCancellation;
 using blk::jbod::MemberError;
 using blk::jbod::Zeroing;
 using blk::mdadm::ArrayError;
+using blk::mdadm::Describe;
+using blk::mdadm::IsUsable;
 
 [[noreturn]] void Refuse(const char* cause) {
   throw ArrayError(MDADM_ARRAY_ERROR_ARGUMENT, EINVAL, cause);
@@ -40,7 +42,14 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
   if (!options) Refuse("the options have a wrong struct_size; start from MDADM_ARRAY_OPTIONS_INIT");
   RequireFlags(options->flags, MDADM_ARRAY_READ_ONLY | MDADM_ARRAY_DIRECT | MDADM_ARRAY_NO_LOCK |
                                    MDADM_ARRAY_WRITE_AROUND | MDADM_ARRAY_NO_CORE_DUMP |
-                                   MDADM_ARRAY_AUTO_READ_AHEAD | MDADM_ARRAY_HYDRATE);
+                                   MDADM_ARRAY_AUTO_READ_AHEAD | MDADM_ARRAY_HYDRATE |
+                                   MDADM_ARRAY_OFFLINE);
+  if ((options->flags & MDADM_ARRAY_OFFLINE) != 0 &&
+      ((options->flags & MDADM_ARRAY_READ_ONLY) == 0 || options->ssd == nullptr ||
+       options->member_count > blk::ssd::kMostEditions)) {
+    Refuse(
+        "to start offline, an array must be read-only, with an SSD level and at most 24 members");
+  }
   if ((options->flags & MDADM_ARRAY_HYDRATE) != 0 && options->cache_size == 0) {
     Refuse("hydration needs a cache, and the cache size is 0");
   }
@@ -68,15 +77,6 @@ mdadm_array_status StatusOf(MemberError::Kind kind) {
   return MDADM_ARRAY_ERROR_IO;
 }
 
-void Describe(mdadm_array_error* error, size_t member, int system_error, const char* message) {
-  if (error == nullptr) return;
-  mdadm_array_error report = MDADM_ARRAY_ERROR_INIT;
-  report.member = member;
-  report.system_error = system_error;
-  std::string_view(message).copy(report.message, sizeof report.message - 1);
-  blk::WriteSized(report, error);
-}
-
 // Reports the exception that is being handled. `array` may be null.
 mdadm_array_status Report(mdadm_array* array, mdadm_array_error* error) {
   try {
@@ -92,10 +92,6 @@ mdadm_array_status Report(mdadm_array* array, mdadm_array_error* error) {
     Describe(error, MDADM_ARRAY_NO_MEMBER, ENOMEM, "not enough memory");
     return MDADM_ARRAY_ERROR_NO_MEMORY;
   }
-}
-
-bool IsUsable(const mdadm_array_error* error) {
-  return error == nullptr || blk::IsLongEnough(error);
 }
 
 template <typename Call>

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "mdadm/src/array/callback_device.h"
+#include "mdadm/src/ssd/options.h"
 
 namespace blk::mdadm {
 
@@ -18,6 +19,7 @@ MemberSet::MemberSet(const mdadm_array_options& options) {
                                .lock = (options.flags & MDADM_ARRAY_NO_LOCK) == 0};
   // An earlier writer may have died before its sync.
   const bool unsynced = !access.read_only || options.ssd != nullptr;
+  const ssd::Editions on_record = ssd::RecallEditions(options);
   std::map<std::pair<void*, uintptr_t>, size_t> tables;
   for (size_t index = 0; index < options.member_count; ++index) {
     const jbod::MemberName name{index, options.members[index]};
@@ -30,7 +32,8 @@ MemberSet::MemberSet(const mdadm_array_options& options) {
     };
     std::unique_ptr<jbod::Device> device;
     if (const auto* table = options.callbacks != nullptr ? options.callbacks[index] : nullptr) {
-      device = OpenCallbackDevice(name, *table, access.read_only);
+      device = OpenCallbackDevice(name, *table, options,
+                                  index < on_record.size() ? on_record[index] : ssd::Edition{});
       require_new(tables, std::pair(table->context, reinterpret_cast<uintptr_t>(table->read)));
     } else {
       const jbod::Identity identity = jbod::Identify(name);

@@ -27,6 +27,17 @@ struct alignas(kPageSize) Page {
 
 uint64_t Digest(std::span<const std::byte> bytes, uint64_t seed = 0);
 
+// What a member was, for opening the array while it is out of reach.
+struct Edition {
+  uint64_t size = 0;     // 0 if there is no record
+  uint64_t version = 0;  // a digest; 0 if it stated none
+
+  bool operator==(const Edition&) const = default;
+};
+
+inline constexpr size_t kMostEditions = 24;
+using Editions = std::array<Edition, kMostEditions>;
+
 struct Header {
   uint32_t version = kFormatVersion;
   uint32_t writing = 0;     // 1 from the first change of a member until a clean close
@@ -43,6 +54,8 @@ struct Header {
   uint64_t birth_times = 0;
   uint64_t images = 0;
   uint64_t places = 0;
+  uint64_t versions = 0;
+  Editions editions{};
 
   bool operator==(const Header&) const = default;
 };

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <filesystem>
+#include <fstream>
 
 #include "mdadm/src/array/array_error.h"
 #include "mdadm/src/ssd/ssd_file.h"
@@ -25,6 +26,19 @@ Layout LayoutFor(const mdadm_array_options& options) {
       fmt::format("the SSD level's size must be from 1 to 2^31 blocks of {} bytes, "
                   "not {} bytes",
                   options.block_size, options.ssd_size));
+}
+
+// It takes no lock, as the level checks the members against the file again once it has one.
+Editions RecallEditions(const mdadm_array_options& options) {
+  std::error_code ignored;
+  if ((options.flags & MDADM_ARRAY_OFFLINE) == 0 ||
+      !std::filesystem::is_regular_file(options.ssd, ignored)) {
+    return {};
+  }
+  Page page;
+  std::ifstream(options.ssd, std::ios::binary).read(reinterpret_cast<char*>(&page), sizeof page);
+  Header header;
+  return DecodeHeader(page, header) == HeaderState::kSound ? header.editions : Editions{};
 }
 
 void CheckWithoutOpening(const mdadm_array_options& options) {

@@ -22,6 +22,9 @@ inline constexpr std::string_view kWarning = "; warning: ";
 // Throws mdadm::ArrayError if they are unfit.
 Layout LayoutFor(const mdadm_array_options& options);
 
+// What the level's file has on record of the members. Nothing, unless the array may start offline.
+Editions RecallEditions(const mdadm_array_options& options);
+
 // Throws the mdadm::ArrayError that opening would for these options or their file, and creates and
 // changes nothing. Requires that the options suit an array with no SSD level.
 void CheckWithoutOpening(const mdadm_array_options& options);

@@ -103,7 +103,7 @@ class SsdLevel {
   // ssd_start.cc
   void Start(const mdadm_array_options& options, std::string_view place);
   void StartCold(std::string_view reason);
-  void StartWarm(const Header& stored, const Regions& marked, std::string_view obstacle);
+  void StartWarm(const Header& stored, const Regions& marked, std::string_view warning);
   std::string WarningOfRoom() const;
   SampleResult Sample(bool may_use_threads);
   Regions Load();

@@ -7,6 +7,7 @@
 #include <chrono>
 #include <cstring>
 
+#include "mdadm/src/array/array_error.h"
 #include "mdadm/src/ssd/ssd_level.h"
 #include "mdadm/src/ssd/witness.h"
 
@@ -34,6 +35,21 @@ bool MayReadOnThreads(const mdadm_array_options& options) {
     }
   }
   return true;
+}
+
+std::string FirstOutage(mdadm::MemberSet& members) {
+  for (size_t index = 0; index < members.count(); ++index) {
+    const std::string outage = members[index].Testify().outage;
+    if (!outage.empty()) return fmt::format("{}: {}", members[index].name().Brief(), outage);
+  }
+  return "";
+}
+
+std::string WarningOf(const SampleResult& sample, const Header& header) {
+  if (sample.obstacle.empty()) return "";
+  const char* const without_id = header.versions != 0 ? "the versions" : "the change times";
+  return fmt::format("it goes by {}, as it could not compare its sample: {}",
+                     header.id != 0 ? "the id" : without_id, sample.obstacle);
 }
 
 }  // namespace
@@ -69,6 +85,12 @@ void SsdLevel::Start(const mdadm_array_options& options, std::string_view place)
   const char* reason =
       stored ? ReasonToStartCold(*stored, header_, members_) : file_.reason_for_none();
   if (reason == nullptr && file_.size() != layout_.file_size()) reason = "its length is wrong";
+  const std::string outage = FirstOutage(members_);
+  if (reason != nullptr && !outage.empty()) {
+    throw mdadm::ArrayError(
+        MDADM_ARRAY_ERROR_OPEN, EHOSTUNREACH,
+        fmt::format("{}; and the SSD level cannot start offline, as {}", outage, reason));
+  }
   if (reason != nullptr) {
     for (Slot slot = 0; slot < layout_.slots; ++slot) directory_.Restore(slot, {});
     return StartCold(reason);
@@ -76,9 +98,10 @@ void SsdLevel::Start(const mdadm_array_options& options, std::string_view place)
 
   generation_ = stored->generation;
   const Regions marked = Load();
+  if (!outage.empty()) return StartWarm(*stored, marked, "the array is offline: " + outage);
   const SampleResult sample = Sample(MayReadOnThreads(options));
   if (!on()) return;
-  if (!sample.mismatch) return StartWarm(*stored, marked, sample.obstacle);
+  if (!sample.mismatch) return StartWarm(*stored, marked, WarningOf(sample, header_));
   directory_.EraseBlocks(0, UINT64_MAX);
   StartCold(fmt::format("its copy of byte {} differs from the members'", *sample.mismatch));
 }
@@ -91,7 +114,7 @@ void SsdLevel::StartCold(std::string_view reason) {
             fmt::format("started cold, as {}{}", reason, WarningOfRoom()));
 }
 
-void SsdLevel::StartWarm(const Header& stored, const Regions& marked, std::string_view obstacle) {
+void SsdLevel::StartWarm(const Header& stored, const Regions& marked, std::string_view warning) {
   intents_.Inherit(marked);
   history_.Restore(file_.stored_written());
   header_.generation = stored.generation;
@@ -104,10 +127,7 @@ void SsdLevel::StartWarm(const Header& stored, const Regions& marked, std::strin
   }
   std::string text =
       fmt::format("started warm, with {} blocks{}", directory_.size(), WarningOfRoom());
-  if (!obstacle.empty()) {
-    text += fmt::format("{}it goes by {}, as it could not compare its sample: {}", kWarning,
-                        header_.id != 0 ? "the id" : "the change times", obstacle);
-  }
+  if (!warning.empty()) text.append(kWarning).append(warning);
   NoteState(MDADM_ARRAY_SSD_WARM, text);
 }
 

@@ -27,9 +27,9 @@ void WaitUntilPast(std::chrono::nanoseconds change_time) {
   if (left > 0s && left <= tick) std::this_thread::sleep_for(left);
 }
 
-bool AreAllFiles(mdadm::MemberSet& members) {
+bool AllShowChanges(mdadm::MemberSet& members) {
   for (size_t index = 0; index < members.count(); ++index) {
-    if (!members[index].Stamp()) return false;
+    if (!members[index].Stamp() && members[index].Testify().version == 0) return false;
   }
   return true;
 }
@@ -73,9 +73,12 @@ void Witness(mdadm::MemberSet& members, const mdadm_array_options& options, std:
     if (const std::optional<jbod::FileStamp> stamp = member.Stamp()) {
       WitnessFile(member, *stamp, header);
     } else {
+      const jbod::Testimony said = member.Testify();
       Mix(header.members, member.name().path);
-      Mix(header.places,
-          IsCallback(options, index) ? std::string(place) : PlaceOfBlockDevice(member));
+      Mix(header.places, IsCallback(options, index) ? std::string(place) + said.location
+                                                    : PlaceOfBlockDevice(member));
+      if (said.version != 0) Mix(header.versions, said.version + index);
+      if (index < kMostEditions) header.editions[index] = {member.size(), said.version};
     }
   }
   header.change_times = WitnessChangeTimes(members);
@@ -97,11 +100,12 @@ const char* ReasonToStartCold(const Header& stored, const Header& now, mdadm::Me
   if (stored.slots != now.slots) return "it was made for another size";
   if (stored.members != now.members) return "it was made for other members";
   if (Differs(stored.places, now.places)) return "it was made for a member in another place";
+  if (stored.versions != now.versions) return "it was made for another version of a member";
   if (stored.id != now.id) return "it was made with another id";
   if (stored.writing == 0 && stored.change_times != now.change_times) return "a member has changed";
   if (IsAnotherFile(stored, now)) return "it was made for another file with the same inode number";
   if (now.id != 0) return nullptr;
-  if (!AreAllFiles(members)) return "a member is not a file, and no id vouches for it";
+  if (!AllShowChanges(members)) return "a member is not a file, and no id vouches for it";
   if (stored.writing != 0)
     return "the array was not closed after writing, and no id vouches for it";
   // These may differ after a reboot, which is why an id overrides them.
