@@ -42,7 +42,7 @@ if(TARGET blkcache_nbdkit_filter AND NBD_LIBRARY AND (preload OR NOT BLKCACHE_SA
   blkcache_add_test(nbd_test
                     SOURCES nbd_test.cc nbd_filter_test.cc nbd_guess_test.cc nbd_http_test.cc
                             nbd_lock_test.cc
-                            nbd_model_test.cc nbd_ssd_test.cc nbd_stats_test.cc
+                            nbd_model_test.cc nbd_ssd_test.cc nbd_stats_test.cc nbd_url_test.cc
                     LINKS blkcache::mdadm ${NBD_LIBRARY})
   add_dependencies(nbd_test blkcache_nbdkit_plugin blkcache_nbdkit_filter failing_disk
                    nbd_strict_plugin)
