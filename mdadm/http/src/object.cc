@@ -42,7 +42,7 @@ const Version& Object::Pin() {
   return version_.emplace(answer, size, TimeToSettle(answer).count() == 0);
 }
 
-// Asks for the first byte, since a signed URL is good for GET and not for HEAD. Returns the answer
+// Asks for the first bytes, since a signed URL is good for GET and not for HEAD. Returns the answer
 // and the object's size.
 std::pair<Answer, uint64_t> Object::Probe() {
   std::pair<Answer, uint64_t> found;
@@ -57,8 +57,8 @@ std::pair<Answer, uint64_t> Object::Probe() {
     }
     found.second = portion.object_size;
   };
-  std::byte first{};
-  Run({0, {&first, 1}, "", accept}, open_timeout_);
+  std::byte start[2] = {};  // BusyBox takes a range that ends at 0 for one with no end
+  Run({0, start, "", accept}, open_timeout_);
   return found;
 }
 
