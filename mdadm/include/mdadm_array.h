@@ -96,7 +96,7 @@ typedef struct mdadm_array_error {
 /* If a member's size callback fails, with any error but ENOENT or EACCES, open the array with the
  * size and version that the SSD level has on record for it. A miss then calls size and version
  * again, and fails unless they succeed and match the record. The array must be read-only, and have
- * an SSD level and at most 24 members. */
+ * an SSD level and at most 16 members. */
 #define MDADM_ARRAY_OFFLINE UINT32_C(0x80)
 
 /* Flags for a request. */

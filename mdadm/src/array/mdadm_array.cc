@@ -48,7 +48,7 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
       ((options->flags & MDADM_ARRAY_READ_ONLY) == 0 || options->ssd == nullptr ||
        options->member_count > blk::ssd::kMostEditions)) {
     Refuse(
-        "to start offline, an array must be read-only, with an SSD level and at most 24 members");
+        "to start offline, an array must be read-only, with an SSD level and at most 16 members");
   }
   if ((options->flags & MDADM_ARRAY_HYDRATE) != 0 && options->cache_size == 0) {
     Refuse("hydration needs a cache, and the cache size is 0");

@@ -14,7 +14,7 @@ constexpr size_t kHeaderSize = 512;  // in every version, with the magic and the
 constexpr size_t kCellSize = 64;
 constexpr size_t kCells = kPageSize / kCellSize;
 
-static_assert(sizeof(Header) == 488 && sizeof(Entry) == 16);
+static_assert(sizeof(Header) == 360 && sizeof(Entry) == 16);
 static_assert(kPageSize == kHeaderSize + (1 + kMostWritten + 1) * sizeof(uint64_t));
 static_assert(kRegions == kCells * (kCellSize - sizeof(uint64_t)) * 8);
 

@@ -35,7 +35,7 @@ struct Edition {
   bool operator==(const Edition&) const = default;
 };
 
-inline constexpr size_t kMostEditions = 24;
+inline constexpr size_t kMostEditions = 16;
 using Editions = std::array<Edition, kMostEditions>;
 
 struct Header {
