@@ -37,13 +37,6 @@ class Presigner {
            "&X-Amz-Signature=" + Hex(Hmac(key, text));
   }
 
- private:
-  static std::string Hex(std::string_view bytes, const char* digits = "0123456789abcdef") {
-    std::string hex;
-    for (const char byte : bytes) hex += {digits[(byte >> 4) & 15], digits[byte & 15]};
-    return hex;
-  }
-
   static std::string Escape(std::string_view text, const std::string& also_plain) {
     const std::string marks = "-._~" + also_plain;
     std::string escaped;
@@ -53,6 +46,13 @@ class Presigner {
       escaped += plain ? std::string(1, c) : "%" + Hex({&c, 1}, "0123456789ABCDEF");
     }
     return escaped;
+  }
+
+ private:
+  static std::string Hex(std::string_view bytes, const char* digits = "0123456789abcdef") {
+    std::string hex;
+    for (const char byte : bytes) hex += {digits[(byte >> 4) & 15], digits[byte & 15]};
+    return hex;
   }
 
   static std::string Sha256(const std::string& text) {

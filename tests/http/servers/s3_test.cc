@@ -47,7 +47,7 @@ class S3 : public testing::Test {
 
   void CheckRightKeys() const {
     UrlArray array({"s3://bucket/disk.img"});
-    EXPECT_TRUE(array.Reads(image_, 5 << 20, 100));
+    EXPECT_TRUE(array.Reads(image_, 2 << 20, 100));
     EXPECT_TRUE(array.Holds(image_));
   }
 
@@ -122,7 +122,7 @@ class S3 : public testing::Test {
   }
 
  private:
-  const std::string image_ = RandomBytes((9 << 20) + 777, 1);
+  const std::string image_ = RandomBytes((3 << 20) + 777, 1);
   std::unique_ptr<Seaweed> server_;
 };
 

@@ -11,12 +11,10 @@ class Seaweed {
   static constexpr char kProgram[] = BLKCACHE_SOURCE_DIR "/build-seaweedfs/bin/weed";
 
   Seaweed() : process_(DyingWithTheTest(Command())) {
-    // Its parts find each other in the background, and only a stored object shows that they have.
+    // Its parts find each other in the background, and only a new bucket shows that they have.
     CommandResult last;
-    bool has_bucket = false;
     const auto ready = [&] {
-      if (!has_bucket) has_bucket = (last = Send("/bucket", "")).status == 0;
-      if (has_bucket) last = Send("/bucket/ready", "yes");
+      last = Curl({"-X", "PUT", Presigner::Url("PUT", address(), "/bucket")});
       return last.status == 0;
     };
     const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(90);
@@ -33,67 +31,57 @@ class Seaweed {
   pid_t pid() const { return process_.pid(); }
   std::string address() const { return s3_.http.address(); }
 
+  // Of under 4 MiB. It goes into the filer's own database, since an upload through S3 needs a
+  // volume, and the master hands out none in its first 15 seconds.
   void Put(const std::string& key, const std::string& bytes) const {
-    const CommandResult result = Send("/bucket/" + key, bytes);
+    const std::string url =
+        "http://" + filer_.http.address() + "/buckets/bucket/" + Presigner::Escape(key, "/");
+    const CommandResult result = Curl(
+        {"-X", "PUT", "-H", "Content-Type: application/octet-stream", "--data-binary", "@-", url},
+        bytes);
     EXPECT_EQ(result.status, 0) << key << ": " << result.err << result.out;
   }
 
  private:
-  struct Ports {
-    ReservedPort http;
-    ReservedPort grpc;
-  };
+  // One of the four servers in its process.
+  struct Part {
+    // No flag moves this socket, and a killed server leaves it.
+    ~Part() { unlink(("/tmp/seaweedfs-" + name + "-grpc-" + grpc.number() + ".sock").c_str()); }
 
-  CommandResult Send(const std::string& path, const std::string& bytes) const {
-    return Curl({"-X", "PUT", "-H", "Content-Type: application/octet-stream", "--data-binary", "@-",
-                 Presigner::Url("PUT", address(), path)},
-                bytes);
-  }
+    std::string name;
+    ReservedPort http = {};
+    ReservedPort grpc = {};
+  };
 
   std::vector<std::string> Command() const {
     const std::string users =
         std::string(R"({"identities": [{"name": "test", "actions": ["Admin", "Read", "Write"],)") +
         R"("credentials": [{"accessKey": ")" + Presigner::kAccessKey + R"(", "secretKey": ")" +
         Presigner::kSecret + R"("}]}]})";
-    // It looks for settings in the environment, the home folder and the working folder.
-    std::vector<std::string> command = {"env",
-                                        "-i",
-                                        "-C",
-                                        dir_.path(),
-                                        "HOME=" + dir_.path(),
-                                        "TMPDIR=" + dir_.path(),
-                                        kProgram,
-                                        "server",
-                                        "-dir=" + dir_.path(),
-                                        "-ip=127.0.0.1",
-                                        "-ip.bind=127.0.0.1",
-                                        "-master.telemetry=false",
-                                        "-master.peers=none",
-                                        "-master.volumeSizeLimitMB=64",
-                                        "-volume.max=32",
-                                        "-volume.minFreeSpace=0",
-                                        "-filer",
-                                        "-filer.localSocket=" + dir_.Path("filer.sock"),
-                                        "-s3",
-                                        "-s3.config=" + dir_.Write("users.json", users),
-                                        "-s3.iam=false",
-                                        "-s3.port.iceberg=0",
-                                        "-s3.localSocket=" + dir_.Path("s3.sock")};
-    const auto add_ports = [&](const std::string& part, const Ports& ports) {
-      command.push_back("-" + part + ".port=" + ports.http.number());
-      command.push_back("-" + part + ".port.grpc=" + ports.grpc.number());
+    const std::string& dir = dir_.path();
+    std::vector<std::string> command;
+    const auto add = [&](std::initializer_list<std::string> words) {
+      command.insert(command.end(), words);
     };
-    add_ports("master", master_);
-    add_ports("volume", volume_);
-    add_ports("filer", filer_);
-    add_ports("s3", s3_);
+    // It looks for settings in the environment, the home folder and the working folder.
+    add({"env", "-i", "-C", dir, "HOME=" + dir, "TMPDIR=" + dir});
+    add({kProgram, "server", "-master.peers=none"});
+    add({"-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false"});
+    add({"-dir=" + dir, "-filer.saveToFilerLimit=4194304"});
+    add({"-filer", "-filer.localSocket=" + dir_.Path("filer.sock")});
+    add({"-s3", "-s3.localSocket=" + dir_.Path("s3.sock"), "-s3.port.iceberg=0", "-s3.iam=false"});
+    add({"-s3.config=" + dir_.Write("users.json", users)});
+    for (const Part* part : {&master_, &volume_, &filer_, &s3_}) {
+      add({"-" + part->name + ".port=" + part->http.number(),
+           "-" + part->name + ".port.grpc=" + part->grpc.number()});
+    }
     return command;
   }
 
   TempDir dir_;
-  Ports master_;
-  Ports volume_;
-  Ports filer_;
-  Ports s3_;
+  Part master_ = {"master"};
+  Part volume_ = {"volume"};
+  Part filer_ = {"filer"};
+  Part s3_ = {"s3"};
   Process process_;
 };
