@@ -1,13 +1,13 @@
-// Cold starts from a remote disk: the filter over nbdkit's curl plugin, against rclone mount.
-
-#include <unistd.h>
+// Cold starts from a remote disk: the plugin with a URL, and the filter over nbdkit's curl plugin,
+// against rclone mount.
 
 #include <algorithm>
-#include <csignal>
 #include <cstdio>
 #include <filesystem>
 
+#include "bench/remote_main.h"
 #include "bench/remote_report.h"
+#include "bench/remote_servers.h"
 
 namespace bench {
 namespace {
@@ -15,16 +15,13 @@ namespace {
 constexpr char kUsage[] = R"(usage: remote_bench [FLAG VALUE]...
   --folder DIR          jobs.tsv and a CSV for each job (../shared/remote)
   --jobs A,B            which of them (all)
-  --contenders A,B      of off, auto, profile, rclone, rclone-small, rclone-streams and
+  --contenders A,B      of off, auto, url, profile, rclone, rclone-small, rclone-streams and
                         rclone-ahead (all at 20ms/125MB; off and auto on other links)
   --links A,B           each LATENCY/BANDWIDTH (20ms/125MB,20ms/12.5MB,2ms/125MB,100ms/125MB)
   --connection-rate N   bytes a second on one connection (60MB)
   --parallel N          turns at once, each with its own store (1)
-  --filter FILE, --tester FILE, --rclone FILE
+  --filter FILE, --plugin FILE, --tester FILE, --rclone FILE
 )";
-constexpr char kStandardLink[] = "20ms/125MB";
-
-using Flags = std::map<std::string, std::string>;
 
 // All that runs on one link.
 struct Round {
@@ -36,67 +33,24 @@ struct Round {
   std::vector<Row> rows;  // One for each job.
 };
 
-Flags ParseFlags(int argc, char** argv) {
-  Flags flags = {{"--folder", "../shared/remote"},
-                 {"--jobs", ""},
-                 {"--contenders", ""},
-                 {"--links", std::string(kStandardLink) + ",20ms/12.5MB,2ms/125MB,100ms/125MB"},
-                 {"--connection-rate", "60MB"},
-                 {"--parallel", "1"},
-                 {"--filter", "build/lib/nbdkit-blkcache-filter.so"},
-                 {"--tester", "build/bin/tester"},
-                 {"--rclone", "build-rclone/bin/rclone"}};
-  for (int i = 1; i < argc; i += 2) {
-    if (!flags.contains(argv[i]) || i + 1 == argc) throw std::invalid_argument(kUsage);
-    flags[argv[i]] = argv[i + 1];
-  }
-  return flags;
-}
-
-std::vector<std::string> Split(const std::string& text, char separator) {
-  std::vector<std::string> parts;
-  std::istringstream stream(text);
-  for (std::string part; std::getline(stream, part, separator);) parts.push_back(part);
-  return parts;
-}
-
-double ParseAmount(const std::string& text, const std::string& unit) {
-  char* end = nullptr;
-  const double number = std::strtod(text.c_str(), &end);
-  if (end != unit || !(number > 0 && number < 1e6)) {
-    throw std::runtime_error("expected an amount such as 20" + unit + ", not " + text);
-  }
-  return number;
-}
-
-// The items that the list names, or all if it is empty.
-template <typename T>
-std::vector<T> Choose(const std::vector<T>& all, const std::string& list) {
-  if (list.empty()) return all;
-  std::vector<T> chosen;
-  for (const std::string& name : Split(list, ',')) {
-    const auto found = std::ranges::find(all, name, &T::name);
-    if (found == all.end()) throw std::runtime_error("no job or contender is called " + name);
-    chosen.push_back(*found);
-  }
-  return chosen;
-}
-
-// Empty if rclone can run.
-std::string WhyNoRclone(const std::string& rclone) {
-  if (access(rclone.c_str(), X_OK) != 0) return "there is no " + rclone;
-  if (access("/dev/fuse", R_OK | W_OK) != 0) return "/dev/fuse is missing or may not be used";
-  return "";
+Flags DefaultFlags() {
+  return {{"--folder", "../shared/remote"},
+          {"--jobs", ""},
+          {"--contenders", ""},
+          {"--links", std::string(kStandardLink) + ",20ms/12.5MB,2ms/125MB,100ms/125MB"},
+          {"--connection-rate", "60MB"},
+          {"--parallel", "1"},
+          {"--filter", "build/lib/nbdkit-blkcache-filter.so"},
+          {"--plugin", "build/lib/nbdkit-blkcache-plugin.so"},
+          {"--tester", "build/bin/tester"},
+          {"--rclone", "build-rclone/bin/rclone"}};
 }
 
 Round PlanRound(const Flags& flags, const std::string& link, const std::vector<Job>& jobs) {
-  const std::vector<std::string> parts = Split(link, '/');
-  if (parts.size() != 2) throw std::runtime_error("a link is like 20ms/125MB, not " + link);
   Round round;
-  round.latency = parts[0];
-  round.bandwidth = parts[1];
-  round.link = {ParseAmount(round.latency, "ms") / 1e3, ParseAmount(round.bandwidth, "MB") * 1e6,
-                ParseAmount(flags.at("--connection-rate"), "MB") * 1e6};
+  round.link = ParseLink(link, flags.at("--connection-rate"));
+  round.latency = Split(link, '/')[0];
+  round.bandwidth = Split(link, '/')[1];
   round.standard = link == kStandardLink;
   const std::string& names = flags.at("--contenders");
   round.contenders = Choose(AllContenders(), names.empty() && !round.standard ? "off,auto" : names);
@@ -157,7 +111,8 @@ bool RunTurns(const Programs& programs, const std::vector<Job>& jobs, size_t par
 
 int Main(const Flags& flags) {
   const std::vector<Job> jobs = Choose(LoadJobs(flags.at("--folder")), flags.at("--jobs"));
-  const Programs programs = {std::filesystem::absolute(flags.at("--filter")), flags.at("--tester"),
+  const Programs programs = {std::filesystem::absolute(flags.at("--filter")),
+                             std::filesystem::absolute(flags.at("--plugin")), flags.at("--tester"),
                              flags.at("--rclone")};
   const auto parallel = static_cast<size_t>(std::max(1.0, ParseAmount(flags.at("--parallel"), "")));
   std::vector<Round> rounds;
@@ -177,16 +132,5 @@ int Main(const Flags& flags) {
 }  // namespace bench
 
 int main(int argc, char** argv) {
-  std::setvbuf(stdout, nullptr, _IOLBF, 0);
-  // The store is on loopback, where no proxy could reach it.
-  setenv("no_proxy", "127.0.0.1", 1);
-  for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE}) {
-    std::signal(signal, [](int) { bench::interrupted = true; });
-  }
-  try {
-    return bench::Main(bench::ParseFlags(argc, argv));
-  } catch (const std::exception& error) {
-    std::fprintf(stderr, "%s\n", error.what());
-    return 2;
-  }
+  return bench::RunMain(argc, argv, bench::kUsage, bench::DefaultFlags(), bench::Main);
 }

@@ -1,31 +1,15 @@
 #include "bench/remote_contenders.h"
 
-#include <libnbd.h>
-#include <sys/stat.h>
-
 #include <functional>
 #include <memory>
 
 #include "bench/remote_disk.h"
-#include "bench/remote_process.h"
-#include "tests/temp_dir.h"
+#include "bench/remote_servers.h"
 
 namespace bench {
 namespace {
 
 using Reader = std::function<void(uint64_t offset, std::span<char> out)>;
-
-constexpr std::chrono::seconds kPatience(30);
-
-void AwaitReady(Process& server, const std::string& log, const std::function<bool()>& ready) {
-  const Clock::time_point deadline = Clock::now() + kPatience;
-  while (!ready()) {
-    if (!server.Running() || Clock::now() > deadline) {
-      throw std::runtime_error("the server did not start: " + ReadFile(log));
-    }
-    std::this_thread::sleep_for(std::chrono::microseconds(500));
-  }
-}
 
 Result Replay(const Job& job, const Store& store, Clock::time_point start, const Reader& reader) {
   std::vector<char> got;
@@ -42,36 +26,29 @@ Result Replay(const Job& job, const Store& store, Clock::time_point start, const
           static_cast<double>(store.bytes()) / (1 << 20), store.requests()};
 }
 
-Result RunFilter(const std::string& filter, const std::vector<std::string>& settings,
-                 const Job& job, const Link& link) {
-  const TempDir dir;
-  const Store store(job.disk_size, link);
-  std::vector<std::string> command = {"nbdkit",
-                                      "-f",
-                                      "-r",
-                                      "-U",
-                                      dir.Path("socket"),
-                                      "-P",
-                                      dir.Path("pid"),
-                                      "--filter=" + filter,
-                                      "curl",
-                                      store.url() + Store::kDiskName,
-                                      "blkcache-size=1G"};
-  command.insert(command.end(), settings.begin(), settings.end());
-  Process server(command, dir.Path("log"));
-  AwaitReady(server, dir.Path("log"), [&] { return std::filesystem::exists(dir.Path("pid")); });
-
-  const Clock::time_point start = Clock::now();
-  const std::unique_ptr<nbd_handle, void (*)(nbd_handle*)> nbd(nbd_create(), nbd_close);
-  const auto require = [&](bool ok) {
-    if (!ok) throw std::runtime_error(nbd_get_error() + ("\n" + ReadFile(dir.Path("log"))));
-  };
-  require(nbd != nullptr && nbd_connect_unix(nbd.get(), dir.Path("socket").c_str()) == 0);
+Result RunNbdkit(const Words& arguments, const Job& job, const Store& store) {
+  const Clock::time_point launch = Clock::now();
+  const Nbdkit server(arguments);
+  const Clock::time_point start = store.FirstRequestOrNow(launch);
+  const NbdHandle nbd = server.Connect();
   const Result result = Replay(job, store, start, [&](uint64_t offset, std::span<char> out) {
-    require(nbd_pread(nbd.get(), out.data(), out.size(), offset, 0) == 0);
+    server.Require(nbd_pread(nbd.get(), out.data(), out.size(), offset, 0) == 0);
   });
   nbd_shutdown(nbd.get(), 0);
   return result;
+}
+
+Result RunPlugin(const std::string& plugin, const Job& job, const Link& link) {
+  const Store store(job.disk_size, link);
+  return RunNbdkit({plugin, "disk=" + store.disk_url(), "cache=1G"}, job, store);
+}
+
+Result RunFilter(const std::string& filter, const Words& settings, const Job& job,
+                 const Link& link) {
+  const Store store(job.disk_size, link);
+  return RunNbdkit(
+      Words{"--filter=" + filter, "curl", store.disk_url(), "blkcache-size=1G"} + settings, job,
+      store);
 }
 
 Result RunFilterWithProfile(const std::string& filter, const Job& job, const Link& link) {
@@ -84,52 +61,20 @@ Result RunFilterWithProfile(const std::string& filter, const Job& job, const Lin
   return RunFilter(filter, settings, job, link);
 }
 
-// Closes the disk and unmounts, however the turn ends.
-struct Mount {
-  ~Mount() {
-    if (fd >= 0) close(fd);
-    try {
-      Process({"fusermount3", "-uz", path}, "/dev/null").Wait(kPatience);
-    } catch (const std::exception& error) {
-      std::fprintf(stderr, "cannot unmount %s: %s\n", path.c_str(), error.what());
-    }
-  }
-
-  std::string path;
-  int fd = -1;
-};
-
-dev_t DeviceOf(const std::string& path) {
-  struct stat status = {};
-  return stat(path.c_str(), &status) == 0 ? status.st_dev : 0;
-}
-
-Result RunRclone(const std::string& rclone, const std::vector<std::string>& settings,
-                 const Job& job, const Link& link) {
-  const TempDir dir;
+Result RunRclone(const std::string& rclone, const Words& settings, const Job& job,
+                 const Link& link) {
+  const TempDir cache;
   const Store store(job.disk_size, link);
-  const std::string point = dir.Path("mount");
-  std::filesystem::create_directory(point);
-  std::vector<std::string> command = {rclone,
-                                      "mount",
-                                      ":http:",
-                                      point,
-                                      "--http-url=" + store.url(),
-                                      "--read-only",
-                                      "--vfs-cache-mode=full",
-                                      "--config=" + dir.Write("rclone.conf", ""),
-                                      "--cache-dir=" + dir.Path("cache")};
-  command.insert(command.end(), settings.begin(), settings.end());
-  Process server(command, dir.Path("log"));
-  Mount mount = {point};
-  AwaitReady(server, dir.Path("log"), [&] { return DeviceOf(point) != DeviceOf(dir.path()); });
+  const RcloneMount mount(rclone, store, cache.path(), settings);
 
   const Clock::time_point start = Clock::now();
-  mount.fd = open((point + "/" + Store::kDiskName).c_str(), O_RDONLY | O_CLOEXEC);
-  if (mount.fd < 0) throw std::runtime_error("cannot open the disk: " + ReadFile(dir.Path("log")));
+  const std::unique_ptr<FILE, int (*)(FILE*)> disk(std::fopen(mount.disk().c_str(), "re"),
+                                                   std::fclose);
+  if (disk == nullptr) throw std::runtime_error("cannot open the disk: " + mount.Log());
+  const int fd = fileno(disk.get());
   return Replay(job, store, start, [&](uint64_t offset, std::span<char> out) {
-    if (pread(mount.fd, out.data(), out.size(), static_cast<off_t>(offset)) != std::ssize(out)) {
-      throw std::runtime_error("cannot read the disk: " + ReadFile(dir.Path("log")));
+    if (pread(fd, out.data(), out.size(), static_cast<off_t>(offset)) != std::ssize(out)) {
+      throw std::runtime_error("cannot read the disk: " + mount.Log());
     }
   });
 }
@@ -140,6 +85,7 @@ std::vector<Contender> AllContenders() {
   return {
       {"off", Contender::kFilter, {"blkcache-read-ahead=0"}},
       {"auto", Contender::kFilter, {}},
+      {"url", Contender::kPlugin, {}},
       {"profile", Contender::kFilterWithProfile, {}},
       {"rclone", Contender::kRclone, {}},
       {"rclone-small", Contender::kRclone, {"--vfs-read-chunk-size=1M", "--buffer-size=0"}},
@@ -158,6 +104,7 @@ Result RunTurn(const Programs& programs, const Contender& contender, const Job& 
   if (contender.kind == Contender::kFilterWithProfile) {
     return RunFilterWithProfile(programs.filter, job, link);
   }
+  if (contender.kind == Contender::kPlugin) return RunPlugin(programs.plugin, job, link);
   return RunFilter(programs.filter, contender.settings, job, link);
 }
 

@@ -1,8 +1,7 @@
-// Replays a job, cold and one read at a time, through the filter or through rclone.
+// Replays a job, cold and one read at a time, through the filter, the plugin or rclone.
 
 #pragma once
 
-#include <atomic>
 #include <optional>
 #include <string>
 #include <vector>
@@ -14,12 +13,13 @@ namespace bench {
 
 struct Programs {
   std::string filter;
+  std::string plugin;
   std::string tester;
   std::string rclone;
 };
 
 struct Contender {
-  enum Kind : uint8_t { kFilter, kFilterWithProfile, kRclone };
+  enum Kind : uint8_t { kFilter, kFilterWithProfile, kPlugin, kRclone };
 
   std::string name;
   Kind kind;
@@ -32,13 +32,10 @@ struct Result {
   uint64_t requests;
 };
 
-// Once set, every turn throws, and so unmounts and removes its files.
-inline std::atomic<bool> interrupted = false;
-
 std::vector<Contender> AllContenders();
 
-// The time runs from when the server is ready, so it includes opening the disk. Throws on a wrong
-// byte.
+// The time runs from when the server is ready or sends its first request, so it includes opening
+// the disk. Throws on a wrong byte.
 Result RunTurn(const Programs& programs, const Contender& contender, const Job& job,
                const Link& link);
 

@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <chrono>
 #include <csignal>
 #include <string>
@@ -15,6 +16,9 @@
 #include <vector>
 
 namespace bench {
+
+// Once set, every turn throws, and so unmounts and removes its files.
+inline std::atomic<bool> interrupted = false;
 
 class Process {
  public:
@@ -44,9 +48,11 @@ class Process {
   }
 
   bool Running() {
-    if (pid_ > 0 && waitpid(pid_, nullptr, WNOHANG) != 0) pid_ = 0;
+    if (pid_ > 0 && waitpid(pid_, &status_, WNOHANG) != 0) pid_ = 0;
     return pid_ > 0;
   }
+
+  bool Succeeded() { return !Running() && status_ == 0; }
 
   // Returns whether it ended in time.
   bool Wait(std::chrono::seconds limit) {
@@ -59,6 +65,7 @@ class Process {
 
  private:
   pid_t pid_ = 0;
+  int status_ = -1;
 };
 
 }  // namespace bench

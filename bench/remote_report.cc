@@ -45,7 +45,7 @@ void PrintTable(const std::vector<Row>& rows, const std::vector<std::string>& co
   std::printf("\n\n");
 }
 
-// "auto" against a rival, over the jobs that both ran.
+// One of ours against a rival, over the jobs that both ran.
 struct Comparison {
   int jobs = 0;
   double mean_speedup = 0;
@@ -55,11 +55,12 @@ struct Comparison {
   double rival_mib = 0;
 };
 
-Comparison Compare(const std::vector<Row>& rows, const std::string& name) {
+Comparison Compare(const std::vector<Row>& rows, const std::string& our_name,
+                   const std::string& name) {
   Comparison c;
   double log_sum = 0;
   for (const Row& row : rows) {
-    const Result* const ours = Find(row, "auto");
+    const Result* const ours = Find(row, our_name);
     const Result* const rival = Find(row, name);
     if (ours == nullptr || rival == nullptr) continue;
     const double speedup = rival->seconds / ours->seconds;
@@ -75,11 +76,12 @@ Comparison Compare(const std::vector<Row>& rows, const std::string& name) {
   return c;
 }
 
-void PrintAgainstRclone(const std::vector<Row>& rows, const char* name, bool has_target) {
-  const Comparison c = Compare(rows, name);
+void PrintAgainstRclone(const std::vector<Row>& rows, const char* ours, const char* name,
+                        bool has_target) {
+  const Comparison c = Compare(rows, ours, name);
   if (c.jobs == 0) return;
-  std::printf("Against %s: %.2f times as fast, by geometric mean of %d jobs", name, c.mean_speedup,
-              c.jobs);
+  std::printf("%s against %s: %.2f times as fast, by geometric mean of %d jobs", ours, name,
+              c.mean_speedup, c.jobs);
   EndLine(has_target, "at least 1.6", c.mean_speedup >= 1.6);
   std::printf("  worst job: %s, %.2f times as fast", c.worst_job.c_str(), c.worst_speedup);
   EndLine(has_target, "at least 0.9", c.worst_speedup >= 0.9);
@@ -88,8 +90,19 @@ void PrintAgainstRclone(const std::vector<Row>& rows, const char* name, bool has
   EndLine(has_target, "at most 0.5", c.our_mib <= c.rival_mib / 2);
 }
 
+void PrintUrlAgainstFilter(const std::vector<Row>& rows) {
+  const Comparison c = Compare(rows, "url", "auto");
+  if (c.jobs == 0) return;
+  std::printf("url against auto: %.2f times as fast, by geometric mean of %d jobs", c.mean_speedup,
+              c.jobs);
+  // To the two places that are printed.
+  EndLine(true, "no slower", c.mean_speedup >= 0.995);
+  std::printf("  worst job: %s, %.2f times as fast\n", c.worst_job.c_str(), c.worst_speedup);
+  std::printf("  bytes: %.0f MiB to %.0f\n", c.our_mib, c.rival_mib);
+}
+
 void PrintAgainstOff(const std::vector<Row>& rows) {
-  const Comparison c = Compare(rows, "off");
+  const Comparison c = Compare(rows, "auto", "off");
   if (c.jobs == 0) return;
   std::printf("Against read-ahead=0: at worst %.2f times as long, on %s", 1 / c.worst_speedup,
               c.worst_job.c_str());
@@ -136,8 +149,11 @@ void Report(const std::vector<Row>& rows, const std::vector<Contender>& contende
   }
   if (rclones > 1) columns.emplace_back(kBestRclone);
   PrintTable(rows, columns);
-  PrintAgainstRclone(rows, "rclone", standard_link);
-  if (rclones > 1) PrintAgainstRclone(rows, kBestRclone, false);
+  for (const char* ours : {"auto", "url"}) {
+    PrintAgainstRclone(rows, ours, "rclone", standard_link);
+    if (rclones > 1) PrintAgainstRclone(rows, ours, kBestRclone, false);
+  }
+  PrintUrlAgainstFilter(rows);
   PrintAgainstOff(rows);
   PrintProfiles(rows, standard_link);
   PrintPredictions(rows, standard_link);

@@ -89,6 +89,12 @@ Store::~Store() {
   close(listener_);
 }
 
+Clock::time_point Store::FirstRequestOrNow(Clock::time_point start) const {
+  const std::lock_guard lock(mutex_);
+  const auto first = std::ranges::lower_bound(arrivals_, start);
+  return first == arrivals_.end() ? Clock::now() : *first;
+}
+
 void Store::Accept() {
   while (true) {
     const int fd = accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC);
@@ -126,6 +132,10 @@ void Store::Serve(int fd) {
 
 bool Store::Respond(int fd, const std::string& request) {
   requests_++;
+  {
+    const std::lock_guard lock(mutex_);
+    arrivals_.push_back(Clock::now());
+  }
   const Clock::time_point due = Clock::now() + Seconds(link_.latency);
   std::this_thread::sleep_until(due);
 

@@ -32,8 +32,12 @@ class Store {
 
   // Of the directory that holds the disk. Ends in a slash.
   const std::string& url() const { return url_; }
+  std::string disk_url() const { return url_ + kDiskName; }
   uint64_t requests() const { return requests_; }
   uint64_t bytes() const { return bytes_; }
+  // When the first request since `start` came, or the present if none has. A clock that runs from
+  // then is fair to a server that opens the disk before it is ready, and to one that does so after.
+  Clock::time_point FirstRequestOrNow(Clock::time_point start) const;
 
  private:
   void Accept();
@@ -53,8 +57,9 @@ class Store {
   std::thread acceptor_;
   std::vector<std::thread> servers_;  // Only the acceptor touches it, until it is joined.
 
-  std::mutex mutex_;  // Guards what follows.
+  mutable std::mutex mutex_;  // Guards what follows.
   std::vector<int> connections_;
+  std::vector<Clock::time_point> arrivals_;
   Clock::time_point link_free_;
 };
 
