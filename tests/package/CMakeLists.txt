@@ -3,7 +3,8 @@ if(BLKCACHE_SANITIZE OR NOT BLKCACHE_INSTALL)
   return()
 endif()
 
-set(linking_checks exported_symbols undefined_symbols static_in_plugin two_copies installed_tester)
+set(linking_checks exported_symbols undefined_symbols only_http_links_curl static_in_plugin
+                   static_http two_copies installed_tester)
 foreach(check ${linking_checks} pkg_config find_package fetch_content
               installed_nbdkit_modules deb)
   add_test(NAME Package.${check}

@@ -23,7 +23,7 @@ install_moved() {
 }
 
 check_exported_symbols() {
-  for library in blkcache blkcache-jbod blkcache-mdadm; do
+  for library in blkcache blkcache-http blkcache-jbod blkcache-mdadm; do
     [[ $(readelf -d "$build/lib/lib$library.so") == *"soname: [lib$library.so.1]"* ]] || exit
     nm -D --defined-only "$build/lib/lib$library.so" | awk -v name=$library '{print name, $3}'
   done | LC_ALL=C sort | diff "$here/exported_symbols.txt" -
@@ -33,6 +33,16 @@ check_exported_symbols() {
 check_undefined_symbols() {
   ldd -r "$build"/lib/*.so >symbols 2>&1
   awk '/undefined symbol|not found/ && $3 !~ /^nbdkit_/ {print; bad = 1} END {exit bad}' symbols
+}
+
+check_only_http_links_curl() {
+  ldd "$build/lib/libblkcache-http.so" | grep libcurl
+  local file
+  for file in "$build"/lib/libblkcache{,-jbod,-mdadm}.so "$build"/lib/*-filter.so; do
+    [[ $file == *-filter.so && ! -f $file ]] || ldd "$file"
+  done >needed
+  nm --undefined-only "$build"/lib/libblkcache{,-jbod,-mdadm}.a >>needed
+  awk '/libcurl|U curl_/ {print; bad = 1} END {exit bad}' needed
 }
 
 check_static_in_plugin() {
@@ -71,11 +81,25 @@ check_pkg_config() {
     cc example.c -o example_static -static $(pkg-config --static --cflags --libs blkcache)
     c++ -std=c++20 example.cc -o wrapper $(pkg-config --cflags --libs blkcache)
     cc stack.c -o stack $(pkg-config --cflags --libs blkcache-mdadm)
+    cc url.c -o url $(pkg-config --cflags --libs blkcache-http)
+    cc prefix/share/doc/blkcache/examples/sqlite_url.c -o sqlite_url \
+      $(pkg-config --cflags --libs blkcache-http sqlite3)
   }
   expect_example ./example
   expect_example ./example_static
   ./wrapper
   ./stack
+  ./url
+}
+
+# Only our own libraries are static, since Debian has no archives of some that libcurl needs.
+check_static_http() {
+  install_moved
+  export PKG_CONFIG_PATH=$libdir/pkgconfig
+  rm "$libdir"/libblkcache*.so*
+  # shellcheck disable=SC2046  # the flags are several words
+  cc url.c -o url $(pkg-config --static --cflags --libs blkcache-http)
+  ./url
 }
 
 check_find_package() {
@@ -85,6 +109,7 @@ check_find_package() {
   for kind in "" _static; do
     expect_example out/example$kind
     out/stack$kind
+    out/url$kind
   done
 }
 
@@ -95,7 +120,7 @@ check_fetch_content() {
   git -C repository add .
   git -C repository -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
   cmake -B out -DREPOSITORY="file://$scratch/repository" -DCMAKE_BUILD_TYPE=None \
-    -DCMAKE_DISABLE_FIND_PACKAGE_{fmt,OpenSSL,CLI11,nlohmann_json,ZLIB,GTest,benchmark}=ON
+    -DCMAKE_DISABLE_FIND_PACKAGE_{fmt,OpenSSL,CURL,CLI11,nlohmann_json,ZLIB,GTest,benchmark}=ON
   cmake --build out
   expect_example out/example
   expect_example out/example_static
@@ -131,6 +156,9 @@ check_deb() {
   dpkg-deb --field package/blkcache_*.deb Depends | grep libstdc++
   dpkg-deb --extract package/blkcache_*.deb unpacked
   ls unpacked/usr/include/blkcache/blkcache.h unpacked/usr/lib*/libblkcache.{a,so.1}
+  dpkg-deb --field package/blkcache_*.deb Depends | grep libcurl
+  ls unpacked/usr/include/blkcache/mdadm_http.h unpacked/usr/lib*/libblkcache-http.{a,so.1} \
+    unpacked/usr/lib*/pkgconfig/blkcache-http.pc unpacked/usr/share/doc/blkcache/examples/sqlite_url.c
   unpacked/usr/bin/tester --version
   has_nbdkit_filter || return 0
   expect_nbdkit_modules "$scratch/unpacked/usr"
