@@ -1,17 +1,18 @@
 # shellcheck shell=bash disable=SC2034
-# The Debian packages that each job needs, and the function that installs the missing ones.
+# The Debian packages that each job needs, and the functions that install what is missing.
 
 BUILD_PACKAGES=(
   g++ make cmake pkg-config
   libfmt-dev libcli11-dev nlohmann-json3-dev libssl-dev libxxhash-dev
   zlib1g-dev libzstd-dev liblzma-dev libarchive-dev
-  nbdkit-plugin-dev
+  nbdkit-plugin-dev libcurl4-openssl-dev
 )
 TEST_PACKAGES=(
   libgtest-dev libgmock-dev librapidcheck-dev liburing-dev
   git file dpkg-dev zstd xz-utils bzip2 lz4 zip
   nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs squashfs-tools mount
   parallel chromium
+  curl openssl iproute2 libsqlite3-dev
 )
 CLANG_PACKAGES=(clang)
 FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils bzip2 lz4 zip)
@@ -19,7 +20,16 @@ PROCESSOR_PACKAGES=(g++ g++-aarch64-linux-gnu make cmake googletest qemu-user)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck)
 BENCH_PACKAGES=(libbenchmark-dev librocksdb-dev libleveldb-dev)
 FILTER_BENCH_PACKAGES=(nbdkit libnbd-bin fio)
-REMOTE_BENCH_PACKAGES=(libbenchmark-dev nbdkit libnbd-dev fuse3)
+REMOTE_BENCH_PACKAGES=(libbenchmark-dev nbdkit libnbd-dev libnbd-bin fuse3)
+
+apt_get() {
+  local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+  ((EUID == 0)) || apt=(sudo "${apt[@]}")
+  "${apt[@]}" "$@" </dev/null
+}
+
+# One unreachable source fails the update, yet the packages may come from another.
+update_package_lists() { apt_get update >&2 || true; }
 
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
@@ -34,9 +44,38 @@ install_packages() {
   ((${#missing[@]})) || return 0
 
   echo "Installing ${missing[*]}" >&2
-  local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
-  ((EUID == 0)) || apt=(sudo "${apt[@]}")
-  # One unreachable source fails the update, yet the packages may come from another.
-  "${apt[@]}" update </dev/null >&2 || true
-  "${apt[@]}" install -y --no-install-recommends "${missing[@]}" </dev/null >/dev/null
+  update_package_lists
+  apt_get install -y --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Installing Debian's nginx would start a server on port 80, so it is only unpacked, in build-nginx/.
+unpack_nginx() {
+  [[ ! -x build-nginx/usr/sbin/nginx && ! -x /usr/sbin/nginx ]] || return 0
+  if ! command -v dpkg-deb >/dev/null; then
+    echo "This is not Debian, so nginx is not unpacked, and its tests will be skipped." >&2
+    return
+  fi
+  echo "Unpacking nginx in build-nginx/" >&2
+  rm -rf build-nginx
+  mkdir build-nginx
+  local download=(env -C build-nginx apt-get -qq download nginx)
+  if ! "${download[@]}" 2>/dev/null; then
+    update_package_lists
+    "${download[@]}"
+  fi
+  dpkg-deb --extract build-nginx/nginx_*.deb build-nginx
+}
+
+# install_from_conda_forge PACKAGE PROGRAM puts it in build-PACKAGE/bin/, or says why it cannot.
+install_from_conda_forge() {
+  local prefix=$PWD/build-$1
+  [[ ! -x $prefix/bin/$2 ]] || return 0
+  if ! command -v micromamba >/dev/null; then
+    echo "Going on without $1, since installing it takes micromamba." >&2
+    return
+  fi
+  echo "Installing $1 in build-$1/" >&2
+  rm -rf "$prefix" # micromamba refuses what a failed attempt has left
+  micromamba create -y -q -p "$prefix" --override-channels -c conda-forge "$1" </dev/null >&2 ||
+    echo "Going on without $1, since micromamba could not install it." >&2
 }
