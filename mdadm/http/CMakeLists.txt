@@ -10,6 +10,7 @@ blkcache_add_library(http
     src/object.cc
     src/retries.cc
     src/s3.cc
+    src/short_file.cc
     src/source.cc
     src/url.cc
     src/version.cc

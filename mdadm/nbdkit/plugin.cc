@@ -11,8 +11,8 @@
 #include <string>
 #include <vector>
 
-#include "mdadm/http/src/header_file.h"
 #include "mdadm/http/src/member_list.h"
+#include "mdadm/http/src/short_file.h"
 #include "mdadm/http/src/text.h"
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
@@ -31,7 +31,7 @@ Service& service = *new Service;
 const http::MemberList* members = nullptr;  // nor is this
 
 std::string UrlIn(const std::string& path) {
-  std::string url(http::Trim(http::ReadSecretFile(path)));
+  std::string url(http::Trim(http::ReadShortFile(path)));
   if (mdadm_http_is_url(url.c_str()) != 0 && url.find('\n') == std::string::npos) return url;
   throw std::runtime_error(fmt::format("url-file={}: expected one line, which is a URL", path));
 }

@@ -58,7 +58,6 @@ TEST_F(Http, AWrongAnswerIsAnErrorAndIsNeverCached) {
   const Case cases[] = {
       {"ignores Range", whole(kSize)},
       {"bytes from 0", whole(4096)},
-      {"ignores Range", [](WebReply& reply) { reply.status = 200; }},
       {"answered 203", [](WebReply& reply) { reply.status = 203; }},
       {"answered 304", [](WebReply& reply) { reply = {304}; }},
       {"answered 302", [](WebReply& reply) { reply.status = 302; }},
@@ -102,6 +101,8 @@ TEST_F(Http, TakesRangesInPiecesAndInChunks) {
     reply.fields["content-range"] = "Bytes " + std::to_string(first) + "-" +
                                     std::to_string(first + reply.body.size() - 1) + "/" +
                                     std::to_string(kSize);
+    if (request.number % 2 == 0) reply.status = 200;
+    reply.fields["content-type"] = "text/html";
     reply.fields["content-length"] = "";
     reply.fields["transfer-encoding"] = "chunked";
     std::ostringstream chunks;
@@ -117,7 +118,7 @@ TEST_F(Http, OpeningNamesWhatIsWrongWithTheServer) {
   EXPECT_THAT(remote.TryOpen().message, HasSubstr("ignores Range"));
   server.SetScript(Always({200}));
   EXPECT_THAT(remote.TryOpen().message, HasSubstr("did not send the range"));
-  server.SetScript(Always({404}));
+  server.SetScript(Always({404, {{"content-length", "1000"}}, "", WebReply::kCutShort}));
   const Trouble absent = remote.TryOpen();
   EXPECT_EQ(absent.code, ENOENT);
   EXPECT_EQ(absent.message,
@@ -166,6 +167,12 @@ TEST_F(Http, NoByteOfANewVersionIsServed) {
   }
 }
 
+TEST_F(Http, ARefusalCountsThoughItsBodyNeverComes) {
+  remote.Open();
+  server.SetScript(Always({412, {{"content-length", "1000"}}, "", WebReply::kCutShort}));
+  EXPECT_EQ(TryRead(0).code, ESTALE);
+}
+
 TEST_F(Http, ANewDateDoesNotMatterUnderTheSameEtag) {
   remote.Open();
   server.Replace(object, {{"etag", "\"one\""}, {"last-modified", kLaterDate}});
@@ -202,6 +209,7 @@ TEST(HttpOptions, AreChecked) {
                                        {"http://", "malformed"},
                                        {"https://127.0.0.1:port/x", "malformed"},
                                        {"s3://bucket", "s3://bucket/disk.img"},
+                                       {"s3://bucket/a/../b", "between its slashes"},
                                        {"s3://id:secret@bucket/key", "s3://bucket/disk.img"}}) {
     EXPECT_THAT(Remote(url).TryOpen().message, HasSubstr(complaint));
   }

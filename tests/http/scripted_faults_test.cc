@@ -138,6 +138,32 @@ TEST_F(Http, WaitsLongerForAServerThatIsSlowToStart) {
   EXPECT_EQ(TryRead(0).message, "");
 }
 
+TEST_F(Http, ReadsThatWaitForAConnectionDoNotEachWaitOutAnOutage) {
+  remote.settings.connections = 1;
+  remote.settings.timeout_ms = 1000;
+  remote.settings.open_timeout_ms = 30'000;
+  remote.Open();
+  server.SetScript(Always({.ending = WebReply::kSilent}));
+  {
+    std::vector<std::jthread> readers(24);
+    for (size_t i = 0; i < readers.size(); ++i) {
+      readers[i] = std::jthread([this, i] { EXPECT_EQ(TryRead(i << 15).code, ETIMEDOUT); });
+    }
+  }
+  EXPECT_LT(server.requests().size(), 16);
+}
+
+TEST_F(Http, AProxyThatRefusesIsNamed) {
+  server.SetScript(Always({407}));
+  setenv("https_proxy", server.origin().c_str(), 1);
+  setenv("no_proxy", "none", 1);
+  remote.url = "https://127.0.0.1:1/disk.img";
+  EXPECT_THAT(remote.TryOpen().message, HasSubstr("the proxy answered 407"));
+  EXPECT_EQ(server.requests().size(), 1);
+  unsetenv("https_proxy");
+  setenv("no_proxy", "127.0.0.1", 1);
+}
+
 TEST_F(Http, CancellingEndsAReadThatHangs) {
   remote.settings.timeout_ms = 3'600'000;
   remote.Open();
@@ -181,11 +207,11 @@ TEST_F(Http, RefusesRedirectsThatLeadNowhereGood) {
 TEST_F(Http, EncodesSpacesInUrlsAndRedirects) {
   remote.url = server.origin() + "/a b%2Bc#fragment";
   server.SetScript([](const WebRequest& request, WebReply& reply) {
-    if (request.number == 0) reply = {302, {{"location", "x/../d e%2F?f=%2B"}}};
+    if (request.number == 0) reply = {302, {{"location", "x/../d e%2F?f=%2b\xC3\xA9"}}};
   });
   remote.Open();
   EXPECT_EQ(server.requests()[0].target, "/a%20b%2Bc");
-  EXPECT_EQ(server.requests()[1].target, "/d%20e%2F?f=%2B");
+  EXPECT_EQ(server.requests()[1].target, "/d%20e%2F?f=%2b%C3%A9");
 }
 
 }  // namespace

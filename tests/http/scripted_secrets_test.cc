@@ -91,6 +91,10 @@ TEST_F(Http, AHeaderFileIsReadHoweverItWasSaved) {
     remote.Open();
     EXPECT_EQ(server.requests().back().Field("authorization"), "Bearer x");
   }
+  remote.settings.header_file = "Authorization: Bearer SECRET";
+  EXPECT_THAT(remote.TryOpen().message,
+              AllOf(HasSubstr("name of a file"), Not(HasSubstr("SECRET"))));
+  remote.settings.header_file = path.c_str();
   for (const auto& [text, complaint] : {std::pair("", "holds no header"),
                                         {"A: b\nSECRET", "headers:2: expected a header"},
                                         {"Bearer SECRET: x", "headers:1: expected"},
@@ -119,11 +123,11 @@ TEST_F(Http, S3RequestsAreInTheFormThatAmazonSigns) {
                             {"SECRET_ACCESS_KEY", "key"},
                             {"SESSION_TOKEN", "token\r"},
                             {"DEFAULT_REGION", "eu-west-1"}});
-  remote.url = "s3://my.bucket/a b+c%20?#=\xC3\xA9//../~_-";
+  remote.url = "s3://my.bucket/a b+c%20?#=\xC3\xA9//~_-";
   remote.Open();
   EXPECT_EQ(TryRead(0).message, "");
   const WebRequest request = server.requests().back();
-  EXPECT_EQ(request.target, "/my.bucket/a%20b%2Bc%2520%3F%23%3D%C3%A9//../~_-");
+  EXPECT_EQ(request.target, "/my.bucket/a%20b%2Bc%2520%3F%23%3D%C3%A9//~_-");
   EXPECT_EQ(request.Field("x-amz-security-token"), "token");
   EXPECT_THAT(request.Field("authorization"),
               HasSubstr("/eu-west-1/s3/aws4_request, SignedHeaders=host;if-match;"

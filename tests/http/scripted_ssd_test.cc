@@ -52,12 +52,19 @@ TEST_F(HttpSsd, ANewSignatureIsTheSameObjectAndAnotherQueryIsNot) {
   Restart();
   remote.url = server.url() + "?X-Amz-Date=2&id=5&X-Amz-Signature=b&sig=b&Expires=2";
   EXPECT_EQ(Restart(), MDADM_ARRAY_SSD_WARM);
-  remote.url = server.url() + "?id=6";
+  for (const char* query : {"?id=6", "?token=a", "?token=b"}) {
+    remote.url = server.url() + query;
+    EXPECT_EQ(Restart(), MDADM_ARRAY_SSD_COLD) << query;
+  }
+  remote.url = "http://share:@" + remote.url.substr(7);
   EXPECT_EQ(Restart(), MDADM_ARRAY_SSD_COLD);
 }
 
 TEST_F(HttpSsd, StartsOfflineAndCatchesUpWhenTheServerIsBack) {
-  const WebReply outages[] = {{503}, {.ending = WebReply::kSilent}, {200, {}, "Log in to fly"}};
+  const ScriptedServer::Fields portal = {
+      {"etag", "\"page\""}, {"content-range", "bytes 0-1/999"}, {"content-type", "text/html; a=b"}};
+  const WebReply outages[] = {
+      {503}, {.ending = WebReply::kSilent}, {200, {}, "Log in to fly"}, {206, portal, "<!"}};
   PrepareToGoOffline();
   size_t absent = 0;
   for (const WebReply& outage : outages) {
@@ -144,8 +151,9 @@ TEST_F(HttpSsd, TesterReplaysOnAUrl) {
   EXPECT_EQ(replay(server.url(), offline).out, signatures);
   EXPECT_THAT(replay(server.url() + "?sig=SECRET").err,
               AllOf(HasSubstr("Connection refused"), Not(HasSubstr("SECRET"))));
-  EXPECT_THAT(replay("ftp://me:SECRET@127.0.0.1:1/").err,
-              AllOf(HasSubstr("must start with"), Not(HasSubstr("SECRET"))));
+  for (const char* slip : {"ftp://me:SECRET@127.0.0.1:1/", "127.0.0.1:1/x?sig=SECRET"}) {
+    EXPECT_THAT(replay(slip).err, AllOf(HasSubstr("must start with"), Not(HasSubstr("SECRET"))));
+  }
   EXPECT_THAT(replay(reads, offline).err, HasSubstr("no --disk is one"));
 }
 

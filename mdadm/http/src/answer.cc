@@ -60,6 +60,7 @@ void Answer::AddLine(std::string_view line) {
     status = static_cast<int>(ParseDecimal(Trim(line).substr(0, 3)).value_or(0));
     return;
   }
+  has_whole_head |= Trim(line).empty();
   std::string& field = fields_[Lowercase(TakeUntil(line, ':'))];
   // Two values that disagree make a list, which no check accepts.
   if (field != Trim(line)) field.append(field.empty() ? "" : ", ").append(Trim(line));
@@ -119,11 +120,13 @@ Portion Answer::CheckedPortion() const {
     throw wrong(
         fmt::format("sent the object in the coding {}, and not as it is", Printable(coding)));
   }
-  if (status == 200) {
-    if (!is_overlong && Field("content-range").empty()) return {0, body_length, body_length};
+  // Some servers say 200 of a range, and are right in all else.
+  if (status == 200 && Field("content-range").empty()) {
+    if (!is_overlong) return {0, body_length, body_length};
     throw wrong("ignores Range, and would send the whole object for each read");
   }
-  if (status != 206) throw wrong(fmt::format("answered {} to a request for a range", status));
+  if (status != 200 && status != 206)
+    throw wrong(fmt::format("answered {} to a request for a range", status));
 
   const std::optional<Portion> portion = ParseContentRange(Field("content-range"));
   if (!portion) {

@@ -38,6 +38,7 @@ class Answer {
   Portion CheckedPortion() const;
 
   int status = 0;
+  bool has_whole_head = false;
   uint64_t body_length = 0;
   bool is_overlong = false;  // the body was dropped, for being longer than was asked
   std::string error_page;    // its start, if it is no success

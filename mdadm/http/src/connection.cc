@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "libcache/src/cleanup.h"
+#include "mdadm/http/src/short_file.h"
 #include "mdadm/http/src/text.h"
 
 namespace blk::http {
@@ -18,6 +19,7 @@ constexpr int kPollMilliseconds = 50;  // how soon a cancellation or a stall is 
 // A page that is read to its end leaves the connection fit for the next request.
 constexpr uint64_t kLongestErrorPage = 64 << 10;
 constexpr size_t kKeptOfErrorPage = 1024;
+constexpr size_t kLongestCaFile = 4 << 20;
 
 bool HasFolderOfCertificates() {
   const curl_version_info_data& built = *curl_version_info(CURLVERSION_NOW);
@@ -34,6 +36,7 @@ curl_socket_t OpenSocket(void*, curlsocktype, curl_sockaddr* address) {
 
 Commons::Commons(std::string ca_file)
     : ca_file_(std::move(ca_file)),
+      certificates_(ca_file_.empty() ? "" : ReadShortFile(ca_file_, kLongestCaFile)),
       needs_bundle_(!ca_file_.empty() || !HasFolderOfCertificates()),
       share_(curl_share_init(), curl_share_cleanup) {
   if (!share_) throw std::bad_alloc();
@@ -68,7 +71,9 @@ Answer Connection::Get(const Request& request) {
     commons_.needs_bundle_ = true;
     return Get(request);
   }
-  if (code != CURLE_OK && !answer_.is_overlong) throw FailureOf(code, request.url);
+  // A refusal is in its head. Some servers promise a body for it that they never send.
+  const bool is_refusal = answer_.has_whole_head && answer_.status >= 300;
+  if (code != CURLE_OK && !answer_.is_overlong && !is_refusal) throw FailureOf(code, request.url);
   return std::move(answer_);
 }
 
@@ -109,7 +114,6 @@ void Connection::SetUp(const Request& request, bool with_bundle) {
   out_ = request.out;
   curl_easy_reset(easy_.get());
   Set(CURLOPT_URL, request.url.ForRequest().c_str());
-  Set(CURLOPT_PATH_AS_IS, 1L);
   // These two are then left out of a signature, which is as well, since proxies rewrite them.
   Set(CURLOPT_RANGE,
       fmt::format("{}-{}", request.offset, request.offset + request.out.size() - 1).c_str());
@@ -155,7 +159,11 @@ void Connection::SetTrust(bool with_bundle) {
   constexpr const char* kNone = nullptr;
   if (!with_bundle) Set(CURLOPT_CAINFO, kNone);
   if (commons_.ca_file_.empty()) return;
-  Set(CURLOPT_CAINFO, commons_.ca_file_.c_str());
+  curl_blob blob = {const_cast<char*>(commons_.certificates_.data()), commons_.certificates_.size(),
+                    CURL_BLOB_NOCOPY};
+  if (curl_easy_setopt(easy_.get(), CURLOPT_CAINFO_BLOB, &blob) != CURLE_OK) {
+    Set(CURLOPT_CAINFO, commons_.ca_file_.c_str());
+  }
   curl_easy_setopt(easy_.get(), CURLOPT_CAPATH, kNone);  // some TLS libraries have no such option
 }
 
@@ -181,6 +189,12 @@ CURLcode Connection::Transfer(Clock::duration patience) {
 // libcurl's details can hold a URL or a proxy's password, so they are given only for a certificate.
 Failure Connection::FailureOf(CURLcode code, const Url& url) const {
   const std::string origin = Printable(url.origin);
+  long tunnel = 0;
+  curl_easy_getinfo(easy_.get(), CURLINFO_HTTP_CONNECTCODE, &tunnel);
+  if (tunnel >= 300) {
+    return {EHOSTUNREACH, fmt::format("the proxy answered {} to a request for {}", tunnel, origin),
+            tunnel >= 500 ? Failure::kUnreachable : Failure::kLasting};
+  }
   switch (code) {
     case CURLE_OPERATION_TIMEDOUT:
       return {ETIMEDOUT, origin + " did not answer in time", Failure::kStalled};
@@ -200,7 +214,7 @@ Failure Connection::FailureOf(CURLcode code, const Url& url) const {
     case CURLE_PEER_FAILED_VERIFICATION:
       return {EPROTO, fmt::format("cannot trust {}: {}", origin, Printable(details_.data()))};
     case CURLE_SSL_CACERT_BADFILE:
-      return {EINVAL, "the CA file cannot be read, or holds no PEM certificate"};
+      return {EINVAL, "the CA file holds no PEM certificate"};
     case CURLE_SSL_CONNECT_ERROR:
       return {EPROTO, "the TLS handshake failed with " + origin, Failure::kUnreachable};
     case CURLE_PARTIAL_FILE:

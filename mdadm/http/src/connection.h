@@ -34,6 +34,7 @@ class Commons {
   friend class Connection;
 
   const std::string ca_file_;
+  const std::string certificates_;  // read now, as the program may give up its right to the file
   // OpenSSL 3 takes 50 ms to parse the system's bundle, for each connection. The system's folder
   // has the same certificates one to a file, so the bundle is read only if that has fallen short.
   std::atomic<bool> needs_bundle_;

@@ -3,11 +3,10 @@
 #include <fmt/core.h>
 
 #include <cerrno>
-#include <cstdio>
 #include <filesystem>
-#include <memory>
 
 #include "mdadm/http/src/failure.h"
+#include "mdadm/http/src/short_file.h"
 #include "mdadm/http/src/text.h"
 
 namespace blk::http {
@@ -21,7 +20,7 @@ bool IsFieldName(std::string_view name) {
 }
 
 std::vector<std::string> ReadHeaders(const std::string& path) {
-  const std::string text = ReadSecretFile(path);
+  const std::string text = ReadShortFile(path);
   std::vector<std::string> lines;
   std::string_view rest = text;
   for (int number = 1; !rest.empty(); ++number) {
@@ -45,30 +44,6 @@ std::vector<std::string> ReadHeaders(const std::string& path) {
 }
 
 }  // namespace
-
-std::string ReadSecretFile(const std::string& path) {
-  constexpr size_t kLongest = 64 << 10;
-  const auto close = [](FILE* file) { std::fclose(file); };
-  const std::unique_ptr<FILE, decltype(close)> file(std::fopen(path.c_str(), "rbe"), close);
-  std::string text(kLongest + 1, '\0');
-  if (file) text.resize(std::fread(text.data(), 1, text.size(), file.get()));
-  if (!file || std::ferror(file.get()) != 0) {
-    const int error = errno;
-    throw Failure(error,
-                  fmt::format("{}: cannot read: {}", path, std::generic_category().message(error)));
-  }
-  if (text.size() > kLongest) throw Failure(EFBIG, path + ": is longer than 64 KiB");
-
-  if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
-  if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) {
-    const size_t characters = text.erase(0, 2).size() / 2;
-    if (std::erase(text, '\0') != characters) {
-      throw Failure(EINVAL, path + ": is UTF-16 that is not plain ASCII; save it as UTF-8");
-    }
-  }
-  if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
-  return text;
-}
 
 HeaderFile::HeaderFile(const char* path) {
   if (path == nullptr) return;

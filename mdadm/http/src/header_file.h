@@ -6,9 +6,6 @@
 
 namespace blk::http {
 
-// The text of a short file of secrets, in UTF-8 or, if it is ASCII, in UTF-16. Throws Failure.
-std::string ReadSecretFile(const std::string& path);
-
 // The user's own request headers. Any thread may call it.
 class HeaderFile {
  public:

@@ -31,12 +31,14 @@ class MemberList {
     for (const std::string& name : names_) name_pointers_.push_back(name.c_str());
   }
 
-  // Whether it is meant as a URL, even one of a scheme that is not supported.
+  // Whether it is meant as a URL, even with a wrong scheme or none. Messages must not repeat it.
   static bool IsUrl(const std::string& member) {
     const size_t scheme = member.find("://");
+    const size_t query = member.find('?');
+    const bool has_scheme = scheme != std::string::npos && member.find('/') > scheme;
+    const bool has_query = member.find('=', query) != std::string::npos;
     return mdadm_http_is_url(member.c_str()) != 0 ||
-           (scheme != std::string::npos && member.find('/') > scheme &&
-            access(member.c_str(), F_OK) != 0);
+           ((has_scheme || has_query) && access(member.c_str(), F_OK) != 0);
   }
 
   bool has_url() const { return !urls_.empty(); }

@@ -5,6 +5,8 @@
 #include <cerrno>
 #include <tuple>
 
+#include "mdadm/http/src/text.h"
+
 namespace blk::http {
 namespace {
 
@@ -18,6 +20,15 @@ std::chrono::seconds TimeToSettle(const Answer& answer) {
   if (!modified) return {};
   const time_t ahead = *modified - answer.DateField("date").value_or(std::time(nullptr));
   return std::chrono::seconds(ahead == 0 || ahead == 1 ? ahead + 1 : 0);
+}
+
+// A captive portal's page may come in ranges and have an ETag. Taken for a new version of the
+// object, it would empty the SSD level. The type alone proves nothing, as some servers give it to
+// all.
+bool IsWebPage(const Answer& answer, std::byte first) {
+  constexpr std::string_view kStarts = "< \t\r\n\xEF";
+  return Lowercase(answer.Field("content-type")).starts_with("text/html") &&
+         (answer.is_overlong || kStarts.find(static_cast<char>(first)) != std::string_view::npos);
 }
 
 }  // namespace
@@ -46,10 +57,15 @@ const Version& Object::Pin() {
 // and the object's size.
 std::pair<Answer, uint64_t> Object::Probe() {
   std::pair<Answer, uint64_t> found;
+  std::byte start[2] = {};  // BusyBox takes a range that ends at 0 for one with no end
   const auto accept = [&](const Answer& answer) {
     found = {answer, 0};
     if (answer.status == 416) return;  // it has no first byte
     if (!answer.is_success()) ThrowRefusal(answer);
+    if (IsWebPage(answer, start[0])) {
+      throw Failure(EPROTO,
+                    "the server sent a web page, such as one to sign in, in place of the object");
+    }
     const Portion portion = answer.CheckedPortion();
     // A tiny object may come whole, but an empty page with no version is not the object.
     if (portion.offset != 0 || (answer.status == 200 && Version(answer, 0, true).text().empty())) {
@@ -57,7 +73,6 @@ std::pair<Answer, uint64_t> Object::Probe() {
     }
     found.second = portion.object_size;
   };
-  std::byte start[2] = {};  // BusyBox takes a range that ends at 0 for one with no end
   Run({0, start, "", accept}, open_timeout_);
   return found;
 }
@@ -83,7 +98,11 @@ void Object::Read(uint64_t offset, std::span<std::byte> out) {
 // It keeps its connection while it backs off, so that a failing server gets no more than a well
 // one.
 void Object::Run(const Errand& errand, Clock::duration timeout) {
+  const Clock::time_point asked = Clock::now();
   const ConnectionPool::Loan connection(pool_);
+  if (health_.is_down && Clock::now() > asked + timeout * 3 / 4) {
+    throw Failure(ETIMEDOUT, "the server is failing, and no connection came free in time");
+  }
   for (Retries retries(health_, cancellation_, timeout);;) {
     retries.AwaitTurn();
     try {

@@ -75,6 +75,13 @@ Source S3Source(std::string_view text) {
   if (bucket.empty() || key.empty() || !IsAlphanumericOr("-._", bucket)) {
     throw Failure(EINVAL, "the URL is malformed: it should be like s3://bucket/disk.img");
   }
+  // libcurl would resolve them, and newer releases refuse to sign a path that they leave as it is.
+  for (std::string_view rest = key; !rest.empty();) {
+    const std::string_view segment = TakeUntil(rest, '/');
+    if (segment == "." || segment == "..") {
+      throw Failure(EINVAL, "an S3 key with . or .. between its slashes cannot be read");
+    }
+  }
   std::string region = Environment({"AWS_REGION", "AWS_DEFAULT_REGION"});
   if (region.empty()) region = "us-east-1";
   if (!IsAlphanumericOr("-_", region)) throw Failure(EINVAL, "AWS_REGION should be like eu-west-1");
@@ -83,7 +90,7 @@ Source S3Source(std::string_view text) {
       endpoint.empty() ? BucketAtAmazon(bucket, region) : BucketAt(endpoint, bucket);
 
   Source source;
-  source.url = Url::Parse(base + "/" + EncodeKey(key), true);
+  source.url = Url::Parse(base + "/" + EncodeKey(key));
   source.name = fmt::format("{}{}/{}", kS3Scheme, bucket, key);
   source.credentials = KeysFor(region);
   source.ca_file = Environment({"AWS_CA_BUNDLE"});

@@ -24,7 +24,8 @@ Source PlainSource(const std::string& text) {
   return source;
 }
 
-// The file is read at each new connection, when the program may have changed its folder.
+// Some TLS libraries read the file at each new connection, when the program may have changed its
+// folder.
 std::string CheckedCaFile(const std::string& path) {
   std::error_code error;
   const std::string absolute = std::filesystem::absolute(path, error);
@@ -41,14 +42,16 @@ Source Source::From(const mdadm_http_options& options) {
   const bool is_s3 = Lowercase(text).starts_with(kS3Scheme);
   Source source = is_s3 ? S3Source(text) : PlainSource(text);
   source.location = source.url.origin + source.url.path + "?" + source.url.UnsignedQuery();
+  if (!is_s3) source.location += source.credentials.user;  // each user may see other files
   if (options.ca_file != nullptr) {
     source.ca_file = CheckedCaFile(options.ca_file);
     return source;
   }
   if (source.ca_file.empty()) source.ca_file = Environment({"CURL_CA_BUNDLE", "SSL_CERT_FILE"});
-  if (!source.ca_file.empty() && source.url.is_secure()) {
-    source.ca_file = CheckedCaFile(source.ca_file);
-  }
+  if (source.ca_file.empty()) return source;
+  // A variable that names no file must not stop a server that needs no certificate.
+  const bool is_needed = source.url.is_secure() || access(source.ca_file.c_str(), R_OK) == 0;
+  source.ca_file = is_needed ? CheckedCaFile(source.ca_file) : "";
   return source;
 }
 

@@ -12,8 +12,19 @@
 namespace blk::http {
 namespace {
 
-// As a browser does, it encodes spaces and bytes that are not ASCII.
-constexpr unsigned kLenient = CURLU_URLENCODE | CURLU_ALLOW_SPACE | CURLU_NON_SUPPORT_SCHEME;
+// As a browser does, it encodes spaces, and any bytes after the host that are not ASCII. libcurl
+// can do that too, but newer releases then change the case of escapes, which breaks a signature.
+std::string Encoded(std::string_view text) {
+  const size_t slashes = text.find("//");
+  const bool has_host = slashes != std::string_view::npos && slashes == text.find_first_of("/?#");
+  const size_t start = has_host ? std::min(text.find_first_of("/?#", slashes + 2), text.size()) : 0;
+  std::string encoded(text.substr(0, start));
+  for (const char c : text.substr(start)) {
+    const auto byte = static_cast<uint8_t>(c);
+    encoded += byte == ' ' || byte >= 0x80 ? fmt::format("%{:02X}", byte) : std::string(1, c);
+  }
+  return encoded;
+}
 
 class UrlParser {
  public:
@@ -22,8 +33,9 @@ class UrlParser {
   }
 
   // A second URL may be relative to the first.
-  bool Set(const std::string& text, unsigned flags) {
-    return curl_url_set(handle_.get(), CURLUPART_URL, text.c_str(), flags) == CURLUE_OK;
+  bool Set(const std::string& text) {
+    return curl_url_set(handle_.get(), CURLUPART_URL, Encoded(text).c_str(),
+                        CURLU_NON_SUPPORT_SCHEME) == CURLUE_OK;
   }
 
   bool IsHttp() const {
@@ -54,25 +66,30 @@ class UrlParser {
   const std::unique_ptr<CURLU, decltype(&curl_url_cleanup)> handle_{curl_url(), curl_url_cleanup};
 };
 
-// Those of S3, Google Cloud Storage, CloudFront, Azure and nginx, and the usual words of others.
-// One that is missing here costs a cold start each time that the URL is signed anew.
-bool IsForSigning(const std::string& name) {
-  constexpr std::string_view kWords[] = {"x-amz-",   "x-goog-",   "signature", "token",
-                                         "expire",   "accesskey", "accessid",  "credential",
-                                         "key-pair", "hmac",      "secret"};
-  constexpr std::string_view kNames[] = {
-      "auth", "exp", "jwt",   "md5", "policy", "se",  "sig", "sign", "sip", "ske", "skoid",
-      "sks",  "skt", "sktid", "skv", "sp",     "spr", "sr",  "srt",  "ss",  "st",  "sv"};
+// Those of S3, Google Cloud Storage, CloudFront and Azure, and the usual words of others. One that
+// is missing here costs a cold start each time that the URL is signed anew.
+bool IsSignatureOrExpiry(const std::string& name) {
+  return name.starts_with("x-amz-") || name.starts_with("x-goog-") || name.ends_with("signature") ||
+         name.starts_with("expire") || name == "sig" || name == "se" || name == "exp";
+}
+
+// In a shared link with no signature or expiry, one of these may be all that names the object.
+bool GoesWithSignature(const std::string& name) {
+  constexpr std::string_view kWords[] = {"token",      "accesskey", "accessid",
+                                         "credential", "key-pair",  "hmac"};
+  constexpr std::string_view kNames[] = {"auth",  "jwt", "md5", "policy", "sip", "ske",
+                                         "skoid", "sks", "skt", "sktid",  "skv", "sp",
+                                         "spr",   "sr",  "srt", "ss",     "st",  "sv"};
   const auto has = [&](std::string_view word) { return name.find(word) != std::string::npos; };
   return std::ranges::any_of(kWords, has) || std::ranges::count(kNames, name) != 0;
 }
 
 }  // namespace
 
-Url Url::Parse(const std::string& text, bool path_as_is) {
+Url Url::Parse(const std::string& text) {
   UrlParser parser;
   // The text is not repeated, since nobody can tell where its secrets are.
-  if (!parser.Set(text, kLenient | (path_as_is ? CURLU_PATH_AS_IS : 0)) || !parser.IsHttp()) {
+  if (!parser.Set(text) || !parser.IsHttp()) {
     throw Failure(EINVAL,
                   "the URL is malformed: it should be like https://host/disk.img, with any of "
                   "/?#@ in a password percent-encoded");
@@ -82,7 +99,7 @@ Url Url::Parse(const std::string& text, bool path_as_is) {
 
 Url Url::Redirected(const std::string& location) const {
   UrlParser parser;
-  if (!parser.Set(ForRequest(), kLenient) || !parser.Set(location, kLenient) || !parser.IsHttp()) {
+  if (!parser.Set(ForRequest()) || !parser.Set(location) || !parser.IsHttp()) {
     throw Failure(EPROTO, "the server redirects to something that is not an HTTP or HTTPS URL");
   }
   Url target = parser.Parts();
@@ -94,12 +111,15 @@ Url Url::Redirected(const std::string& location) const {
 
 std::string Url::UnsignedQuery() const {
   std::string kept;
+  bool is_signed = false;
   for (std::string_view rest = query; !rest.empty();) {
     const std::string_view parameter = TakeUntil(rest, '&');
-    if (IsForSigning(Lowercase(parameter.substr(0, parameter.find('='))))) continue;
-    kept.append(parameter).push_back('&');
+    const std::string name = Lowercase(parameter.substr(0, parameter.find('=')));
+    is_signed |= IsSignatureOrExpiry(name);
+    if (!IsSignatureOrExpiry(name) && !GoesWithSignature(name))
+      kept.append(parameter).push_back('&');
   }
-  return kept;
+  return is_signed || query.empty() ? kept : query + "&";
 }
 
 }  // namespace blk::http

@@ -6,8 +6,7 @@ namespace blk::http {
 
 // An HTTP or HTTPS URL, in parts. The functions that make one throw Failure.
 struct Url {
-  // With `path_as_is`, segments such as ".." are kept, since an S3 key may have them.
-  static Url Parse(const std::string& text, bool path_as_is = false);
+  static Url Parse(const std::string& text);
 
   // Where a Location header leads from here. It refuses to leave HTTPS.
   Url Redirected(const std::string& location) const;
