@@ -34,6 +34,10 @@ class UrlParser {
 
   // A second URL may be relative to the first.
   bool Set(const std::string& text) {
+    // Newer releases of libcurl change the case of the escapes in a relative URL's query.
+    std::string_view rest = std::string_view(text).substr(0, text.find('#'));
+    const bool is_same_place = TakeUntil(rest, '?').empty() && rest.empty();
+    if (!is_same_place) query_ = Encoded("?" + std::string(rest)).substr(1);
     return curl_url_set(handle_.get(), CURLUPART_URL, Encoded(text).c_str(),
                         CURLU_NON_SUPPORT_SCHEME) == CURLUE_OK;
   }
@@ -48,7 +52,7 @@ class UrlParser {
     return {.origin = fmt::format("{}://{}{}{}", Part(CURLUPART_SCHEME),
                                   Lowercase(Part(CURLUPART_HOST)), port.empty() ? "" : ":", port),
             .path = Part(CURLUPART_PATH),
-            .query = Part(CURLUPART_QUERY),
+            .query = query_,
             .user = Part(CURLUPART_USER, CURLU_URLDECODE),
             .password = Part(CURLUPART_PASSWORD, CURLU_URLDECODE)};
   }
@@ -64,6 +68,7 @@ class UrlParser {
   }
 
   const std::unique_ptr<CURLU, decltype(&curl_url_cleanup)> handle_{curl_url(), curl_url_cleanup};
+  std::string query_;
 };
 
 // Those of S3, Google Cloud Storage, CloudFront and Azure, and the usual words of others. One that
