@@ -12,7 +12,7 @@ blkcache_add_library(jbod
 
 # The real members go into the mdadm library and not into this one, which a user may replace.
 add_library(blkcache_members OBJECT
-  src/file_device.cc src/image.cc src/member.cc src/member_lock.cc)
+  src/file_device.cc src/image.cc src/member.cc src/member_lock.cc src/parallel_writes.cc)
 target_include_directories(blkcache_members PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(blkcache_members PRIVATE fmt::fmt)
 set_target_properties(blkcache_members PROPERTIES UNITY_BUILD ON)

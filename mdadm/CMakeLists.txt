@@ -9,16 +9,17 @@ blkcache_add_library(mdadm
     src/array/array.cc
     src/array/backing.cc
     src/array/block_cache.cc
-    src/array/callback_device.cc
     src/array/fill.cc
     src/array/hydrator.cc
     src/array/mdadm_array.cc
-    src/array/member_set.cc
     src/array/range_lock.cc
     src/array/read_ahead.cc
     src/array/read_through.cc
     src/array/streams.cc
-    src/array/workers.cc
+    src/base/digest.cc
+    src/base/workers.cc
+    src/members/callback_device.cc
+    src/members/member_set.cc
     src/planner/link_meter.cc
     src/planner/locality.cc
     src/planner/planner.cc
@@ -30,11 +31,20 @@ blkcache_add_library(mdadm
     src/profile/recorder.cc
     src/ssd/directory.cc
     src/ssd/format.cc
+    src/ssd/inspect.cc
     src/ssd/intent_map.cc
+    src/ssd/journal.cc
+    src/ssd/layout.cc
+    src/ssd/loader.cc
     src/ssd/options.cc
+    src/ssd/past_streams.cc
     src/ssd/sample.cc
+    src/ssd/segment.cc
+    src/ssd/shrink.cc
     src/ssd/ssd_file.cc
+    src/ssd/ssd_keeper.cc
     src/ssd/ssd_level.cc
+    src/ssd/ssd_resize.cc
     src/ssd/ssd_start.cc
     src/ssd/ssd_writer.cc
     src/ssd/witness.cc

@@ -72,6 +72,7 @@ struct FileOrigin {
 // What a device with no FileStamp says of itself.
 struct Testimony {
   uint64_t version = 0;  // a digest of it; 0 if it states none
+  std::string version_text;
   std::string location;
   std::string outage;  // why it could not be reached on opening, if so
 };
@@ -104,12 +105,13 @@ class Device {
   // Why this thread's last call failed with `error`, a positive errno value.
   virtual std::string Explain(int error) { return std::generic_category().message(error); }
 
-  // Only a file has these. Nothing may run beside Resize(). After Truncate(), the device has
-  // shrunk.
+  // Only a file has these. After ForgetSize(), beside which nothing may run, it takes any offset,
+  // and its size must stay whole sectors.
   virtual int ReadStamp(FileStamp& /*stamp*/) { return -ENOTSUP; }
   virtual FileOrigin Origin() { return {}; }
-  virtual int64_t Room() { return -ENOTSUP; }  // the space that it has, and could yet get
-  virtual int Resize(uint64_t /*size*/) { return -ENOTSUP; }
+  virtual int64_t Room() { return -ENOTSUP; }          // the space that it has, and could yet get
+  virtual int DirectDescriptor() { return -ENOTSUP; }  // if it is open with O_DIRECT
+  virtual void ForgetSize() {}
   virtual int Truncate(uint64_t /*size*/) { return -ENOTSUP; }
 };
 

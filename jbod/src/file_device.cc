@@ -104,7 +104,8 @@ class FileDevice final : public Device {
   int ReadStamp(FileStamp& stamp) override;
   FileOrigin Origin() override;
   int64_t Room() override;
-  int Resize(uint64_t size) override;
+  int DirectDescriptor() override { return is_direct_ ? main_.get() : -ENOTSUP; }
+  void ForgetSize() override;
   int Truncate(uint64_t size) override {
     return ResultOrNegatedError([&] { return ftruncate(main_.get(), static_cast<off_t>(size)); });
   }
@@ -121,6 +122,7 @@ class FileDevice final : public Device {
 
   const bool is_block_device_;
   const bool read_only_;
+  const bool is_direct_;
   Descriptor main_;  // holds the locks
   Descriptor tail_;  // open only if `main_` is direct and ends inside a sector
   Geometry geometry_;
@@ -129,7 +131,9 @@ class FileDevice final : public Device {
 };
 
 FileDevice::FileDevice(const MemberName& name, const Identity& identity, Access access)
-    : is_block_device_(identity.is_device), read_only_(access.read_only) {
+    : is_block_device_(identity.is_device),
+      read_only_(access.read_only),
+      is_direct_(access.direct) {
   const int mode = access.read_only ? O_RDONLY : O_RDWR;
   // On a block device, O_EXCL refuses one that is mounted, or claimed through another node.
   const int claim = is_block_device_ && !access.read_only ? O_EXCL : 0;
@@ -203,11 +207,9 @@ int64_t FileDevice::Room() {
   return file.st_blocks * 512 + static_cast<int64_t>(around.f_bavail * around.f_frsize);
 }
 
-// Requires whole sectors.
-int FileDevice::Resize(uint64_t size) {
-  const int result = Truncate(size);
-  if (result == 0) geometry_.size = geometry_.aligned_size = size;
-  return result;
+void FileDevice::ForgetSize() {
+  geometry_.size = geometry_.aligned_size = RoundDown(INT64_MAX, geometry_.sector);
+  geometry_.may_shrink = false;
 }
 
 int FileDevice::VisitExtents(Extent extent, const ExtentVisitor& visit) {

@@ -227,8 +227,9 @@ void Member::RequireFullSize() const {
     throw MemberError::Cannot(Kind::kTransfer, name_, static_cast<int>(-size), "find the size");
   }
   if (static_cast<uint64_t>(size) < geometry_.size) {
+    const std::string from = geometry_.may_shrink ? fmt::format(" from {}", geometry_.size) : "";
     throw MemberError(Kind::kDataLost, name_, EIO,
-                      fmt::format("has shrunk from {} to {} bytes", geometry_.size, size));
+                      fmt::format("has shrunk{} to {} bytes", from, size));
   }
 }
 

@@ -50,6 +50,9 @@ class Member {
   // device has outages, and nothing had been changed.
   void Sync();
 
+  // Its device was changed directly, so the next Sync() must not be skipped.
+  void NoteChange() { unsynced_.store(true); }
+
   // Covers exactly `extent`. False if `visit` stopped it.
   bool VisitExtents(Extent extent, const ExtentVisitor& visit);
 

@@ -187,7 +187,9 @@ typedef struct mdadm_array_options {
    * created if absent, and must otherwise be empty or an SSD level already. It is written even by
    * a read-only array. It never holds the only copy of anything, and if it fails it turns off. */
   const char* ssd;
-  uint64_t ssd_size; /* in bytes, rounded down to whole blocks. The file has 16 more for each */
+  /* In bytes, rounded down to whole blocks and then up to whole lines. The file has up to 40 more
+   * for each block. A level of another size is resized, as by mdadm_array_resize_ssd(). */
+  uint64_t ssd_size;
   /* NULL, or your promise that nothing but arrays with this SSD level has changed the members since
    * it was last given this text, such as an image's version. Without it the level starts warm only
    * if every member is a file that is seen to be unchanged or states the same version as before,
@@ -206,12 +208,16 @@ typedef struct mdadm_array_options {
    * the array is closed, and must not call it. */
   void (*log)(void* context, const char* message);
   void* log_context;
+  /* The SSD level keeps aligned runs of 1, 2, 4 or 8 blocks together, as lines. Longer lines take
+   * less memory, but scattered reads leave them part empty. A level with lines of another size in
+   * bytes starts cold. With 0 it keeps its own, and a new one chooses by ssd_size. */
+  uint64_t ssd_line_size;
 } mdadm_array_options;
 
 #define MDADM_ARRAY_OPTIONS_INIT                                                                \
   {                                                                                             \
     sizeof(mdadm_array_options), NULL, 0, (size_t)64 << 20, 4096, NULL, 0, 0, NULL, 0, NULL, 0, \
-        NULL, 0, NULL, NULL, NULL                                                               \
+        NULL, 0, NULL, NULL, NULL, 0                                                            \
   }
 
 typedef struct mdadm_array mdadm_array;
@@ -222,8 +228,8 @@ typedef struct mdadm_array mdadm_array;
 mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_array** array,
                                     mdadm_array_error* error);
 
-/* Starts replaying a profile and hydrating, which otherwise wait for the first read or prefetch, so
- * that a program can fork after opening. Ignores NULL. */
+/* Starts replaying a profile, hydrating, and the rest of loading a large SSD level, which otherwise
+ * wait for the first read or prefetch, so that a program can fork after opening. Ignores NULL. */
 void mdadm_array_start(mdadm_array* array);
 
 /* Flushes, and frees the array whatever the result. Requires that no other call is running, and
@@ -273,6 +279,12 @@ mdadm_array_status mdadm_array_flush(mdadm_array* array, mdadm_array_error* erro
  * evicts in the policy's order. Failure changes nothing. */
 mdadm_array_status mdadm_array_resize_cache(mdadm_array* array, size_t cache_size,
                                             mdadm_array_error* error);
+
+/* Sets the options' ssd_size anew, and returns when that is done. Growing keeps every block.
+ * Shrinking keeps the hottest, and copies those that lie past the new size; meanwhile the level
+ * serves hits but takes no new blocks. Failure changes nothing, unless the SSD fails. */
+mdadm_array_status mdadm_array_resize_ssd(mdadm_array* array, uint64_t ssd_size,
+                                          mdadm_array_error* error);
 
 /* Totals since opening. Exact whenever no other call and no read-ahead is running. */
 typedef struct mdadm_array_counters {
@@ -331,12 +343,16 @@ typedef struct mdadm_array_counters {
   /* Bytes that hydration has fetched, and those that it has yet to look at: 0 once it is done. */
   uint64_t hydrated_bytes;
   uint64_t hydration_bytes_left;
+  /* The SSD level's line size; 0 until it has loaded. A level that takes over a second to load
+   * finishes in the background, and misses until none of its table is left. */
+  uint64_t ssd_line_size;
+  uint64_t ssd_load_bytes_left;
 } mdadm_array_counters;
 
 #define MDADM_ARRAY_COUNTERS_INIT                                                                \
   {                                                                                              \
     sizeof(mdadm_array_counters), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, \
-        0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0                                           \
+        0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0                                     \
   }
 
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters);

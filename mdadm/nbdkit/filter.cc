@@ -71,7 +71,7 @@ struct ArrayOptions {
   mdadm_array_options WithoutSsd() const {
     mdadm_array_options without = options;
     without.ssd = without.ssd_id = nullptr;
-    without.ssd_size = 0;
+    without.ssd_size = without.ssd_line_size = 0;
     return without;
   }
 

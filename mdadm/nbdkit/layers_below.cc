@@ -9,7 +9,7 @@
 #include <optional>
 #include <string_view>
 
-#include "mdadm/src/ssd/format.h"
+#include "mdadm/src/base/digest.h"
 
 namespace blk::mdadm {
 namespace {
@@ -81,7 +81,7 @@ bool LayersBelow::NoteParameter(const char* key, const char* value) {
                     "partition", "tar-entry", "ext2file", "vm", "snapshot"})) {
     // A URL's query often holds a signature, which is new each time.
     const size_t length = IsOneOf(key, {"url"}) ? strcspn(value, "?") : strlen(value);
-    disk_digest_ = ssd::Digest(std::as_bytes(std::span(value, length)), disk_digest_);
+    disk_digest_ = Digest(std::as_bytes(std::span(value, length)), disk_digest_);
   }
   if (std::optional<std::string> place = PlaceIn(key, value))
     place_.emplace(key, std::move(*place));

@@ -70,6 +70,10 @@ constexpr Field kFields[] = {
      "Bytes that hydration has fetched."},
     {&Counters::hydration_bytes_left, "hydration_bytes_left", "hydration_left_bytes",
      "Bytes that hydration has yet to look at."},
+    {&Counters::ssd_line_size, "ssd_line_size", "ssd_line_size_bytes",
+     "The unit in which the SSD is given out."},
+    {&Counters::ssd_load_bytes_left, "ssd_load_bytes_left", "ssd_load_left_bytes",
+     "Bytes of the SSD's table that are yet to be loaded."},
 };
 static_assert(sizeof(Counters) == sizeof(uint64_t) * (1 + std::size(kFields)), "list each counter");
 

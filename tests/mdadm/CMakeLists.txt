@@ -1,7 +1,7 @@
 
 blkcache_add_test(array_test
                   SOURCES array_io_test.cc array_open_test.cc array_stream_test.cc
-                          ssd_identity_test.cc ssd_test.cc
+                          ssd_choice_test.cc ssd_identity_test.cc ssd_resize_test.cc ssd_test.cc
                   LINKS blkcache::mdadm)
 add_dependencies(array_test tester)
 
@@ -16,10 +16,12 @@ blkcache_add_test(array_threads_test THREADED
                   SOURCES array_callback_test.cc array_guess_test.cc array_sharing_test.cc array_threads_test.cc
                   LINKS system_hooks blkcache::mdadm_static)
 
-blkcache_add_test(ssd_crash_test THREADED SOURCES ssd_crash_test.cc ssd_journal.cc ssd_sample_test.cc
+blkcache_add_test(ssd_crash_test THREADED SOURCES ssd_crash_test.cc ssd_journal.cc ssd_load_test.cc
+                  ssd_sample_test.cc ssd_upkeep_crash_test.cc
                   LINKS blkcache::mdadm_static)
 target_link_options(ssd_crash_test PRIVATE
-  LINKER:--wrap=pread,--wrap=pwrite,--wrap=fsync,--wrap=fdatasync,--wrap=ftruncate)
+  LINKER:--wrap=pread,--wrap=pwrite,--wrap=fsync,--wrap=fdatasync,--wrap=ftruncate
+  LINKER:--wrap=syscall,--wrap=_ZNSt6chrono3_V212steady_clock3nowEv)
 
 # nbdkit can load a sanitized plugin only if the runtime is preloaded, which is done for g++'s ASan.
 # The order makes libstdc++ start before p11-kit, which nbdkit links: if p11-kit is the first to

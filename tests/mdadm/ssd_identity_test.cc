@@ -247,7 +247,8 @@ TEST_F(SsdIdentity, ALevelThatRelease110MadeForAFileStartsWarm) {
   const uint64_t digests[] = {mix(status.st_ino, mix(kSize, 0)), mix(status.st_dev, 0),
                               mix(status.st_ctim.tv_sec * 1000000000 + status.st_ctim.tv_nsec, 0)};
   std::string level = ReadFile(ssd_);
-  level.replace(48, 4096 - 48, 4096 - 48, '\0');
+  level.replace(48, 4096 - 48, 4096 - 48, '\0')[16] = 1;
+  level.resize(level.size() - 5 * 4096);
   std::memcpy(&level[48], digests, sizeof digests);
   Overwrite(ssd_, Resealed(level));
   EXPECT_EQ(Start("disk"), "the SSD level started warm, with 256 blocks");

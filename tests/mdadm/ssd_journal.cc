@@ -1,15 +1,18 @@
 #include "tests/mdadm/ssd_journal.h"
 
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <chrono>
 #include <utility>
 
 namespace {
 
 std::atomic<Recorder*> recorder = nullptr;
+thread_local int clock_jumps = -1;  // so far, or -1 if the clock is true
 
 // Keeps each `grain` bytes of a write with even odds, or all of it if that is 0.
 void Apply(const Event& event, Disks& disks, size_t grain, std::mt19937_64& random) {
@@ -63,6 +66,9 @@ Disks Journal::AfterPowerCut(size_t count, std::mt19937_64& random) const {
   return disks;
 }
 
+HurriedClock::HurriedClock() { clock_jumps = 0; }
+HurriedClock::~HurriedClock() { clock_jumps = -1; }
+
 Recorder::Recorder(Journal& journal) : journal_(journal) { recorder = this; }
 Recorder::~Recorder() { recorder = nullptr; }
 
@@ -74,6 +80,13 @@ void Recorder::Add(Event event) {
 size_t Recorder::size() {
   const std::lock_guard guard(mutex_);
   return journal_.events.size();
+}
+
+size_t Recorder::syncs() {
+  const std::lock_guard guard(mutex_);
+  return static_cast<size_t>(std::ranges::count_if(journal_.events, [](const Event& event) {
+    return event.disk == &Disks::ssd && event.kind == Event::kSync;
+  }));
 }
 
 extern "C" {
@@ -102,6 +115,19 @@ int __wrap_fdatasync(int) {
   if (Fails("fdatasync")) return -1;
   Note(Event::kSync);
   return 0;
+}
+
+long __real_syscall(long, long, long, long, long, long, long);
+long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f) {
+  if (number == SYS_io_setup) return errno = ENOSYS, -1;
+  return __real_syscall(number, a, b, c, d, e, f);
+}
+
+// std::chrono::steady_clock::now(), which gives nanoseconds.
+int64_t __real__ZNSt6chrono3_V212steady_clock3nowEv();
+int64_t __wrap__ZNSt6chrono3_V212steady_clock3nowEv() {
+  const int64_t jumps = clock_jumps < 0 ? 0 : clock_jumps++;
+  return __real__ZNSt6chrono3_V212steady_clock3nowEv() + jumps * 500'000'000;
 }
 
 int __wrap_fsync(int fd) { return __wrap_fdatasync(fd); }

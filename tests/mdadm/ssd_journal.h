@@ -1,5 +1,6 @@
 // A record of every write and sync of an SSD level's file and of one member, from which to make
 // what a power cut could leave. The linker's --wrap brings the file's calls here, from any thread.
+// It also refuses parallel writes, so that each is a call of its own.
 
 #pragma once
 
@@ -34,6 +35,15 @@ struct Journal {
   std::vector<Event> events;
 };
 
+// While it lives, time on this thread jumps, so that opening a level has time for only one step of
+// loading it.
+class HurriedClock {
+ public:
+  HurriedClock();
+  HurriedClock(const HurriedClock&) = delete;
+  ~HurriedClock();
+};
+
 // Sees every call on a file for as long as it lives. With or without one, no sync is real.
 class Recorder {
  public:
@@ -43,6 +53,7 @@ class Recorder {
 
   void Add(Event event);
   size_t size();
+  size_t syncs();  // of the SSD
 
   // Given the name of a call on the file. May hold it up, or return its error.
   std::function<int(std::string_view call)> hook;

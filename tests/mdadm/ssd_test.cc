@@ -53,6 +53,7 @@ TEST_F(Ssd, MatchesAByteArrayUnderEveryPolicyAndThroughRestarts) {
     const size_t block_size = std::array{4096U, 100U, 10000U}[i % 3];
     images_.options = WithSsd(path_, 150000 / block_size, block_size, nullptr);
     images_.options.policy = policy;
+    images_.options.ssd_line_size = block_size << i % 4;
     images_.options.read_ahead = 65536;
     for (int start = 0; start < 2; ++start) {
       const ArrayPtr array = images_.Open();
@@ -85,7 +86,7 @@ TEST_F(Ssd, StartsColdAndSaysWhy) {
       {[&] { std::fstream(images_.paths[1]) << "at once"; }, "a member has changed"},
       {[&] { std::filesystem::rename(other, images_.paths[0]); }, "other members"},
       {[&] { std::swap(images_.paths[0], images_.paths[1]); }, "other members"},
-      {[&] { images_.options.ssd_size += 4096; }, "another size"},
+      {[&] { images_.options.ssd_line_size = 8192; }, "another line size"},
       {[&] { images_.options.block_size = 2048; }, "another block size"},
       {[&] { images_.options.ssd_id = "v1"; }, "another id"},
       {[&] { std::fstream(images_.paths[1]) << "even with an id"; }, "a member has changed"},
@@ -205,7 +206,7 @@ TEST_F(Ssd, AFastZeroThatIsGivenUpCostsItsBlocksOnlyIfItHadBegun) {
 TEST_F(Ssd, DestroysNothing) {
   Warm();
   std::string newer = ReadFile(path_);
-  newer[16] = 2;
+  newer[16] = 3;
   const std::string zeroed = ReadFile(path_).replace(0, 512, 512, '\0');
   Images others({1000});
   const ArrayPtr busy = others.Open();
@@ -213,7 +214,7 @@ TEST_F(Ssd, DestroysNothing) {
       {images_.dir.Write("notes", "x"), MDADM_ARRAY_ERROR_SSD, "will not be overwritten"},
       {images_.dir.Write("blank.img", std::string(8192, 0)), MDADM_ARRAY_ERROR_SSD, "will not be"},
       {images_.dir.Write("zeroed", zeroed), MDADM_ARRAY_ERROR_SSD, "delete it"},
-      {images_.dir.Write("newer", Resealed(newer)), MDADM_ARRAY_ERROR_SSD, "in format 2"},
+      {images_.dir.Write("newer", Resealed(newer)), MDADM_ARRAY_ERROR_SSD, "in format 3"},
       {images_.paths[1], MDADM_ARRAY_ERROR_SSD, "is a member"},
       {others.paths[0], MDADM_ARRAY_ERROR_BUSY, "is in use"}};
   for (const auto& [path, status, words] : rows) {
@@ -231,8 +232,9 @@ TEST_F(Ssd, RefusesWrongOptionsAndCreatesNoFile) {
   using Options = mdadm_array_options;
   for (void (*spoil)(Options&) : std::initializer_list<void (*)(Options&)>{
            [](Options& o) { o.ssd_size = 4095; }, [](Options& o) { o.ssd_size = UINT64_MAX; },
-           [](Options& o) { o.ssd_id = ""; }, [](Options& o) { o.ssd = nullptr; },
-           [](Options& o) { o.cache_size = 0; }, [](Options& o) { o.policy = "best"; }}) {
+           [](Options& o) { o.ssd_line_size = 3 * 4096; }, [](Options& o) { o.ssd_id = ""; },
+           [](Options& o) { o.ssd = nullptr; }, [](Options& o) { o.cache_size = 0; },
+           [](Options& o) { o.policy = "best"; }}) {
     images_.options = WithSsd(path_, kBlocks, 4096, nullptr);
     spoil(images_.options);
     ArrayPtr array;
@@ -270,9 +272,22 @@ TEST_F(Ssd, OpensFormat1) {
   MemoryDisk disk(16 * 256, 1);
   Write(Open(disk.table, CacheOf(0)), 3 * 256, "new");
   Overwrite(path_, ReadFile(BLKCACHE_SOURCE_DIR "/tests/compatibility/released/ssd-format-1"));
-  const ArrayPtr array = Open(disk.table, WithSsd(path_, 16, 256, "format 1"));
+  for (const uint64_t hits : {15, 16}) {
+    const ArrayPtr array = Open(disk.table, WithSsd(path_, 16, 256, "format 1"));
+    EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes()));
+    EXPECT_EQ(Counters(array).ssd_hits, hits);
+  }
+}
+
+// The file has two zones, lines of two blocks and a journal, and its array was killed after it
+// wrote block 3. It must never be edited.
+TEST_F(Ssd, OpensFormat2) {
+  MemoryDisk disk(600 * 32, 1);
+  Write(Open(disk.table, CacheOf(0)), 3 * 32, "new");
+  Overwrite(path_, ReadFile(BLKCACHE_SOURCE_DIR "/tests/compatibility/released/ssd-format-2"));
+  const ArrayPtr array = Open(disk.table, WithSsd(path_, 600, 32, "format 2"));
   EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes()));
-  EXPECT_EQ(Counters(array).ssd_hits, 15U);
+  EXPECT_EQ(Counters(array).ssd_hits, 597U);
 }
 
 TEST_F(Ssd, ABackupLeavesItsHotSetAloneAndARereadFileGetsIn) {
@@ -299,14 +314,23 @@ TEST_F(Ssd, ABackupLeavesItsHotSetAloneAndARereadFileGetsIn) {
   EXPECT_LE(misses(50 * kMiB, 6 * kMiB, 1), 4U);
 }
 
-TEST_F(Ssd, TakesAtMost48BytesOfMemoryABlock) {
-  images_.options = WithSsd(path_, 100000, 512, nullptr);
-  EXPECT_THAT(Counters(images_.Open()).ssd_memory,
-              testing::AllOf(testing::Gt(16U * 100000), testing::Le(48U * 100000)));
+TEST_F(Ssd, TakesLittleMemoryForEachBlock) {
+  for (const auto& [line_blocks, most] : {std::pair(1U, 49U), {8, 12}}) {
+    const uint64_t blocks = 100000 * line_blocks;
+    MemoryDisk disk(blocks * 8);
+    mdadm_array_options options = WithSsd(path_, blocks, 8, nullptr);
+    options.ssd_line_size = 8 * line_blocks;
+    const ArrayPtr array = Open(disk.table, options);
+    ASSERT_EQ(mdadm_array_prefetch(array.get(), 0, blocks * 8, nullptr), MDADM_ARRAY_OK);
+    EXPECT_EQ(Counters(array).ssd_used, blocks * 8);
+    EXPECT_THAT(Counters(array).ssd_memory,
+                testing::AllOf(testing::Gt(most * blocks * 9 / 10), testing::Le(most * blocks)));
+  }
 }
 
 TEST_F(Ssd, NoKillLeavesAStaleBlock) {
   images_.options = WithSsd(path_, 400, 512, "id");
+  images_.options.ssd_line_size = 1024;
   std::mt19937_64 random(1);
   uint64_t hits = 0;
   for (int kill_number = 0; kill_number < KillCount(); ++kill_number) {
@@ -321,6 +345,7 @@ TEST_F(Ssd, NoKillLeavesAStaleBlock) {
             (step / 300 + static_cast<size_t>(kill_number)) * 30011 % (size - 9000);
         const Range write = RandomRange(random, place, place + 9000);
         Write(array, write.offset, RandomBytes(write.length, random()));
+        if (step % 20 == 19) ResizeSsd(array, (100 + random() % 2000) * 512);
       }
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(5 + random() % 200));

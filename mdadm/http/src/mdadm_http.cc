@@ -9,7 +9,7 @@
 
 #include "libcache/src/defer_cancellation.h"
 #include "mdadm/http/src/object.h"
-#include "mdadm/src/array/error_report.h"
+#include "mdadm/src/base/error_report.h"
 
 template <>
 constexpr size_t blk::FirstSize<mdadm_http_options>() {

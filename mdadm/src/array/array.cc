@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "libcache/src/defer_cancellation.h"
-#include "mdadm/src/array/array_error.h"
 #include "mdadm/src/array/fill.h"
 #include "mdadm/src/array/read_through.h"
+#include "mdadm/src/base/array_error.h"
 #include "mdadm/src/profile/profile_file.h"
 
 namespace blk::mdadm {
@@ -49,7 +49,7 @@ Array::Array(const mdadm_array_options& options, std::string_view place)
       policy_(options.policy ? std::optional<std::string>(options.policy) : std::nullopt),
       shards_(options.shards),
       cache_flags_((options.flags & MDADM_ARRAY_NO_CORE_DUMP) != 0 ? BLKCACHE_NO_CORE_DUMP : 0),
-      members_(options),
+      members_(options, ssd::RecallEditions(options)),
       size_(members_.size()),
       backing_(members_, watch_, block_size_),
       streams_(options),
@@ -63,10 +63,17 @@ Array::Array(const mdadm_array_options& options, std::string_view place)
   }
   ResizeCache(options.cache_size);
   if (options.profile != nullptr) OpenProfile(options);
-  if (ssd::IsAskedFor(options)) backing_.AddSsd(options, place);
+  if (ssd::IsAskedFor(options)) {
+    backing_.AddSsd(options, place);
+    streams_.UsePast(backing_.ssd()->past_streams());
+  }
   if ((options.flags & MDADM_ARRAY_HYDRATE) != 0) {
     hydrator_.emplace(members_, backing_, read_ahead_, Log{options.log, options.log_context});
   }
+}
+
+Array::~Array() {
+  if (BlockCache* cache = cache_.load()) backing_.KeepHotBlocks(*cache, UINT64_MAX, true);
 }
 
 void Array::OpenProfile(const mdadm_array_options& options) {
@@ -89,6 +96,7 @@ void Array::Start() noexcept {
   if (started_.load(std::memory_order_relaxed) || cache == nullptr || started_.exchange(true))
     return;
   const DeferCancellation deferred;
+  if (backing_.ssd() != nullptr) backing_.ssd()->Start();
   read_ahead_.Start(*cache);
   try {
     if (hydrator_) hydrator_->Start(*cache);
@@ -113,6 +121,7 @@ void Array::Read(uint64_t offset, std::span<std::byte> out) {
     }
     if (done == out.size() && watch_.Stamp(to.extent) == stamp) {
       tally.Add(Tally::kHits, blocks.size());
+      if (advice.treatment.in_memory == Warmth::kWarm) backing_.NoteMemoryHits(blocks);
     } else {
       ReadClaimed(to, advice, stamp, done);
       // The miss may have needed the only handle.
@@ -174,6 +183,8 @@ void Array::ReadClaimed(const Destination& to, Streams::Advice advice,
     ReadThrough rest(*cache, backing_, read_ahead_, to, advice.treatment);
     rest.RunFrom(to.extent.begin + done);
     if (rest.missed_read_ahead() && advice.stream != nullptr) Streams::HalveWindow(*advice.stream);
+    if (advice.treatment.on_ssd == Warmth::kWarm)
+      backing_.KeepHotBlocks(*cache, rest.blocks_loaded(), false);
     tally_.Mine().Add(Tally::kMisses, rest.blocks_loaded());
     tally_.Mine().Add(Tally::kHits, BlocksOf(to.extent).size() - rest.blocks_loaded());
   } catch (const MemberError& error) {
@@ -245,6 +256,10 @@ void Array::Write(uint64_t offset, std::span<const std::byte> data, bool sync) {
       cache->Store(offset, data, advice.treatment.in_memory, !writes_around_);
     if (!writes_around_) backing_.NoteWritten(offset, data, advice.treatment.on_ssd);
   });
+  if (BlockCache* cache = cache_.load();
+      cache != nullptr && !writes_around_ && advice.treatment.on_ssd == Warmth::kWarm) {
+    backing_.KeepHotBlocks(*cache, data.size() / block_size_, false);
+  }
   tally_.Mine().Add(Tally::kWrites);
   tally_.Mine().Add(Tally::kBytesWritten, data.size());
 }
@@ -343,6 +358,14 @@ void Array::ResizeCache(size_t cache_size) {
   const Change change(*this, everything);
   kept_cache_->Drop(everything);
   cache_.store(wanted);
+}
+
+void Array::ResizeSsd(uint64_t ssd_size) {
+  if (backing_.ssd() == nullptr)
+    throw ArrayError(MDADM_ARRAY_ERROR_SSD, EINVAL, "the array has no SSD level");
+  const DeferCancellation deferred;
+  backing_.ssd()->Resize(ssd_size);
+  streams_.SetSsdSize(ssd_size);
 }
 
 mdadm_array_counters Array::Counters() {

@@ -12,11 +12,11 @@
 #include "mdadm/src/array/block_cache.h"
 #include "mdadm/src/array/change_watch.h"
 #include "mdadm/src/array/hydrator.h"
-#include "mdadm/src/array/member_set.h"
 #include "mdadm/src/array/range_lock.h"
 #include "mdadm/src/array/read_ahead.h"
 #include "mdadm/src/array/streams.h"
 #include "mdadm/src/array/tally.h"
+#include "mdadm/src/members/member_set.h"
 #include "mdadm/src/profile/recorder.h"
 
 namespace blk::mdadm {
@@ -42,6 +42,8 @@ class Array {
   // See open.h for `place`.
   Array(const mdadm_array_options& options, std::string_view place);
 
+  ~Array();
+
   uint64_t size() const { return size_; }
 
   // Begins the background work that needs no request. Only the first call does anything.
@@ -54,6 +56,7 @@ class Array {
   void Zero(uint64_t offset, uint64_t length, jbod::Zeroing how, bool sync);
   void Flush();
   void ResizeCache(size_t cache_size);
+  void ResizeSsd(uint64_t ssd_size);
   mdadm_array_counters Counters();
   mdadm_array_ssd_state SsdState() const;
 

@@ -1,6 +1,7 @@
 #include "mdadm/src/array/backing.h"
 
 #include <algorithm>
+#include <vector>
 
 namespace blk::mdadm {
 
@@ -34,6 +35,20 @@ void Backing::Offer(const Snapshot& snapshot, uint64_t offset, std::span<const s
   if (!ssd_ || !snapshot.stamp) return;
   const auto unchanged = [&] { return watch_.Stamp(snapshot.extent) == snapshot.stamp; };
   ssd_->Offer(offset, blocks, on_ssd, may_wait, std::ref(unchanged));
+}
+
+void Backing::KeepHotBlocks(BlockCache& cache, uint64_t new_blocks, bool may_wait) noexcept try {
+  if (!ssd_) return;
+  hot_->Advance(new_blocks, [&](uint64_t block) {
+    if (!ssd_->NoteHot(block)) return;
+    const Snapshot snapshot = TakeSnapshot({block * block_size_, (block + 1) * block_size_});
+    std::vector<std::byte> bytes(block_size_);
+    if (!snapshot.stamp || cache.CopyOut({snapshot.extent, bytes.data()}, Warmth::kCold) == 0)
+      return;
+    const auto unchanged = [&] { return watch_.Stamp(snapshot.extent) == snapshot.stamp; };
+    ssd_->OfferHot(block, bytes, may_wait, std::ref(unchanged));
+  });
+} catch (const std::bad_alloc&) {  // it is as if the fill had been dropped
 }
 
 void Backing::NoteWritten(uint64_t offset, std::span<const std::byte> data, Warmth on_ssd) {

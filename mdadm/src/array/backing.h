@@ -4,7 +4,8 @@
 
 #include "mdadm/src/array/block_cache.h"
 #include "mdadm/src/array/change_watch.h"
-#include "mdadm/src/array/member_set.h"
+#include "mdadm/src/array/hot_blocks.h"
+#include "mdadm/src/members/member_set.h"
 #include "mdadm/src/ssd/ssd_level.h"
 
 namespace blk::mdadm {
@@ -22,6 +23,7 @@ class Backing {
       : members_(members), watch_(watch), block_size_(block_size) {}
 
   void AddSsd(const mdadm_array_options& options, std::string_view place) {
+    hot_.emplace(options.cache_size / block_size_);
     ssd_ = std::make_unique<ssd::SsdLevel>(options, place, members_);
   }
   ssd::SsdLevel* ssd() const { return ssd_.get(); }
@@ -49,10 +51,18 @@ class Backing {
   // Offers the SSD level the blocks that a change, which is still running, has wholly written.
   void NoteWritten(uint64_t offset, std::span<const std::byte> data, Warmth on_ssd);
 
+  // The SSD level never hears of memory's hits, so it is told of the hottest blocks as it takes
+  // `new_blocks` others, and given those that it lacks.
+  void NoteMemoryHits(jbod::Extent blocks) {
+    if (hot_) hot_->NoteHits(blocks);
+  }
+  void KeepHotBlocks(BlockCache& cache, uint64_t new_blocks, bool may_wait) noexcept;
+
  private:
   MemberSet& members_;
   const ChangeWatch& watch_;
   const size_t block_size_;
+  std::optional<HotBlocks> hot_;
   std::unique_ptr<ssd::SsdLevel> ssd_;
 };
 

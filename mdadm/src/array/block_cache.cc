@@ -5,7 +5,7 @@
 #include <cerrno>
 
 #include "mdadm/src/address_map.h"
-#include "mdadm/src/array/array_error.h"
+#include "mdadm/src/base/array_error.h"
 
 namespace blk::mdadm {
 namespace {

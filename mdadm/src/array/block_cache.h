@@ -10,10 +10,9 @@
 #include <span>
 
 #include "jbod/src/member.h"
+#include "mdadm/src/base/warmth.h"
 
 namespace blk::mdadm {
-
-enum class Warmth : uint8_t { kWarm, kCold };
 
 // How a request's blocks are to be cached.
 struct alignas(4) Treatment {

@@ -108,6 +108,7 @@ void Hydrator::FetchMissing(jbod::Extent blocks) {
   const std::function<bool(uint64_t)> lacks = [this](uint64_t block) { return Lacks(block); };
   while (blocks.size() != 0) {
     Pause(0ms);
+    while (backing_.ssd() != nullptr && backing_.ssd()->is_busy()) Pause(10 * kWhileBusy);
     const uint64_t end = std::min(blocks.end, blocks.begin + kBlocksAtOnce);
     while (blocks.begin < end && !Lacks(blocks.begin)) ++blocks.begin;
     looked_at_ =
@@ -196,7 +197,8 @@ bool Hydrator::Lacks(uint64_t block) const {
 
 // In a full cache, cold blocks would only evict each other.
 bool Hydrator::HasFreeRoom() const {
-  if (backing_.ssd() != nullptr) return backing_.ssd()->FreeBlocks() != 0;
+  if (backing_.ssd() != nullptr)
+    return backing_.ssd()->FreeBlocks() != 0 || backing_.ssd()->is_busy();
   const blkcache_counters memory = cache_->Counters();
   return memory.resident < memory.capacity;
 }

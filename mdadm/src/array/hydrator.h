@@ -5,8 +5,8 @@
 #include <mutex>
 #include <string>
 
-#include "mdadm/src/array/log.h"
 #include "mdadm/src/array/read_ahead.h"
+#include "mdadm/src/base/log.h"
 
 namespace blk::mdadm {
 

@@ -7,9 +7,9 @@
 
 #include "libcache/src/defer_cancellation.h"
 #include "mdadm/src/array/array.h"
-#include "mdadm/src/array/array_error.h"
-#include "mdadm/src/array/error_report.h"
 #include "mdadm/src/array/open.h"
+#include "mdadm/src/base/array_error.h"
+#include "mdadm/src/base/error_report.h"
 
 struct mdadm_array : blk::mdadm::Array {
   using Array::Array;
@@ -46,7 +46,7 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
                                    MDADM_ARRAY_OFFLINE);
   if ((options->flags & MDADM_ARRAY_OFFLINE) != 0 &&
       ((options->flags & MDADM_ARRAY_READ_ONLY) == 0 || options->ssd == nullptr ||
-       options->member_count > blk::ssd::kMostEditions)) {
+       options->member_count > blk::mdadm::kMostEditions)) {
     Refuse(
         "to start offline, an array must be read-only, with an SSD level and at most 16 members");
   }
@@ -237,6 +237,11 @@ mdadm_array_status mdadm_array_flush(mdadm_array* array, mdadm_array_error* erro
 mdadm_array_status mdadm_array_resize_cache(mdadm_array* array, size_t cache_size,
                                             mdadm_array_error* error) {
   return Run(array, error, [&] { array->ResizeCache(cache_size); });
+}
+
+mdadm_array_status mdadm_array_resize_ssd(mdadm_array* array, uint64_t ssd_size,
+                                          mdadm_array_error* error) {
+  return Run(array, error, [&] { array->ResizeSsd(ssd_size); });
 }
 
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters) {

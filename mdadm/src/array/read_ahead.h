@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "mdadm/src/array/fill.h"
-#include "mdadm/src/array/workers.h"
+#include "mdadm/src/base/workers.h"
 #include "mdadm/src/planner/planner.h"
 
 namespace blk::mdadm {

@@ -114,7 +114,7 @@ bool Streams::WasOwnTouch(jbod::Extent request) const {
 
 StreamTrail::Bounds Streams::TrailBounds(size_t index, jbod::Extent request) const {
   return {.end = ends_[index].load(kRelaxed),
-          .reach = std::max(cache_size(), ssd_size_),
+          .reach = std::max(cache_size(), ssd_size_.load(kRelaxed)),
           .near = SlackFor(request)};
 }
 
@@ -189,12 +189,15 @@ int64_t Streams::Weigh(Stream& stream, uint64_t end, jbod::Extent request, int64
 Treatment Streams::TreatLongStream(Stream& stream, uint64_t from, uint64_t to) {
   bool& in_memory = stream.repeats_in_memory;
   bool& on_ssd = stream.repeats_on_ssd;
+  bool in_the_past = false;
   if (stream.kind.load(kRelaxed) == Kind::kRead) {
+    const uint64_t ssd_size = ssd_size_.load(kRelaxed);
     in_memory = memory_history_.Revisits(from, to, cache_size(), in_memory);
-    on_ssd = ssd_size_ != 0 && ssd_history_.Revisits(from, to, ssd_size_, on_ssd);
+    on_ssd = ssd_size != 0 && ssd_history_.Revisits(from, to, ssd_size, on_ssd);
+    in_the_past = past_ != nullptr && past_->Revisits({from, to}, ssd_size);
   }
   return {in_memory ? Warmth::kWarm : Warmth::kCold,
-          in_memory || on_ssd ? Warmth::kWarm : Warmth::kCold};
+          in_memory || on_ssd || in_the_past ? Warmth::kWarm : Warmth::kCold};
 }
 
 void Streams::GrowWindow(Stream& stream, uint64_t end, int64_t gain, int64_t miss_length) const {

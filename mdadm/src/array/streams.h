@@ -10,6 +10,7 @@
 #include "mdadm/src/array/block_cache.h"
 #include "mdadm/src/array/stream_history.h"
 #include "mdadm/src/array/stream_trail.h"
+#include "mdadm/src/ssd/past_streams.h"
 
 namespace blk::mdadm {
 
@@ -42,6 +43,11 @@ class Streams {
         ssd_size_(options.ssd_size) {}
 
   void SetCacheSize(size_t bytes) { cache_size_.store(bytes, std::memory_order_relaxed); }
+
+  void SetSsdSize(uint64_t bytes) { ssd_size_.store(bytes, std::memory_order_relaxed); }
+
+  // Before any request. It extends rule 3 to the streams of earlier starts.
+  void UsePast(ssd::PastStreams& past) { past_ = &past; }
 
   // Writes nothing unless the request belongs to a stream, or is in the trail of a recent one.
   Advice Follow(jbod::Extent request, Kind kind);
@@ -90,7 +96,8 @@ class Streams {
 
   const int64_t block_size_;
   const size_t furthest_read_ahead_;
-  const uint64_t ssd_size_;
+  std::atomic<uint64_t> ssd_size_;
+  ssd::PastStreams* past_ = nullptr;
   std::atomic<size_t> cache_size_ = 0;
   std::atomic<uint32_t> watched_trails_ = 0;  // a bit for each stream
   // Apart from the rest, since every request reads them all. 0 is no stream.

@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "mdadm/src/array/log.h"
-#include "mdadm/src/array/workers.h"
+#include "mdadm/src/base/log.h"
+#include "mdadm/src/base/workers.h"
 #include "mdadm/src/planner/block_marks.h"
 #include "mdadm/src/planner/extent_set.h"
 

@@ -1,91 +1,124 @@
 #pragma once
 
+#include <memory>
 #include <optional>
-#include <span>
 #include <vector>
 
-#include "libcache/src/engine/any_policy.h"
-#include "libcache/src/index.h"
-#include "libcache/src/mapping.h"
-#include "mdadm/src/array/block_cache.h"
-#include "mdadm/src/ssd/format.h"
+#include "mdadm/src/ssd/line_index.h"
+#include "mdadm/src/ssd/segment.h"
 
 namespace blk::ssd {
 
-// Which block each slot of the SSD holds, and which goes next. For one thread at a time.
+// Which line each slot of the SSD holds, and which goes next. For one thread at a time. No call
+// takes long but the constructor, those that plan, and those that say so.
+//
+// A line is an aligned run of the array's blocks, any of which may be absent. It goes to the
+// segment that its neighbourhood hashes to, so that the policy there remembers it after an
+// eviction, and runs stay together. But no line is evicted while any segment has a free slot.
 class Directory {
  public:
-  enum State : uint8_t { kFree, kQueued, kStored };
-
-  struct Record {
-    uint64_t block : 48;
-    uint8_t version : 8;  // raised each time that the slot is given out
-    State state : 2;
-    bool cold : 1;
-    uint8_t mark : 3;
-    // If stored, its checksum; if queued, its place in the queue; if free, the next free slot.
-    uint64_t detail;
+  struct Admission {
+    bool cold;  // such a line takes only a free slot
+    uint8_t heat;
   };
 
-  // It has no free slot until each has been restored. Throws std::bad_alloc.
-  Directory(const engine::PolicyKind& policy, uint32_t slots);
+  // The progress of erasing a range of blocks.
+  struct Erasure {
+    jbod::Extent blocks;
+    std::optional<Slot> scanned_to{};  // if it is quicker to look at every slot
+  };
 
-  // In order of slot, from 0. An entry of zeros leaves it free.
-  void Restore(Slot slot, Entry entry);
+  // What a resize needs, and afterwards what it has let go of.
+  struct ResizePlan {
+    uint32_t slots;
+    std::vector<std::unique_ptr<Segment>> segments;
+    std::vector<uint32_t> with_free;
+    std::optional<engine::AnyPolicy> policy;  // for the last segment that stays
+  };
 
-  const Record& operator[](Slot slot) const { return records_[slot]; }
-  uint32_t size() const { return size_; }
+  // Throws std::bad_alloc.
+  Directory(const engine::PolicyKind& policy, const Layout& layout);
+  Directory(const Directory&) = delete;
+
+  uint32_t slots() const { return slots_; }
+  uint64_t lines() const { return lines_; }
+  uint64_t blocks() const { return blocks_; }
   size_t MemoryBytes();
+  uint64_t CountUnlogged() const;
+  uint64_t CountStaleSheets() const;
 
-  Slot Find(uint64_t block) const;
-  void NoteHit(Slot slot);
+  Entry operator[](Slot slot) const { return SegmentOf(slot)[slot % Segment::kSlots]; }
+  size_t segment_count() const { return segments_.size(); }
+  Segment& segment(size_t index) const { return *segments_[index]; }
 
-  // `count` of its blocks at even steps, from a start that `seed` chooses; repeated if it has
-  // fewer.
+  Position Find(uint64_t block);
+  Slot SlotOf(Position position) const { return static_cast<Slot>(position >> line_shift_); }
+  uint64_t BlockAt(Position position) const;
+  Check CheckAt(Position position) const;  // 0 past the end
+
+  // Returns whether the journal has to be told.
+  bool NoteHit(Slot slot);
+
+  // Queues a block that is absent, or returns kNowhere.
+  Position Add(uint64_t block, Admission admission, uint64_t place_in_queue);
+  void NoteStored(Position position, Check check);
+  void Erase(Position position);
+  void EraseLine(Slot slot);
+
+  // Does a part of it, and returns whether there is more.
+  bool Continue(Erasure& erasure);
+
+  // Loading sets the entries, calls ExpectLoaded(), and then restores each segment. Of a line, the
+  // blocks that `is_trusted` refuses are dropped. These throw std::bad_alloc.
+  void Load(Slot slot, const std::byte* stored) {
+    SegmentOf(slot).Load(slot % Segment::kSlots, stored);
+  }
+  void ExpectLoaded();
+  void Restore(size_t segment, const std::function<bool(uint64_t block)>& is_trusted);
+
+  // `count` of its blocks from all over, as `seed` chooses; repeated if it has fewer. It works
+  // while loading too.
   std::vector<uint64_t> Spread(size_t count, uint64_t seed) const;
 
-  // The lowest of its blocks from `block` on, if any. It looks at every slot.
-  std::optional<uint64_t> FirstFrom(uint64_t block) const;
+  // Visits every block, which takes long.
+  void ForEachBlock(const std::function<void(uint64_t block, const Entry&)>& visit) const;
 
-  // Queues a block that is absent. A cold one takes only a free slot, or else gets kNoSlot.
-  Slot Add(uint64_t block, mdadm::Warmth warmth, uint64_t place_in_queue);
-  void NoteStored(Slot slot, uint64_t checksum);
-  void Erase(Slot slot);
-  void EraseBlocks(uint64_t first, uint64_t end);
-
-  // The pages of the table that differ from the file's.
-  void NoteChanged(Slot slot) { changed_pages_[slot / kEntriesPerPage] = true; }
-  bool HasChanged(size_t page) const { return changed_pages_[page]; }
-  void TakePage(size_t page, std::span<Entry, kEntriesPerPage> entries);
-
-  // What a policy may know of a slot.
-  Key KeyOf(Slot slot) const { return records_[slot].block; }
-  uint8_t MarkOf(Slot slot) const { return records_[slot].mark; }
-  void SetMark(Slot slot, uint8_t mark) { records_[slot].mark = mark & 7; }
-  void Prefetch(Slot slot) const { __builtin_prefetch(&records_[slot]); }
+  // A shrink calls Limit() for each segment, evicts and moves lines until none is past the limit,
+  // and then resizes. PlanResize() and TrimIndex() throw std::bad_alloc.
+  void Limit(size_t segment, uint32_t slots);
+  void EvictFrom(size_t segment);
+  ResizePlan PlanResize(uint32_t slots) const;
+  void Resize(ResizePlan& plan);
+  void TrimIndex(size_t part) { index_.Fit(part, slots_, KeyOf{this}); }
 
  private:
-  void Enter(Slot slot, uint64_t block, bool cold);
-  void Admit(Slot slot);
-  void Forget(Slot slot);
-  void Free(Slot slot);
-  Slot TakeFree();
-  Slot Evict();
+  struct KeyOf {
+    Key operator()(Slot slot) const { return (*directory)[slot].key(); }
+    const Directory* directory;
+  };
+
+  Segment& SegmentOf(Slot slot) const { return *segments_[slot / Segment::kSlots]; }
+  uint32_t InLine(uint64_t block) const {
+    return static_cast<uint32_t>(block) & (line_blocks_ - 1);
+  }
+  Slot AddLine(Key key, Admission admission);
+  std::optional<size_t> SegmentWithFree(size_t preferred);
+  void Forget(size_t segment, Slot slot_in_segment);
+  void EraseInLine(Slot slot, jbod::Extent blocks);
 
   const engine::PolicyKind kind_;
-  const uint32_t slots_;
-  Mapping record_memory_;
-  Mapping bucket_memory_;
-  Mapping node_memory_;
-  Record* const records_;
-  Index index_;
-  engine::AnyPolicy policy_;
-  engine::ColdQueue cold_;
-  std::vector<bool> changed_pages_;
-  uint32_t size_ = 0;
-  // Slots are reused in the order that they came free, so that a new file is written in order.
-  Slot first_free_ = kNoSlot;
-  Slot last_free_ = kNoSlot;
+  const uint32_t line_blocks_;
+  const int line_shift_;
+  const uint64_t lines_in_neighbourhood_;
+  uint32_t slots_ = 0;
+  uint32_t limit_ = 0;  // below slots_ during a shrink
+  std::vector<std::unique_ptr<Segment>> segments_;
+  std::vector<uint32_t> with_free_;  // all segments that have a free slot, and perhaps others
+  std::bitset<(1U << 31) / Segment::kSlots> is_listed_;
+  LineIndex index_;
+  uint64_t lines_ = 0;
+  uint64_t blocks_ = 0;
+  Slot last_used_ = kNoSlot;
 };
 
 }  // namespace blk::ssd

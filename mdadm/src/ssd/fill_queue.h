@@ -5,8 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "libcache/src/key.h"
 #include "libcache/src/mapping.h"
+#include "mdadm/src/ssd/layout.h"
 
 namespace blk::ssd {
 
@@ -16,8 +16,8 @@ class FillQueue {
  public:
   struct Item {
     uint64_t block;
-    Slot slot;
-    uint8_t version;
+    Position position;
+    uint8_t salt;
   };
 
   FillQueue(size_t block_size, bool in_core_dumps)
@@ -34,9 +34,8 @@ class FillQueue {
 
   const Item& operator[](uint64_t place) const { return items_[place % capacity()]; }
 
-  // Those of `count` blocks, which must not pass the end of the ring.
-  std::span<const std::byte> BytesAt(uint64_t place, size_t count = 1) const {
-    return {bytes_.data() + place % capacity() * block_size_, count * block_size_};
+  std::span<const std::byte> BytesAt(uint64_t place) const {
+    return {bytes_.data() + place % capacity() * block_size_, block_size_};
   }
 
   // Requires room.

@@ -1,10 +1,12 @@
 #include "mdadm/src/ssd/format.h"
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
+#include <sys/random.h>
 
 #include <algorithm>
+#include <chrono>
 #include <cstring>
+
+#include "mdadm/src/ssd/entry.h"
 
 namespace blk::ssd {
 namespace {
@@ -14,11 +16,24 @@ constexpr size_t kHeaderSize = 512;  // in every version, with the magic and the
 constexpr size_t kCellSize = 64;
 constexpr size_t kCells = kPageSize / kCellSize;
 
-static_assert(sizeof(Header) == 360 && sizeof(Entry) == 16);
+static_assert(sizeof kMagic + sizeof(Header) + sizeof(uint64_t) == kHeaderSize);
 static_assert(kPageSize == kHeaderSize + (1 + kMostWritten + 1) * sizeof(uint64_t));
 static_assert(kRegions == kCells * (kCellSize - sizeof(uint64_t)) * 8);
 
-// A record ends in a digest of the rest of it.
+// Neighbouring regions are in different cells, so that a torn cell costs few of a small array's.
+size_t ByteOf(size_t region) { return region % kCells * kCellSize + region / kCells / 8; }
+std::byte BitOf(size_t region) { return std::byte{1} << region / kCells % 8; }
+
+}  // namespace
+
+uint64_t RandomNumber() {
+  auto number = static_cast<uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
+  uint64_t random = 0;
+  // Early in a boot there may be no randomness, and the time alone will do.
+  if (getrandom(&random, sizeof random, GRND_NONBLOCK) > 0) number ^= random;
+  return number;
+}
+
 void Seal(std::span<std::byte> record, uint64_t seed) {
   const uint64_t digest = Digest(record.first(record.size() - sizeof digest), seed);
   std::memcpy(record.last(sizeof digest).data(), &digest, sizeof digest);
@@ -27,16 +42,6 @@ void Seal(std::span<std::byte> record, uint64_t seed) {
 bool IsSealed(std::span<const std::byte> record, uint64_t seed) {
   const uint64_t digest = Digest(record.first(record.size() - sizeof digest), seed);
   return std::memcmp(record.last(sizeof digest).data(), &digest, sizeof digest) == 0;
-}
-
-// Neighbouring regions are in different cells, so that a torn cell costs few of a small array's.
-size_t ByteOf(size_t region) { return region % kCells * kCellSize + region / kCells / 8; }
-std::byte BitOf(size_t region) { return std::byte{1} << region / kCells % 8; }
-
-}  // namespace
-
-uint64_t Digest(std::span<const std::byte> bytes, uint64_t seed) {
-  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
 }
 
 Page VoidHeader() {
@@ -63,7 +68,7 @@ HeaderState DecodeHeader(const Page& page, Header& header) {
   if (!IsSealed(std::span(page.bytes).first(kHeaderSize), 0)) return HeaderState::kDamaged;
   std::memcpy(static_cast<void*>(&header), &page.bytes[sizeof kMagic], sizeof header);
   if (header.version > kFormatVersion) return HeaderState::kNewer;
-  return header.version == kFormatVersion ? HeaderState::kSound : HeaderState::kDamaged;
+  return header.version != 0 ? HeaderState::kSound : HeaderState::kDamaged;
 }
 
 std::vector<uint64_t> DecodeWritten(const Page& page, uint64_t generation) {
@@ -108,10 +113,9 @@ Regions DecodeRegions(const Page& page, uint64_t generation) {
   return regions;
 }
 
-uint64_t BlockChecksum(std::span<const std::byte> bytes, uint64_t block, uint8_t version,
-                       uint64_t generation) {
-  const uint64_t parts[] = {Digest(bytes), block, version, generation};
-  return Digest(std::as_bytes(std::span(parts)));
+Check CheckOf(std::span<const std::byte> bytes, uint64_t block, uint8_t salt, uint64_t generation) {
+  const uint64_t parts[] = {Digest(bytes), block, salt, generation};
+  return std::max<Check>(Digest(std::as_bytes(std::span(parts))) % kQueued, 1);
 }
 
 }  // namespace blk::ssd

@@ -13,30 +13,26 @@
 #include <vector>
 
 #include "jbod/src/member.h"
+#include "mdadm/src/base/digest.h"
+#include "mdadm/src/members/edition.h"
 
 namespace blk::ssd {
 
 static_assert(std::endian::native == std::endian::little, "the file's integers are little-endian");
 
-inline constexpr uint32_t kFormatVersion = 1;
+inline constexpr uint32_t kFormatVersion = 2;
 inline constexpr size_t kPageSize = 4096;
 
 struct alignas(kPageSize) Page {
   std::array<std::byte, kPageSize> bytes{};
 };
 
-uint64_t Digest(std::span<const std::byte> bytes, uint64_t seed = 0);
+using mdadm::Digest;
+uint64_t RandomNumber();
 
-// What a member was, for opening the array while it is out of reach.
-struct Edition {
-  uint64_t size = 0;     // 0 if there is no record
-  uint64_t version = 0;  // a digest; 0 if it stated none
-
-  bool operator==(const Edition&) const = default;
-};
-
-inline constexpr size_t kMostEditions = 16;
-using Editions = std::array<Edition, kMostEditions>;
+// A record ends in a digest of the rest of it.
+void Seal(std::span<std::byte> record, uint64_t seed);
+bool IsSealed(std::span<const std::byte> record, uint64_t seed);
 
 struct Header {
   uint32_t version = kFormatVersion;
@@ -55,7 +51,14 @@ struct Header {
   uint64_t images = 0;
   uint64_t places = 0;
   uint64_t versions = 0;
-  Editions editions{};
+  mdadm::Editions editions{};
+  // Format 1 leaves these 0.
+  uint64_t line_blocks = 0;
+  uint64_t first_zone = 0;      // see layout.h
+  uint64_t journal_epoch = 0;   // raised each time that the journal starts again
+  uint64_t journal_needed = 0;  // the pages of it that the region map relies on
+  uint64_t array_size = 0;      // these two are only for people
+  std::array<char, 88> label{};
 
   bool operator==(const Header&) const = default;
 };
@@ -70,49 +73,12 @@ Page VoidHeader();  // ours, but never sound
 HeaderState DecodeHeader(const Page& page, Header& header);
 std::vector<uint64_t> DecodeWritten(const Page& page, uint64_t generation);  // none if damaged
 
-// Which regions of the array may differ from what the table says of them.
+// Which regions of the array may differ from what the file lists of them.
 inline constexpr size_t kRegions = 64 * 448;
 using Regions = std::bitset<kRegions>;
 
 uint64_t RegionSize(uint64_t array_size, uint64_t block_size);
 Page EncodeRegions(const Regions& regions, uint64_t generation);
 Regions DecodeRegions(const Page& page, uint64_t generation);  // damage marks the regions it hides
-
-// What one slot holds. All zeros is nothing.
-struct Entry {
-  static constexpr uint8_t kPresent = 1;
-  static constexpr uint8_t kCold = 2;
-
-  uint64_t block() const { return word & ((uint64_t{1} << 48) - 1); }
-  uint8_t version() const { return static_cast<uint8_t>(word >> 48); }
-  uint8_t flags() const { return static_cast<uint8_t>(word >> 56); }
-
-  static Entry Of(uint64_t block, uint8_t version, uint8_t flags, uint64_t checksum) {
-    return {block | uint64_t{version} << 48 | uint64_t{flags} << 56, checksum};
-  }
-
-  uint64_t word;
-  uint64_t checksum;
-};
-
-inline constexpr size_t kEntriesPerPage = kPageSize / sizeof(Entry);
-
-uint64_t BlockChecksum(std::span<const std::byte> bytes, uint64_t block, uint8_t version,
-                       uint64_t generation);
-
-struct Layout {
-  static constexpr uint64_t kHeader = 0;
-  static constexpr uint64_t kRegionMap = kPageSize;
-  static constexpr uint64_t kTable = 2 * kPageSize;
-
-  uint64_t table_pages() const { return (slots + kEntriesPerPage - 1) / kEntriesPerPage; }
-  uint64_t OffsetOf(uint64_t slot) const {
-    return kTable + table_pages() * kPageSize + slot * block_size;
-  }
-  uint64_t file_size() const { return jbod::RoundUp(OffsetOf(slots), kPageSize); }
-
-  uint64_t block_size;
-  uint64_t slots;
-};
 
 }  // namespace blk::ssd

@@ -6,10 +6,19 @@
 #include <filesystem>
 #include <fstream>
 
-#include "mdadm/src/array/array_error.h"
+#include "mdadm/src/base/array_error.h"
 #include "mdadm/src/ssd/ssd_file.h"
 
 namespace blk::ssd {
+
+uint64_t CheckedBlocks(uint64_t size, size_t block_size) {
+  const uint64_t blocks = size / block_size;
+  if (blocks > 0 && blocks <= BLKCACHE_MAX_CAPACITY) return blocks;
+  throw mdadm::ArrayError(
+      MDADM_ARRAY_ERROR_SSD, EINVAL,
+      fmt::format("the SSD level's size must be from 1 to 2^31 blocks of {} bytes, not {} bytes",
+                  block_size, size));
+}
 
 Layout LayoutFor(const mdadm_array_options& options) {
   const auto require = [](bool holds, const char* cause) {
@@ -19,17 +28,22 @@ Layout LayoutFor(const mdadm_array_options& options) {
   require(*options.ssd != '\0' && (options.ssd_id == nullptr || *options.ssd_id != '\0'),
           "the SSD level's path or id is empty");
   require(options.cache_size != 0, "an SSD level needs a cache in memory above it");
-  const uint64_t slots = options.ssd_size / options.block_size;
-  if (slots > 0 && slots <= BLKCACHE_MAX_CAPACITY) return {options.block_size, slots};
-  throw mdadm::ArrayError(
-      MDADM_ARRAY_ERROR_SSD, EINVAL,
-      fmt::format("the SSD level's size must be from 1 to 2^31 blocks of {} bytes, "
-                  "not {} bytes",
-                  options.block_size, options.ssd_size));
+  const uint64_t blocks = CheckedBlocks(options.ssd_size, options.block_size);
+  if (options.ssd_line_size == 0) {
+    return Layout::For(options.block_size, LineBlocksFor(options.block_size, blocks), blocks);
+  }
+  for (uint32_t line_blocks = 1; line_blocks <= kMostLineBlocks; line_blocks *= 2) {
+    const Layout layout = Layout::For(options.block_size, line_blocks, blocks);
+    if (layout.line_size() == options.ssd_line_size && layout.IsSane()) return layout;
+  }
+  throw mdadm::ArrayError(MDADM_ARRAY_ERROR_SSD, EINVAL,
+                          fmt::format("the SSD level's line must be one block of {} bytes, or 2, 4 "
+                                      "or 8 of them up to 1 MiB, not {} bytes",
+                                      options.block_size, options.ssd_line_size));
 }
 
 // It takes no lock, as the level checks the members against the file again once it has one.
-Editions RecallEditions(const mdadm_array_options& options) {
+mdadm::Editions RecallEditions(const mdadm_array_options& options) {
   std::error_code ignored;
   if ((options.flags & MDADM_ARRAY_OFFLINE) == 0 ||
       !std::filesystem::is_regular_file(options.ssd, ignored)) {
@@ -38,7 +52,7 @@ Editions RecallEditions(const mdadm_array_options& options) {
   Page page;
   std::ifstream(options.ssd, std::ios::binary).read(reinterpret_cast<char*>(&page), sizeof page);
   Header header;
-  return DecodeHeader(page, header) == HeaderState::kSound ? header.editions : Editions{};
+  return DecodeHeader(page, header) == HeaderState::kSound ? header.editions : mdadm::Editions{};
 }
 
 void CheckWithoutOpening(const mdadm_array_options& options) {

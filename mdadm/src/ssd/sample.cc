@@ -7,7 +7,7 @@
 #include <system_error>
 #include <utility>
 
-#include "mdadm/src/array/workers.h"
+#include "mdadm/src/base/workers.h"
 
 namespace blk::ssd {
 namespace {
@@ -20,38 +20,17 @@ constexpr size_t kMostBlocksInAProbe = 32;  // each may be a read of the SSD
 // One may be a bad sector. Two are an outage, and every further try may be a long wait.
 constexpr size_t kFailuresInAnOutage = 2;
 
-// One read of the members, and what the level says that it should bring.
-struct Probe {
-  struct Copy {
-    uint64_t offset;
-    std::vector<std::byte> bytes;
-  };
+using Probe = Sample::Probe;
 
-  jbod::Extent extent() const {
-    return {copies.front().offset, copies.back().offset + copies.back().bytes.size()};
-  }
+void RunProbe(Probe& probe, mdadm::MemberSet& members) noexcept try {
+  const jbod::AlignedBuffer found(probe.extent.size(), members.memory_alignment());
+  members.Read(probe.extent.begin, {found.data(), probe.extent.size()});
+  probe.bytes.assign(found.data(), found.data() + probe.extent.size());
+} catch (const std::exception&) {
+  probe.failure = std::current_exception();
+}
 
-  void Run(mdadm::MemberSet& members) noexcept try {
-    const jbod::Extent range = extent();
-    const jbod::AlignedBuffer found(range.size(), members.memory_alignment());
-    members.Read(range.begin, {found.data(), range.size()});
-    for (const auto& [offset, bytes] : copies) {
-      const auto at =
-          std::mismatch(bytes.begin(), bytes.end(), found.data() + (offset - range.begin)).first;
-      if (at == bytes.end()) continue;
-      mismatch = offset + static_cast<uint64_t>(at - bytes.begin());
-      return;
-    }
-  } catch (const std::exception&) {
-    failure = std::current_exception();
-  }
-
-  std::vector<Copy> copies;  // in order, with gaps where the level has none
-  std::optional<uint64_t> mismatch{};
-  std::exception_ptr failure{};
-};
-
-// Divides the array into windows, and makes a probe of the sound copies in each that it is shown.
+// Divides the array into windows, and makes a probe of the copies in each that it is shown.
 class Plan {
  public:
   Plan(const Copies& copies, const mdadm::MemberSet& members, size_t most_probes)
@@ -82,27 +61,19 @@ class Plan {
     const uint64_t cost = members_.Footprint(window).size();
     met_large_sectors_ |= cost > kSampleBytes;
     if (cost > bytes_left_ || !seen_.insert(begin).second) return false;
-    Probe probe{CopiesIn(window)};
-    if (probe.copies.empty()) return false;
-    probes_.push_back(std::move(probe));
+    probes_.push_back({HeldPartOf(window)});
     bytes_left_ -= cost;
     return true;
   }
 
-  // A block is read whole, for its checksum, even if the window is a small part of it.
-  std::vector<Probe::Copy> CopiesIn(jbod::Extent window) const {
-    const uint64_t first = jbod::RoundDown(window.begin, copies_.block_size);
-    const uint64_t length = jbod::RoundUp(window.end, copies_.block_size) - first;
-    const jbod::AlignedBuffer blocks(length, 4096);
-    std::vector<Probe::Copy> found;
-    for (uint64_t done = 0; done < length; done += copies_.block_size) {
-      const uint64_t begin = std::max(first + done, window.begin);
-      done += copies_.read(first + done, {blocks.data() + done, length - done});
-      const uint64_t end = std::min(first + done, window.end);
-      if (begin >= end) continue;
-      found.push_back({begin, {blocks.data() + (begin - first), blocks.data() + (end - first)}});
-    }
-    return found;
+  // From its first block that is held to its last. It has one.
+  jbod::Extent HeldPartOf(jbod::Extent window) const {
+    const size_t size = copies_.block_size;
+    while (!copies_.holds(window.begin / size))
+      window.begin = jbod::RoundUp(window.begin + 1, size);
+    while (!copies_.holds((window.end - 1) / size))
+      window.end = jbod::RoundDown(window.end - 1, size);
+    return window;
   }
 
   const Copies& copies_;
@@ -170,9 +141,9 @@ void RunTogether(std::vector<Probe>& probes, mdadm::MemberSet& members) {
   mdadm::Workers workers(probes.size());
   for (Probe& probe : probes) {
     try {
-      workers.Run([&] { probe.Run(members); });
+      workers.Run([&] { RunProbe(probe, members); });
     } catch (const std::system_error&) {  // there is no thread to be had
-      probe.Run(members);
+      RunProbe(probe, members);
     }
   }
 }
@@ -180,30 +151,46 @@ void RunTogether(std::vector<Probe>& probes, mdadm::MemberSet& members) {
 void RunInTurn(std::vector<Probe>& probes, mdadm::MemberSet& members) {
   size_t failures = 0;
   for (Probe& probe : probes) {
-    probe.Run(members);
-    if (probe.mismatch || (probe.failure && ++failures == kFailuresInAnOutage)) return;
+    RunProbe(probe, members);
+    if (probe.failure && ++failures == kFailuresInAnOutage) return;
   }
 }
 
 }  // namespace
 
-SampleResult CompareSample(const Copies& copies, mdadm::MemberSet& members, bool may_use_threads,
-                           uint64_t seed) {
+Sample::Sample(const Copies& copies, mdadm::MemberSet& members, bool may_use_threads, uint64_t seed)
+    : block_size_(copies.block_size) {
   Plan plan(copies, members, may_use_threads ? kParallelProbes : kSerialProbes);
   ChoosePlaces(plan, copies, members, seed);
-  may_use_threads ? RunTogether(plan.probes(), members) : RunInTurn(plan.probes(), members);
+  probes_ = std::move(plan.probes());
+  may_use_threads ? RunTogether(probes_, members) : RunInTurn(probes_, members);
 
-  SampleResult result;
-  if (plan.met_large_sectors()) result.obstacle = "a member's sectors are larger than the sample";
-  for (const Probe& probe : plan.probes()) {
-    if (!result.mismatch) result.mismatch = probe.mismatch;
+  if (plan.met_large_sectors()) obstacle_ = "a member's sectors are larger than the sample";
+  for (const Probe& probe : probes_) {
     try {
       if (probe.failure) std::rethrow_exception(probe.failure);
     } catch (const jbod::MemberError& error) {
-      result.obstacle = error.what();
+      obstacle_ = error.what();
     }
   }
-  return result;
+}
+
+// A block is read whole, for its checksum, even if the probe is a small part of it.
+std::optional<uint64_t> Sample::FindMismatch(
+    const std::function<bool(uint64_t, std::span<std::byte>)>& read) const {
+  const jbod::AlignedBuffer copy(block_size_, 4096);
+  for (const Probe& probe : probes_) {
+    for (size_t done = 0, length = 0; done < probe.bytes.size(); done += length) {
+      const uint64_t offset = probe.extent.begin + done;
+      length = std::min<uint64_t>(block_size_ - offset % block_size_, probe.bytes.size() - done);
+      if (!read(offset / block_size_, {copy.data(), block_size_})) continue;
+      const std::span found = std::span(probe.bytes).subspan(done, length);
+      const auto at =
+          std::mismatch(found.begin(), found.end(), copy.data() + offset % block_size_).first;
+      if (at != found.end()) return offset + static_cast<uint64_t>(at - found.begin());
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace blk::ssd

@@ -1,30 +1,21 @@
 // Opening an SSD level, and deciding whether to trust what its file holds.
 
-#include <sys/random.h>
-#include <sys/resource.h>
-
 #include <algorithm>
 #include <chrono>
-#include <cstring>
 
-#include "mdadm/src/array/array_error.h"
+#include "mdadm/src/base/array_error.h"
 #include "mdadm/src/ssd/ssd_level.h"
 #include "mdadm/src/ssd/witness.h"
 
 namespace blk::ssd {
 namespace {
 
+// Whatever takes longer is left to the keeper.
+constexpr std::chrono::milliseconds kTimeToOpen{900};
+
 // The array has checked the name.
 engine::PolicyKind PolicyFor(const char* name) {
   return engine::PolicyKind::BuiltIn(name == nullptr ? 0 : policy::Registry::Find(name).value());
-}
-
-uint64_t RandomNumber() {
-  auto number = static_cast<uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
-  uint64_t random = 0;
-  // Early in a boot there may be no randomness, and the time alone will do.
-  if (getrandom(&random, sizeof random, GRND_NONBLOCK) > 0) number ^= random;
-  return number;
 }
 
 // mdadm_array.h allows callbacks on the array's own threads only with read-ahead.
@@ -37,87 +28,84 @@ bool MayReadOnThreads(const mdadm_array_options& options) {
   return true;
 }
 
-std::string FirstOutage(mdadm::MemberSet& members) {
-  for (size_t index = 0; index < members.count(); ++index) {
-    const std::string outage = members[index].Testify().outage;
-    if (!outage.empty()) return fmt::format("{}: {}", members[index].name().Brief(), outage);
-  }
-  return "";
-}
-
-std::string WarningOf(const SampleResult& sample, const Header& header) {
-  if (sample.obstacle.empty()) return "";
-  const char* const without_id = header.versions != 0 ? "the versions" : "the change times";
-  return fmt::format("it goes by {}, as it could not compare its sample: {}",
-                     header.id != 0 ? "the id" : without_id, sample.obstacle);
-}
-
 }  // namespace
 
 SsdLevel::SsdLevel(const mdadm_array_options& options, std::string_view place,
                    mdadm::MemberSet& members)
     : members_(members),
-      layout_(LayoutFor(options)),
+      asked_(LayoutFor(options)),
+      block_size_(asked_.block_size),
       path_(options.ssd),
-      directory_(PolicyFor(options.policy), static_cast<uint32_t>(layout_.slots)),
-      queue_(layout_.block_size, (options.flags & MDADM_ARRAY_NO_CORE_DUMP) == 0),
-      history_(members.size(), RegionSize(members.size(), layout_.block_size)),
-      intents_(RegionSize(members.size(), layout_.block_size)),
+      policy_(PolicyFor(options.policy)),
+      layout_(asked_),
+      directory_(std::in_place, policy_, asked_),
+      queue_(block_size_, (options.flags & MDADM_ARRAY_NO_CORE_DUMP) == 0),
+      history_(members.size(), RegionSize(members.size(), block_size_)),
+      intents_(RegionSize(members.size(), block_size_)),
       file_(path_, members) {
   try {
-    Start(options, place);
+    Open(options, place);
   } catch (const jbod::MemberError& error) {
     TurnOff(error.what());
   }
 }
 
-void SsdLevel::Start(const mdadm_array_options& options, std::string_view place) {
-  // Past its limit the process would be killed, where a full disk only fails the call.
-  if (rlimit limit{};
-      getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < layout_.file_size()) {
-    throw jbod::MemberError::Cannot(jbod::MemberError::Kind::kTransfer,
-                                    {MDADM_ARRAY_NO_MEMBER, path_}, EFBIG, "set the size");
-  }
-  header_.block_size = layout_.block_size;
-  header_.slots = layout_.slots;
+void SsdLevel::Open(const mdadm_array_options& options, std::string_view place) {
+  file_.RequireAllowed(asked_.file_size());
   Witness(members_, options, place, header_);
   const std::optional<Header>& stored = file_.stored();
-  const char* reason =
+  const char* const reason =
       stored ? ReasonToStartCold(*stored, header_, members_) : file_.reason_for_none();
-  if (reason == nullptr && file_.size() != layout_.file_size()) reason = "its length is wrong";
   const std::string outage = FirstOutage(members_);
-  if (reason != nullptr && !outage.empty()) {
-    throw mdadm::ArrayError(
-        MDADM_ARRAY_ERROR_OPEN, EHOSTUNREACH,
-        fmt::format("{}; and the SSD level cannot start offline, as {}", outage, reason));
-  }
-  if (reason != nullptr) {
-    for (Slot slot = 0; slot < layout_.slots; ++slot) directory_.Restore(slot, {});
-    return StartCold(reason);
-  }
-
-  generation_ = stored->generation;
-  const Regions marked = Load();
-  if (!outage.empty()) return StartWarm(*stored, marked, "the array is offline: " + outage);
-  const SampleResult sample = Sample(MayReadOnThreads(options));
-  if (!on()) return;
-  if (!sample.mismatch) return StartWarm(*stored, marked, WarningOf(sample, header_));
-  directory_.EraseBlocks(0, UINT64_MAX);
-  StartCold(fmt::format("its copy of byte {} differs from the members'", *sample.mismatch));
+  if (reason == nullptr) return Load(options, outage);
+  if (outage.empty()) return StartCold(reason);
+  throw mdadm::ArrayError(
+      MDADM_ARRAY_ERROR_OPEN, EHOSTUNREACH,
+      fmt::format("{}; and the SSD level cannot start offline, as {}", outage, reason));
 }
 
-void SsdLevel::StartCold(std::string_view reason) {
-  generation_ = header_.generation = RandomNumber();
-  const bool is_new = file_.size() == 0;
-  file_.Format(header_);
-  NoteState(is_new ? MDADM_ARRAY_SSD_NEW : MDADM_ARRAY_SSD_COLD,
-            fmt::format("started cold, as {}{}", reason, WarningOfRoom()));
+// Offline a miss fails, so it loads everything before it returns.
+void SsdLevel::Load(const mdadm_array_options& options, const std::string& outage) {
+  const Header& stored = *file_.stored();
+  layout_ = Layout::Of(stored);
+  file_.RequireAllowed(layout_.file_size());
+  if (layout_.slots != asked_.slots || layout_.line_blocks != asked_.line_blocks) {
+    directory_.emplace(policy_, layout_);
+  }
+  layout_.Describe(header_);
+  header_.generation = stored.generation;
+  header_.journal_epoch = stored.version == 1 ? RandomNumber() : stored.journal_epoch;
+  header_.journal_needed = stored.version == 1 ? 0 : stored.journal_needed;
+  if (!outage.empty()) header_.label = stored.label;
+  journal_.emplace(header_, RandomNumber());
+
+  file_.Sync();  // a killed process may have left marks that can be read, but are not durable
+  const Regions marked = file_.ReadRegions();
+  loader_.emplace(file_, marked, members_.size(), *directory_, *journal_);
+  const auto deadline = std::chrono::steady_clock::now() + kTimeToOpen;
+  const auto has_time = [&] { return std::chrono::steady_clock::now() < deadline; };
+  while (!loader_->is_done() && (has_time() || !outage.empty())) loader_->Step();
+  bytes_to_load_ = loader_->bytes_left();
+
+  if (outage.empty()) loader_->TakeSample(members_, MayReadOnThreads(options), RandomNumber());
+  warning_ = !outage.empty() ? "the array is offline: " + outage
+                             : WarningOfSample(loader_->sample_obstacle(), header_);
+  if (!loader_->is_done()) {
+    AdoptFile(marked);
+    return NoteWarm("and is still loading");
+  }
+  if (const std::string fault = loader_->FindFault(); !fault.empty()) return StartCold(fault);
+  AdoptFile(marked);
+  Serve();
+  while (has_time() && Prepare()) {
+  }
 }
 
-void SsdLevel::StartWarm(const Header& stored, const Regions& marked, std::string_view warning) {
+// A file of format 1 differs only in its header, and in having no journal after its lines.
+void SsdLevel::AdoptFile(const Regions& marked) {
+  const Header& stored = *file_.stored();
   intents_.Inherit(marked);
   history_.Restore(file_.stored_written());
-  header_.generation = stored.generation;
   header_.writing = stored.writing;
   members_changed_ = stored.writing != 0;
   // The next start is judged by what this one saw, which is more than an older release recorded.
@@ -125,63 +113,92 @@ void SsdLevel::StartWarm(const Header& stored, const Regions& marked, std::strin
     WriteHeader();
     file_.Sync();
   }
-  std::string text =
-      fmt::format("started warm, with {} blocks{}", directory_.size(), WarningOfRoom());
-  if (!warning.empty()) text.append(kWarning).append(warning);
+  if (file_.stored_size() != layout_.file_size()) file_.Resize(layout_.file_size());
+  Page page;
+  file_.Read(layout_.past_streams(), page.bytes);
+  past_streams_.Restore(page, header_.generation);
+}
+
+// Rule 4. The changes go first, or the sample would take them for another program's.
+void SsdLevel::FinishLoading() {
+  Guard guard(mutex_);
+  CatchUpWithChanges(guard);
+  guard.unlock();
+  const std::string fault = loader_->FindFault();
+  fault.empty() ? Serve() : StartCold(fault);
+}
+
+// Each round is shorter than the last, since erasing a block is quicker than writing one.
+void SsdLevel::CatchUpWithChanges(Guard& guard) {
+  while (!changed_while_loading_.empty()) {
+    const std::deque<jbod::Extent> changes = std::exchange(changed_while_loading_, {});
+    guard.unlock();
+    for (const jbod::Extent blocks : changes) {
+      for (Directory::Erasure erasure = {blocks}; directory_->Continue(erasure);) {
+      }
+    }
+    guard.lock();
+  }
+}
+
+// Changes may be running, if loading has found a fault late.
+void SsdLevel::StartCold(std::string_view reason) {
+  if (loader_) {
+    loader_.reset();
+    directory_.emplace(policy_, asked_);
+  }
+  Guard guard(record_mutex_);
+  if (!on()) return;
+  asked_.Describe(header_);
+  header_.generation = RandomNumber();
+  header_.journal_needed = 0;
+  journal_.emplace(header_, RandomNumber());
+  file_.Format(header_, intents_.Wanted());
+  guard.unlock();
+  layout_ = asked_;
+  NoteState(file_.stored_size() == 0 ? MDADM_ARRAY_SSD_NEW : MDADM_ARRAY_SSD_COLD,
+            fmt::format("started cold, as {}{}", reason, WarningOfRoom()));
+  Serve();
+}
+
+void SsdLevel::Serve() {
+  Guard guard(mutex_);
+  CatchUpWithChanges(guard);
+  const uint64_t blocks = directory_->blocks();
+  if (loader_) checksum_failures_ = loader_->damaged_blocks();
+  has_asked_size_ = asked_.blocks() == layout_.blocks();
+  accepts_ = has_asked_size_;
+  serves_ = true;
+  guard.unlock();
+  if (loader_) NoteWarm(fmt::format("with {} blocks", blocks));
+  loader_.reset();
+  bytes_to_load_ = 0;
+}
+
+void SsdLevel::NoteWarm(std::string_view how) {
+  std::string text = fmt::format("started warm, {}{}", how, WarningOfRoom());
+  if (!warning_.empty()) text.append(kWarning).append(warning_);
+  if (2 * layout_.line_blocks < asked_.line_blocks) {
+    text += fmt::format(
+        "{}it keeps the lines of {} bytes that it was made with, which take much memory at this "
+        "size. A new file would have lines of {}",
+        kWarning, layout_.line_size(), asked_.line_size());
+  }
   NoteState(MDADM_ARRAY_SSD_WARM, text);
 }
 
 // The file is sparse, so it would otherwise be found too large only once the space was gone.
 std::string SsdLevel::WarningOfRoom() const {
   const std::optional<uint64_t> room = file_.Room();
-  if (!room || *room >= layout_.file_size()) return "";
+  if (!room || *room >= asked_.file_size()) return "";
   return fmt::format(
       "{}its file system has room for only {} of its {} bytes, and it will turn off if that fills",
-      kWarning, *room, layout_.file_size());
+      kWarning, *room, asked_.file_size());
 }
 
-// Each start draws anew, so that what one misses the next may find.
-SampleResult SsdLevel::Sample(bool may_use_threads) {
-  constexpr size_t kCandidates = 128;
-  const uint64_t seed = RandomNumber();
-  const Copies copies = {
-      .block_size = layout_.block_size,
-      .holds = [&](uint64_t block) { return directory_.Find(block) != kNoSlot; },
-      .first_held_from = [&](uint64_t block) { return directory_.FirstFrom(block); },
-      .read = [&](uint64_t offset,
-                  std::span<std::byte> out) { return Read(offset, out, mdadm::Warmth::kCold); },
-      .written = file_.stored_written(),
-      .spread = directory_.Spread(kCandidates, seed)};
-  SampleResult result = CompareSample(copies, members_, may_use_threads, seed);
-  hits_ = 0;
-  return result;
-}
-
-// Returns the marked regions.
-Regions SsdLevel::Load() {
-  file_.Sync();  // a killed process may have left marks that can be read, but are not durable
-  std::vector<Page> pages(std::min<uint64_t>(layout_.table_pages(), 256));
-  file_.Read(Layout::kRegionMap, pages[0].bytes);
-  const Regions marked = DecodeRegions(pages[0], generation_);
-
-  const uint64_t blocks = jbod::RoundUp(members_.size(), layout_.block_size) / layout_.block_size;
-  const std::span<std::byte> buffer = std::as_writable_bytes(std::span(pages));
-  for (Slot slot = 0; slot < layout_.slots; ++slot) {
-    const uint64_t at = uint64_t{slot} * sizeof(Entry);
-    if (at % buffer.size() == 0) {
-      const uint64_t left = layout_.table_pages() * kPageSize - at;
-      file_.Read(Layout::kTable + at, buffer.first(std::min<uint64_t>(buffer.size(), left)));
-    }
-    Entry entry;
-    std::memcpy(&entry, &buffer[at % buffer.size()], sizeof entry);
-    if (entry.word != 0 && (entry.block() >= blocks || (entry.flags() & Entry::kPresent) == 0 ||
-                            marked[intents_.RegionOf(entry.block() * layout_.block_size)])) {
-      entry = {};
-      directory_.NoteChanged(slot);
-    }
-    directory_.Restore(slot, entry);
-  }
-  return marked;
+void SsdLevel::Start() noexcept {
+  const std::lock_guard guard(mutex_);
+  if (is_busy()) WakeKeeper();
 }
 
 }  // namespace blk::ssd

@@ -19,6 +19,11 @@ void Mix(uint64_t& digest, uint64_t number) {
   digest = Digest(std::as_bytes(std::span(&number, 1)), digest);
 }
 
+// An id may be a URL, whose query may be secret.
+void Label(Header& header, std::string_view text) {
+  text.substr(0, text.find('?')).copy(header.label.data(), header.label.size());
+}
+
 void WaitUntilPast(std::chrono::nanoseconds change_time) {
   using namespace std::chrono_literals;
   // A time with no fraction is from a file system that keeps none; FAT keeps every other second.
@@ -66,7 +71,13 @@ std::string PlaceOfBlockDevice(const jbod::Member& member) {
 
 void Witness(mdadm::MemberSet& members, const mdadm_array_options& options, std::string_view place,
              Header& header) {
-  if (options.ssd_id != nullptr) Mix(header.id, options.ssd_id);
+  header.block_size = options.block_size;
+  header.line_blocks = options.ssd_line_size / options.block_size;
+  header.array_size = members.size();
+  if (options.ssd_id != nullptr) {
+    Mix(header.id, options.ssd_id);
+    Label(header, options.ssd_id);
+  }
   for (size_t index = 0; index < members.count(); ++index) {
     const jbod::Member& member = members[index];
     Mix(header.members, member.size());
@@ -78,7 +89,8 @@ void Witness(mdadm::MemberSet& members, const mdadm_array_options& options, std:
       Mix(header.places, IsCallback(options, index) ? std::string(place) + said.location
                                                     : PlaceOfBlockDevice(member));
       if (said.version != 0) Mix(header.versions, said.version + index);
-      if (index < kMostEditions) header.editions[index] = {member.size(), said.version};
+      if (header.label[0] == '\0') Label(header, said.version_text);
+      if (index < mdadm::kMostEditions) header.editions[index] = {member.size(), said.version};
     }
   }
   header.change_times = WitnessChangeTimes(members);
@@ -95,9 +107,25 @@ uint64_t WitnessChangeTimes(mdadm::MemberSet& members) {
   return digest;
 }
 
+std::string FirstOutage(mdadm::MemberSet& members) {
+  for (size_t index = 0; index < members.count(); ++index) {
+    const std::string outage = members[index].Testify().outage;
+    if (!outage.empty()) return fmt::format("{}: {}", members[index].name().Brief(), outage);
+  }
+  return "";
+}
+
+std::string WarningOfSample(const std::string& obstacle, const Header& header) {
+  if (obstacle.empty()) return "";
+  const char* const without_id = header.versions != 0 ? "the versions" : "the change times";
+  return fmt::format("it goes by {}, as it could not compare its sample: {}",
+                     header.id != 0 ? "the id" : without_id, obstacle);
+}
+
 const char* ReasonToStartCold(const Header& stored, const Header& now, mdadm::MemberSet& members) {
   if (stored.block_size != now.block_size) return "it was made for another block size";
-  if (stored.slots != now.slots) return "it was made for another size";
+  if (Differs(Layout::Of(stored).line_blocks, now.line_blocks))
+    return "it was made for another line size";
   if (stored.members != now.members) return "it was made for other members";
   if (Differs(stored.places, now.places)) return "it was made for a member in another place";
   if (stored.versions != now.versions) return "it was made for another version of a member";
@@ -106,8 +134,7 @@ const char* ReasonToStartCold(const Header& stored, const Header& now, mdadm::Me
   if (IsAnotherFile(stored, now)) return "it was made for another file with the same inode number";
   if (now.id != 0) return nullptr;
   if (!AllShowChanges(members)) return "a member is not a file, and no id vouches for it";
-  if (stored.writing != 0)
-    return "the array was not closed after writing, and no id vouches for it";
+  if (stored.writing != 0) return kLeftWriting;
   // These may differ after a reboot, which is why an id overrides them.
   if (stored.file_systems != now.file_systems) return "a member is on another file system";
   // Only the stored digest may be absent: an image that no longer shows as one may be any other.

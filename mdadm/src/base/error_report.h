@@ -4,7 +4,7 @@
 
 #include <string_view>
 
-#include "mdadm/src/array/first_sizes.h"
+#include "mdadm/src/base/first_sizes.h"
 
 namespace blk::mdadm {
 

@@ -1,11 +1,10 @@
-#include "mdadm/src/array/member_set.h"
+#include "mdadm/src/members/member_set.h"
 
 #include <algorithm>
 #include <limits>
 #include <map>
 
-#include "mdadm/src/array/callback_device.h"
-#include "mdadm/src/ssd/options.h"
+#include "mdadm/src/members/callback_device.h"
 
 namespace blk::mdadm {
 
@@ -13,13 +12,12 @@ using jbod::Extent;
 using jbod::Member;
 using jbod::MemberError;
 
-MemberSet::MemberSet(const mdadm_array_options& options) {
+MemberSet::MemberSet(const mdadm_array_options& options, const Editions& on_record) {
   const jbod::Access access = {.read_only = (options.flags & MDADM_ARRAY_READ_ONLY) != 0,
                                .direct = (options.flags & MDADM_ARRAY_DIRECT) != 0,
                                .lock = (options.flags & MDADM_ARRAY_NO_LOCK) == 0};
   // An earlier writer may have died before its sync.
   const bool unsynced = !access.read_only || options.ssd != nullptr;
-  const ssd::Editions on_record = ssd::RecallEditions(options);
   std::map<std::pair<void*, uintptr_t>, size_t> tables;
   for (size_t index = 0; index < options.member_count; ++index) {
     const jbod::MemberName name{index, options.members[index]};
@@ -33,7 +31,7 @@ MemberSet::MemberSet(const mdadm_array_options& options) {
     std::unique_ptr<jbod::Device> device;
     if (const auto* table = options.callbacks != nullptr ? options.callbacks[index] : nullptr) {
       device = OpenCallbackDevice(name, *table, options,
-                                  index < on_record.size() ? on_record[index] : ssd::Edition{});
+                                  index < on_record.size() ? on_record[index] : Edition{});
       require_new(tables, std::pair(table->context, reinterpret_cast<uintptr_t>(table->read)));
     } else {
       const jbod::Identity identity = jbod::Identify(name);

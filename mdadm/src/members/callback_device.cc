@@ -1,13 +1,14 @@
-#include "mdadm/src/array/callback_device.h"
+#include "mdadm/src/members/callback_device.h"
 
 #include <algorithm>
 #include <atomic>
 #include <cerrno>
 #include <mutex>
 
-#include "mdadm/src/array/array_error.h"
-#include "mdadm/src/array/first_sizes.h"
-#include "mdadm/src/array/log.h"
+#include "mdadm/src/base/array_error.h"
+#include "mdadm/src/base/digest.h"
+#include "mdadm/src/base/first_sizes.h"
+#include "mdadm/src/base/log.h"
 
 namespace blk::mdadm {
 namespace {
@@ -28,20 +29,24 @@ struct Inquiry {
       cause = Explanation(table, error);
     } else if (const char* text =
                    table.version != nullptr ? table.version(table.context) : nullptr) {
-      edition.version = ssd::Digest(std::as_bytes(std::span(std::string_view(text)))) | 1;
+      edition.version = Digest(std::as_bytes(std::span(std::string_view(text)))) | 1;
+      version_text = text;
     }
   }
 
-  ssd::Edition edition;
+  Edition edition;
   int error;
+  std::string version_text;
   std::string cause;
 };
 
 class CallbackDevice : public jbod::Device {
  public:
-  CallbackDevice(const mdadm_array_callbacks& table, ssd::Edition edition, bool read_only)
+  CallbackDevice(const mdadm_array_callbacks& table, Edition edition, std::string version_text,
+                 bool read_only)
       : table_(table),
         edition_(edition),
+        version_text_(std::move(version_text)),
         location_(table.location != nullptr ? table.location : ""),
         read_only_(read_only) {
     const uint64_t size = edition.size;
@@ -100,16 +105,17 @@ class CallbackDevice : public jbod::Device {
     return std::max(table_.concurrency(table_.context, wanted), uint32_t{1});
   }
 
-  jbod::Testimony Testify() override { return {edition_.version, location_, ""}; }
+  jbod::Testimony Testify() override { return {edition_.version, version_text_, location_, ""}; }
   std::string Explain(int error) override { return Explanation(table_, error); }
 
  protected:
   const mdadm_array_callbacks table_;
-  const ssd::Edition edition_;
+  const Edition edition_;
 
  private:
   uint32_t FlagFor(bool sync) const { return sync ? table_.flags & MDADM_ARRAY_SYNC : 0; }
 
+  const std::string version_text_;
   const std::string location_;
   const bool read_only_;
   jbod::Geometry geometry_;
@@ -119,8 +125,8 @@ class CallbackDevice : public jbod::Device {
 // been found to be the edition that the SSD level holds.
 class OfflineDevice final : public CallbackDevice {
  public:
-  OfflineDevice(const mdadm_array_callbacks& table, ssd::Edition on_record, const Inquiry& failed)
-      : CallbackDevice(table, on_record, true), outage_(failed.cause), last_(failed) {}
+  OfflineDevice(const mdadm_array_callbacks& table, Edition on_record, const Inquiry& failed)
+      : CallbackDevice(table, on_record, "", true), outage_(failed.cause), last_(failed) {}
 
   ssize_t Read(uint64_t offset, std::span<std::byte> out) override {
     const int error = Reconnect();
@@ -196,7 +202,7 @@ const char* FaultOf(const std::optional<mdadm_array_callbacks>& table) {
 std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
                                                  const mdadm_array_callbacks& given,
                                                  const mdadm_array_options& options,
-                                                 ssd::Edition on_record) {
+                                                 Edition on_record) {
   using jbod::MemberError;
   const bool read_only = (options.flags & MDADM_ARRAY_READ_ONLY) != 0;
   const auto table = ReadSized(&given);
@@ -215,7 +221,7 @@ std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
           "{}: states no version, so a change to it may go unnoticed, and mix old bytes with new",
           name.Brief()));
     }
-    return std::make_unique<CallbackDevice>(*table, found.edition, read_only);
+    return std::make_unique<CallbackDevice>(*table, found.edition, found.version_text, read_only);
   }
   // These two are answers, and no outage.
   if ((options.flags & MDADM_ARRAY_OFFLINE) != 0 && found.error != ENOENT &&

@@ -1,4 +1,4 @@
-#include "mdadm/src/array/workers.h"
+#include "mdadm/src/base/workers.h"
 
 #include <pthread.h>
 

@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "jbod/src/member.h"
-#include "mdadm/src/ssd/format.h"
+#include "mdadm/src/members/edition.h"
 
 namespace blk::mdadm {
 
@@ -16,6 +16,6 @@ namespace blk::mdadm {
 std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
                                                  const mdadm_array_callbacks& table,
                                                  const mdadm_array_options& options,
-                                                 ssd::Edition on_record);
+                                                 Edition on_record);
 
 }  // namespace blk::mdadm

@@ -9,6 +9,7 @@
 
 #include "jbod/src/member.h"
 #include "mdadm/src/address_map.h"
+#include "mdadm/src/members/edition.h"
 
 namespace blk::mdadm {
 
@@ -16,7 +17,8 @@ namespace blk::mdadm {
 // offsets. No range may be empty.
 class MemberSet {
  public:
-  explicit MemberSet(const mdadm_array_options& options);
+  // If the array may start offline, `on_record` stands in for members that cannot be reached.
+  explicit MemberSet(const mdadm_array_options& options, const Editions& on_record = {});
 
   bool Includes(const jbod::Identity& file) const { return files_.contains(file); }
   size_t count() const { return members_.size(); }
