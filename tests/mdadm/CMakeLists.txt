@@ -21,7 +21,7 @@ blkcache_add_test(ssd_crash_test THREADED SOURCES ssd_crash_test.cc ssd_journal.
                   LINKS blkcache::mdadm_static)
 target_link_options(ssd_crash_test PRIVATE
   LINKER:--wrap=pread,--wrap=pwrite,--wrap=fsync,--wrap=fdatasync,--wrap=ftruncate
-  LINKER:--wrap=syscall,--wrap=_ZNSt6chrono3_V212steady_clock3nowEv)
+  LINKER:--wrap=nanosleep,--wrap=syscall,--wrap=_ZNSt6chrono3_V212steady_clock3nowEv)
 
 # nbdkit can load a sanitized plugin only if the runtime is preloaded, which is done for g++'s ASan.
 # The order makes libstdc++ start before p11-kit, which nbdkit links: if p11-kit is the first to

@@ -117,6 +117,13 @@ int __wrap_fdatasync(int) {
   return 0;
 }
 
+decltype(nanosleep) __real_nanosleep;
+int __wrap_nanosleep(const timespec* time, timespec* left) {
+  if (const Recorder* present = recorder; present != nullptr && present->before_sleep)
+    present->before_sleep();
+  return __real_nanosleep(time, left);
+}
+
 long __real_syscall(long, long, long, long, long, long, long);
 long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f) {
   if (number == SYS_io_setup) return errno = ENOSYS, -1;

@@ -57,6 +57,8 @@ class Recorder {
 
   // Given the name of a call on the file. May hold it up, or return its error.
   std::function<int(std::string_view call)> hook;
+  // Runs on any thread that is about to sleep.
+  std::function<void()> before_sleep;
 
  private:
   std::mutex mutex_;

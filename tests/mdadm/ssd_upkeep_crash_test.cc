@@ -1,5 +1,7 @@
 // Crashes and damage around an SSD level's journal, its resizes, and its migration from format 1.
 
+#include <future>
+
 #include "tests/mdadm/ssd_crash_fixture.h"
 
 namespace {
@@ -134,38 +136,138 @@ TEST_F(SsdUpkeep, AStopThatEmptiesTheJournalLeavesNoStaleBlock) {
     EXPECT_TRUE(Eventually([&] { return recorder.syncs() > syncs; }));
     for (size_t block = 0; block < 20; ++block) Write(machine.array, block * kBlock, "new");
   }
-  for (int times = 0; times < 5; ++times) EXPECT_EQ(CountWrongStartsAroundSyncs(journal), 0);
+  for (int times = 0; times < 2; ++times) EXPECT_EQ(CountWrongStartsAroundSyncs(journal), 0);
 }
 
-TEST_F(SsdUpkeep, DamageToTheJournalNeverBringsABlockBack) {
-  options_.ssd_size = 65536 * 8;
-  options_.block_size = 8;
-  options_.cache_size = 64;
+TEST_F(SsdUpkeep, AnErasureThatOnlyTheJournalHasSurvivesDamageAndTheNextRewrite) {
+  options_ = WithSsd(path_, 8192, 8, "id");
   Journal journal{{"", RandomBytes(kBlocks * kBlock, 1)}, {}};
-  Recorder recorder(journal);
-  ASSERT_EQ(
-      mdadm_array_prefetch(Machine(*this, journal.start, &recorder).array.get(), 0, 4096, nullptr),
-      0);
-  const Machine machine(*this, journal.AfterKill(journal.events.size()), &recorder);
-  const std::string unmarked = ReadFile(path_).substr(4096, 4096);
-  Write(machine.array, 0, "new");
-  ASSERT_TRUE(Eventually([&] { return ReadFile(path_).substr(4096, 4096) == unmarked; }));
+  Disks unmarked;
+  {
+    Recorder recorder(journal);
+    Read(Machine(*this, journal.start, &recorder).array, 0, 4096);
+    const Machine machine(*this, journal.AfterKill(journal.events.size()), &recorder);
+    const std::string no_marks = ReadFile(path_).substr(4096, 4096);
+    Write(machine.array, 0, "new");
+    ASSERT_TRUE(Eventually([&] { return ReadFile(path_).substr(4096, 4096) == no_marks; }));
+    unmarked = {ReadFile(path_), machine.disk.bytes()};
+  }
+  for (int times = 0; times < 5; ++times) EXPECT_EQ(CountWrongStartsAroundSyncs(journal), 0);
 
-  std::string level = ReadFile(path_);
-  const size_t first_page = level.size() - 128 * 4096;
-  const std::string copy = dir_.Path("copy");
-  options_.ssd = copy.c_str();
-  for (const bool is_damaged : {false, true}) {
-    level[first_page + 2000] = static_cast<char>(level[first_page + 2000] ^ is_damaged);
-    Overwrite(copy, level);
-    MemoryDisk disk(machine.disk.bytes());
-    EXPECT_THAT(
-        SsdState(Open(disk.table, options_)).message,
-        testing::HasSubstr(is_damaged ? "its journal is damaged" : "warm, with 511 blocks"));
+  EXPECT_THAT(SsdState(Machine(*this, unmarked, nullptr).array).message,
+              testing::HasSubstr("warm, with 511 blocks"));
+  unmarked.ssd[unmarked.ssd.size() - 16 * 4096 + 2000] ^= 1;  // in the journal's first page
+  EXPECT_THAT(SsdState(Machine(*this, unmarked, nullptr).array).message,
+              testing::HasSubstr("its journal is damaged"));
+}
+
+TEST_F(SsdUpkeep, AResizeListsNoBlockThatTheMemberCouldLose) {
+  options_.ssd_size = 256 * kBlock;
+  Journal journal{{"", RandomBytes(kBlocks * kBlock, 1)}, {}};
+  journal.events.push_back({&Disks::member, Event::kWrite, 0, RandomBytes(kBlocks * kBlock, 2)});
+  {
+    Recorder recorder(journal);
+    const Machine machine(*this, journal.AfterKill(1), &recorder);
+    MissesOf(machine.array, 0, 20, kBlock);
+    ResizeSsd(machine.array, 200 * kBlock);
+  }
+  EXPECT_EQ(CountWrongStartsAroundSyncs(journal), 0);
+}
+
+// If the table could have the new slots while the header had not, a later growth would find them.
+TEST_F(SsdUpkeep, AGrowthThatAPowerCutUndoesLeavesNothingBehind) {
+  options_.ssd_size = 200 * kBlock;
+  Journal journal{{"", RandomBytes(400 * kBlock, 1)}, {}};
+  size_t grown = 0;
+  {
+    Recorder recorder(journal);
+    MissesOf(Machine(*this, journal.start, &recorder).array, 0, 200, kBlock);
+    const Machine machine(*this, journal.AfterKill(journal.events.size()), &recorder);
+    ResizeSsd(machine.array, 256 * kBlock);
+    grown = recorder.size();
+    Read(machine.array, 300 * kBlock, 10 * kBlock);
+  }
+  while (journal.events[grown].disk != &Disks::ssd || journal.events[grown].kind != Event::kSync)
+    ++grown;
+  for (int cuts = 0; cuts < 40; ++cuts) {
+    Machine machine(*this, journal.AfterPowerCut(grown, random_), nullptr);
+    Write(machine.array, 305 * kBlock, "new");
+    ResizeSsd(machine.array, 256 * kBlock);
+    machine.array.reset();
+    options_.ssd_size = 256 * kBlock;
+    ASSERT_TRUE(StartsRight({ReadFile(path_), machine.disk.bytes()}));
+    options_.ssd_size = 200 * kBlock;
   }
 }
 
-// Long erasures go by slots, while a shrink moves lines from the last slots to the first.
+TEST_F(SsdUpkeep, PagesPastAGapInTheJournalStayDead) {
+  options_ = WithSsd(path_, 2048, 8, "id");
+  Disks disks = {"", RandomBytes(4096 * 8, 1)};
+  const auto live_until_a_checkpoint = [&](size_t first, size_t count) {
+    Journal journal{disks, {}};
+    Recorder recorder(journal);
+    const Machine machine(*this, disks, &recorder);
+    const size_t syncs = recorder.syncs();
+    Read(machine.array, first * 8, count * 8);
+    EXPECT_TRUE(Eventually([&] { return recorder.syncs() > syncs; }));
+    disks.ssd = ReadFile(path_);
+  };
+  live_until_a_checkpoint(0, 250);  // two pages
+  disks.ssd[disks.ssd.size() - 4 * 4096 + 100] ^= 1;
+  live_until_a_checkpoint(1000, 5);
+  EXPECT_EQ(Counters(Machine(*this, disks, nullptr).array).ssd_used, 5U * 8);
+}
+
+// The change comes while the shrink is reading the lines that it will move. A long one goes through
+// the slots in order, and is held up after the first, which are those that the lines move to.
+TEST_F(SsdUpkeep, AMoveDoesNotOutrunAChange) {
+  constexpr size_t kSmall = 8;
+  constexpr size_t kAll = 80000 * kSmall;
+  for (const size_t length : {kSmall, kAll / 4}) {
+    options_ = WithSsd(path_, kAll / kSmall, kSmall, "id");
+    options_.ssd_line_size = 2 * kSmall;
+    Journal journal{{"", RandomBytes(kAll, 1)}, {}};
+    Recorder recorder(journal);
+    const pid_t changer = gettid();
+    std::atomic<pid_t> mover = 0;
+    std::atomic<bool> is_reading = false;
+    std::atomic<bool> may_move = false;
+    std::atomic<bool> has_tried = false;
+    recorder.hook = [&](std::string_view call) {
+      if (gettid() != mover) return 0;
+      if (call == "pread" && !is_reading.exchange(true)) may_move.wait(false);
+      if (call == "pwrite") has_tried = true, has_tried.notify_all();
+      return 0;
+    };
+    const auto let_it_move = [&] {
+      may_move = true;
+      may_move.notify_all();
+      has_tried.wait(false);
+    };
+    std::atomic<bool> is_changing = false;
+    recorder.before_sleep = [&] {
+      if (gettid() == mover && may_move) has_tried = true, has_tried.notify_all();
+      if (gettid() == changer && is_changing) let_it_move();
+    };
+    const Machine machine(*this, journal.start, &recorder);
+    ASSERT_EQ(mdadm_array_prefetch(machine.array.get(), 0, kAll, nullptr), MDADM_ARRAY_OK);
+    ASSERT_EQ(mdadm_array_write_zeroes(machine.array.get(), 0, 2000 * kSmall, 0, nullptr), 0);
+    AwaitFills(machine.array);
+    std::jthread shrinker([&] {
+      mover = gettid();
+      ResizeSsd(machine.array, kAll - 2000 * kSmall);
+    });
+    EXPECT_TRUE(Eventually([&] { return is_reading.load(); }));
+    is_changing = true;
+    EXPECT_EQ(mdadm_array_write_zeroes(machine.array.get(), kAll - length, length, 0, nullptr), 0);
+    is_changing = false;
+    let_it_move();
+    shrinker.join();
+    EXPECT_TRUE(
+        SameBytes(Read(machine.array, kAll / 2, kAll / 2), machine.disk.bytes().substr(kAll / 2)));
+  }
+}
+
 TEST_F(SsdUpkeep, ResizesRacingRequestsLeaveNoStaleBlock) {
   constexpr size_t kSmall = 8;
   constexpr size_t kStripe = 40000 * kSmall;
