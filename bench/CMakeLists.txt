@@ -11,7 +11,12 @@ endfunction()
 blkcache_add_bench(array_bench blkcache::mdadm)
 blkcache_add_bench(classic_bench blkcache::mdadm_static)
 blkcache_add_bench(sim_bench tester_lib)
-blkcache_add_bench(ssd_bench blkcache::mdadm)
+# Static, because it makes a level's table with functions that the shared library does not export.
+blkcache_add_bench(ssd_bench blkcache::mdadm_static)
+target_sources(ssd_bench PRIVATE
+  ssd/array.cc ssd/fills_row.cc ssd/keeping_rows.cc ssd/level_file.cc ssd/lines_row.cc
+  ssd/resizing_row.cc ssd/speed_rows.cc ssd/terabyte_row.cc ../tester/generator/zipf.cc)
+set_target_properties(ssd_bench PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_definitions(ssd_bench PRIVATE BLKCACHE_BINARY_DIR="${PROJECT_BINARY_DIR}")
 blkcache_add_bench(stall_bench blkcache::cache)
 
