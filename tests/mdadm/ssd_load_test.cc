@@ -73,11 +73,15 @@ TEST_F(SsdLoad, TheSampleStillFindsAnotherDisk) {
       {&Disks::member, Event::kWrite, 20 * kBlock, RandomBytes(60 * kBlock, 3)});
   journal_.events.push_back({&Disks::member, Event::kSync});
   Machine& machine = OpenInAHurry(AsLeft());
-  Work(machine, 5, false);
+  Write(machine.array, 0, "marked");
   LetLoad();
   EXPECT_EQ(SsdState(machine.array).phase, MDADM_ARRAY_SSD_COLD);
   EXPECT_THAT(SsdState(machine.array).message, testing::HasSubstr("differs"));
   const size_t found_out = recorder_->size();
+  const size_t syncs = recorder_->syncs();
+  ReadAll(machine.array);
+  EXPECT_TRUE(Eventually([&] { return recorder_->syncs() > syncs; }));
+  Write(machine.array, 0, "under the same mark");
   Work(machine, 40, true);
   Close();
   for (size_t count = found_out; count <= journal_.events.size(); ++count) {

@@ -139,7 +139,7 @@ TEST_F(SsdUpkeep, AStopThatEmptiesTheJournalLeavesNoStaleBlock) {
   for (int times = 0; times < 2; ++times) EXPECT_EQ(CountWrongStartsAroundSyncs(journal), 0);
 }
 
-TEST_F(SsdUpkeep, AnErasureThatOnlyTheJournalHasSurvivesDamageAndTheNextRewrite) {
+TEST_F(SsdUpkeep, AnErasureThatOnlyTheJournalHasSurvivesRewritesResizesAndDamage) {
   options_ = WithSsd(path_, 8192, 8, "id");
   Journal journal{{"", RandomBytes(kBlocks * kBlock, 1)}, {}};
   Disks unmarked;
@@ -154,8 +154,18 @@ TEST_F(SsdUpkeep, AnErasureThatOnlyTheJournalHasSurvivesDamageAndTheNextRewrite)
   }
   for (int times = 0; times < 5; ++times) EXPECT_EQ(CountWrongStartsAroundSyncs(journal), 0);
 
-  EXPECT_THAT(SsdState(Machine(*this, unmarked, nullptr).array).message,
-              testing::HasSubstr("warm, with 511 blocks"));
+  for (const size_t blocks : {600, 20000, 8192}) {
+    options_.ssd_size = blocks * 8;
+    Journal resizing{unmarked, {}};
+    {
+      Recorder recorder(resizing);
+      const Machine machine(*this, unmarked, &recorder);
+    }
+    for (size_t count = 0; count <= resizing.events.size(); ++count) {
+      EXPECT_STREQ(SsdState(Machine(*this, resizing.AfterKill(count), nullptr).array).message,
+                   "the SSD level started warm, with 511 blocks");
+    }
+  }
   unmarked.ssd[unmarked.ssd.size() - 16 * 4096 + 2000] ^= 1;  // in the journal's first page
   EXPECT_THAT(SsdState(Machine(*this, unmarked, nullptr).array).message,
               testing::HasSubstr("its journal is damaged"));
