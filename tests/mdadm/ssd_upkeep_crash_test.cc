@@ -187,7 +187,7 @@ TEST_F(SsdUpkeep, AResizeListsNoBlockThatTheMemberCouldLose) {
 // If the table could have the new slots while the header had not, a later growth would find them.
 TEST_F(SsdUpkeep, AGrowthThatAPowerCutUndoesLeavesNothingBehind) {
   options_.ssd_size = 200 * kBlock;
-  Journal journal{{"", RandomBytes(400 * kBlock, 1)}, {}};
+  Journal journal{{"", std::string(400 * kBlock, 0)}, {}};
   size_t grown = 0;
   {
     Recorder recorder(journal);
