@@ -24,9 +24,9 @@ function(tester_add_part folder)
 endfunction()
 
 tester_add_part(analysis
-  SOURCES cache_design.cc cache_size.cc disk_requests.cc levelled_cache.cc lru_curve.cc next_uses.cc
-          online_cache.cc opt_cache.cc parallel.cc recording.cc results_csv.cc simulation.cc
-          stack_distance.cc suite.cc timed_cache.cc virtual_link.cc)
+  SOURCES cache_design.cc cache_size.cc disk_requests.cc levelled_cache.cc lined_cache.cc
+          lru_curve.cc next_uses.cc online_cache.cc opt_cache.cc parallel.cc recording.cc
+          results_csv.cc simulation.cc stack_distance.cc suite.cc timed_cache.cc virtual_link.cc)
 # A unit of its own, or the compiler's budget for inlining runs out before the last policy.
 set_source_files_properties(analysis/online_cache.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
@@ -35,7 +35,7 @@ tester_add_part(replay
   SOURCES classic_stack.cc device.cc real_disks.cc recorded_workload.cc self_check.cc)
 tester_add_part(commands
   SOURCES cacher.cc compare.cc curve_report.cc distance.cc explanation.cc generate.cc hit_rates.cc
-          paging.cc pricing.cc profile.cc replay.cc replay_disks.cc report.cc score.cc sim.cc)
+          paging.cc pricing.cc profile.cc replay.cc replay_disks.cc report.cc score.cc sim.cc ssd.cc)
 
 # These two run for moments, so the time to compile them matters more than their speed.
 tester_add_part(cli
@@ -44,8 +44,8 @@ tester_add_part(cli
   OPTIONS -Og -DBLKCACHE_VERSION="${PROJECT_VERSION}"
   LINKS CLI11::CLI11)
 tester_add_part(reports
-  SOURCES axis.cc csv.cc json.cc line_style.cc output.cc page.cc standings.cc svg.cc table.cc
-          text.cc
+  SOURCES axis.cc csv.cc json.cc line_style.cc output.cc page.cc ssd_json.cc ssd_map.cc
+          ssd_picture.cc ssd_report.cc standings.cc svg.cc table.cc text.cc
   OPTIONS -Og
   LINKS nlohmann_json::nlohmann_json)
 

@@ -9,6 +9,7 @@ int main(int argc, char** argv) {
       tester::MakeCompareCommand,  tester::MakeGenerateCommand, tester::MakeSimCommand,
       tester::MakeDistanceCommand, tester::MakePagingCommand,   tester::MakeCacherCommand,
       tester::MakeReportCommand,   tester::MakeScoreCommand,    tester::MakeProfileCommand,
+      tester::MakeSsdCommand,
   };
   return tester::RunCommandLine(argc, argv, tester::MakeReplayCommand, subcommands);
 }

@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "tester/analysis/levelled_cache.h"
+#include "tester/analysis/lined_cache.h"
 #include "tester/analysis/online_cache.h"
 #include "tester/analysis/opt_cache.h"
 
@@ -18,6 +19,7 @@ std::vector<std::string> SimulatedPolicyNames() {
 }
 
 std::string CacheDesign::Label() const {
+  if (ssd_line_pages != 1) return fmt::format("{}@ssd{}/line{}", policy, ssd_pages, ssd_line_pages);
   if (ssd_pages != 0) return fmt::format("{}@ssd{}", policy, ssd_pages);
   if (!level_percent) return policy;
   const auto [base, second, top] = *level_percent;
@@ -40,6 +42,10 @@ std::unique_ptr<SimulatedCache> CacheDesign::Build(uint64_t size, uint64_t disti
     capacity = std::min(capacity, distinct_pages);
     return IsOpt() ? MakeOptCache(*next_uses, capacity) : MakeOnlineCache(policy, capacity);
   };
+  if (ssd_line_pages != 1) {
+    const uint64_t lines = (ssd_pages - 1) / ssd_line_pages + 1;
+    return MakeCacheOverSsd(make(size), MakeLinedCache(make(lines), ssd_line_pages));
+  }
   if (ssd_pages != 0) return MakeCacheOverSsd(make(size), make(ssd_pages));
   CacheLevels levels;
   for (size_t level = 0; level < kLevelCount; ++level) {

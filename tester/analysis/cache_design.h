@@ -29,7 +29,8 @@ struct CacheDesign {
   bool HasLevels() const { return level_percent.has_value(); }
   bool IsOpt() const { return policy == kOptPolicy; }
 
-  // "lru", with levels "lru@60/30/10", or over an SSD "lru@ssd4096".
+  // "lru", with levels "lru@60/30/10", over an SSD "lru@ssd4096", or with lines
+  // "lru@ssd4096/line8".
   std::string Label() const;
 
   // Each level's part of `size`.
@@ -42,7 +43,8 @@ struct CacheDesign {
 
   std::string policy;  // one of SimulatedPolicyNames()
   std::optional<PerLevel> level_percent;
-  uint64_t ssd_pages = 0;  // of an SSD level below it, which excludes levels; 0 for none
+  uint64_t ssd_pages = 0;       // of an SSD level below it, which excludes levels; 0 for none
+  uint64_t ssd_line_pages = 1;  // always 1 for opt
 };
 
 }  // namespace tester

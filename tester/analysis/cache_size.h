@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -32,6 +33,12 @@ struct CacheSize {
 // Requires a size that does not depend on the trace. Rounds down.
 inline uint64_t PagesIn(const CacheSize& size, uint64_t page_size) {
   return size.amount.count / (size.unit == CacheSize::Unit::kBytes ? page_size : 1);
+}
+
+// The same in bytes, and at most the last whole page that 64 bits can count.
+inline uint64_t SizeInBytes(const CacheSize& size, uint64_t page_size) {
+  if (size.unit == CacheSize::Unit::kBytes) return size.amount.count;
+  return std::min(size.amount.count, UINT64_MAX / page_size) * page_size;
 }
 
 // The sizes in pages, in the order given, without repeats. kAuto stands for ten sizes, each about

@@ -6,18 +6,6 @@
 namespace tester {
 namespace {
 
-// Which level sees an access depends on those above it, so they take one access at a time.
-class SteppedCache : public SimulatedCache {
- public:
-  Counts Run(const Accesses& accesses) final {
-    Counts counts;
-    for (size_t i = 0; i < accesses.size(); ++i) {
-      counts += Step(accesses.pages[i], accesses.writes[i] != 0).counts;
-    }
-    return counts;
-  }
-};
-
 class LevelledCache final : public SteppedCache {
  public:
   explicit LevelledCache(CacheLevels levels) : levels_(std::move(levels)) {}

@@ -65,4 +65,17 @@ class SimulatedCache {
   virtual void Skip() {}
 };
 
+// A cache made of others. Which of them sees an access depends on the rest, so they take one access
+// at a time.
+class SteppedCache : public SimulatedCache {
+ public:
+  Counts Run(const Accesses& accesses) final {
+    Counts counts;
+    for (size_t i = 0; i < accesses.size(); ++i) {
+      counts += Step(accesses.pages[i], accesses.writes[i] != 0).counts;
+    }
+    return counts;
+  }
+};
+
 }  // namespace tester

@@ -20,5 +20,6 @@ std::unique_ptr<Command> MakePagingCommand();
 std::unique_ptr<Command> MakeCacherCommand();
 std::unique_ptr<Command> MakeReportCommand();
 std::unique_ptr<Command> MakeScoreCommand();
+std::unique_ptr<Command> MakeSsdCommand();
 
 }  // namespace tester

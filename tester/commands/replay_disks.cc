@@ -71,6 +71,12 @@ void DiskReplay::Declare(Flags& flags) {
       .Needs("--ssd");
   flags
       .Parsed(
+          "--ssd-line-size", "SIZE",
+          [this](const std::string& text) { ssd_line_size_ = ParseFixedSize(text); },
+          "Its lines: 1, 2, 4 or 8 blocks, or as many bytes (default: by its size)")
+      .Needs("--ssd");
+  flags
+      .Parsed(
           "--ssd-id", "TEXT", [this](const std::string& id) { setup_.ssd_id = id; },
           "Your promise that the disks hold what they held under this text")
       .Needs("--ssd");
@@ -99,8 +105,8 @@ void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool 
   setup.policy = stack.policy;
   setup.print_signatures = !json;
   // A size too large to multiply out is far above what the array takes, and it says so.
-  setup.ssd_size = std::min(PagesIn(ssd_size_, setup.block_size), UINT64_MAX / setup.block_size) *
-                   setup.block_size;
+  setup.ssd_size = SizeInBytes(PagesIn(ssd_size_, setup.block_size), setup.block_size);
+  setup.ssd_line_size = SizeInBytes(ssd_line_size_, setup.block_size);
 
   const bool rereadable = CheckWorkloadFile(workload, setup.paths);
   WorkloadReader reader(workload);

@@ -24,6 +24,7 @@ class DiskReplay {
  private:
   DiskSetup setup_;
   CacheSize ssd_size_ = 0;
+  CacheSize ssd_line_size_ = 0;
 };
 
 }  // namespace tester

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "mdadm/src/ssd/layout.h"
 #include "tester/analysis/simulation.h"
 #include "tester/cli/design_flags.h"
 #include "tester/cli/link_flags.h"
@@ -41,15 +42,34 @@ void AddLevelColumns(const std::vector<RunResult>& runs, const DesignFlags& flag
   }
 }
 
-// Each design over each size of SSD.
+uint64_t PagesInLine(const CacheSize& line, uint64_t page_size) {
+  const uint64_t bytes = SizeInBytes(line, page_size);
+  for (uint64_t pages = 1; pages <= blk::ssd::kMostLineBlocks; pages *= 2) {
+    if (bytes == pages * page_size && (pages == 1 || bytes <= blk::ssd::kLongestLine)) return pages;
+  }
+  throw UsageError(fmt::format(
+      "--ssd-line-size: a line is one page of {} bytes, or 2, 4 or 8 of them up to 1 MiB",
+      page_size));
+}
+
+// Each design over each size of SSD, with each size of line or else that of a new level. Opt keeps
+// single pages, or it would be no ceiling.
 std::vector<CacheDesign> OverSsds(const std::vector<CacheDesign>& designs,
-                                  const std::vector<CacheSize>& sizes, uint64_t page_size) {
+                                  const std::vector<CacheSize>& sizes,
+                                  const std::vector<CacheSize>& lines, uint64_t page_size) {
   CheckSizes(sizes, page_size, "--ssd-size");
   std::vector<CacheDesign> over;
-  for (const CacheDesign& design : designs) {
+  for (CacheDesign design : designs) {
     if (design.HasLevels()) throw UsageError("--ssd-size goes under a cache of one level");
-    for (const uint64_t pages : ResolveSizes(sizes, page_size, 0))
-      over.emplace_back(design).ssd_pages = pages;
+    const auto add = [&](uint64_t line_pages) {
+      design.ssd_line_pages = design.IsOpt() ? 1 : line_pages;
+      if (std::ranges::count(over, design) == 0) over.push_back(design);
+    };
+    for (const uint64_t pages : ResolveSizes(sizes, page_size, 0)) {
+      design.ssd_pages = pages;
+      if (lines.empty()) add(blk::ssd::LineBlocksFor(page_size, pages));
+      for (const CacheSize& line : lines) add(PagesInLine(line, page_size));
+    }
   }
   return over;
 }
@@ -99,14 +119,21 @@ class SimCommand final : public Command {
     DeclareSizes(
         flags, &plan_.sizes,
         "Pages (16384), bytes (64MiB), a share of the distinct pages (10%), or auto, the default");
-    const auto add_ssds = [this](const std::string& text) {
-      for (const std::string& item : SplitList(text)) ssd_sizes_.push_back(ParseFixedSize(item));
+    const auto add_to = [](std::vector<CacheSize>* sizes) {
+      return [sizes](const std::string& text) {
+        for (const std::string& item : SplitList(text)) sizes->push_back(ParseFixedSize(item));
+      };
     };
     flags
-        .Parsed("--ssd-size", "SIZE,...", add_ssds,
+        .Parsed("--ssd-size", "SIZE,...", add_to(&ssd_sizes_),
                 "Put an SSD level of that many pages or bytes under each cache")
         .Repeatable()
         .Excludes("--explain");
+    flags
+        .Parsed("--ssd-line-size", "SIZE,...", add_to(&ssd_line_sizes_),
+                "Its lines: 1, 2, 4 or 8 pages, or as many bytes (default: by its size)")
+        .Repeatable()
+        .Needs("--ssd-size");
     trace_flags_.Declare(flags);
     trace_flags_.DeclareName(flags);
     flags.Parsed(
@@ -137,7 +164,7 @@ class SimCommand final : public Command {
     const std::unique_ptr<TraceReader> trace = trace_flags_.Open();
     CheckSizes(plan_.sizes, trace->page_size());
     if (!ssd_sizes_.empty())
-      plan_.designs = OverSsds(plan_.designs, ssd_sizes_, trace->page_size());
+      plan_.designs = OverSsds(plan_.designs, ssd_sizes_, ssd_line_sizes_, trace->page_size());
     const Simulation simulation = RunPlan(*trace);
 
     Page page = MakePage(*trace, simulation);
@@ -211,6 +238,7 @@ class SimCommand final : public Command {
   ResultFlags result_flags_;
   SimulationPlan plan_;
   std::vector<CacheSize> ssd_sizes_;
+  std::vector<CacheSize> ssd_line_sizes_;
   bool is_survey_ = false;  // whether it chose the policies or the sizes
   bool explain_ = false;
 };

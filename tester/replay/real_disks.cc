@@ -45,6 +45,7 @@ RealDisks::RealDisks(DiskSetup setup)
   options.shards = 1;
   options.ssd = TextOrNull(setup_.ssd);
   options.ssd_size = setup_.ssd_size;
+  options.ssd_line_size = setup_.ssd_line_size;
   options.ssd_id = TextOrNull(setup_.ssd_id);
   options.flags =
       (setup_.force ? 0 : MDADM_ARRAY_READ_ONLY) | (setup_.direct ? MDADM_ARRAY_DIRECT : 0) |

@@ -20,7 +20,8 @@ struct DiskSetup {
   uint64_t block_size = 256;
   std::string policy;
   std::optional<std::string> ssd;
-  uint64_t ssd_size = 0;  // in bytes
+  uint64_t ssd_size = 0;       // in bytes
+  uint64_t ssd_line_size = 0;  // in bytes; 0 for the level's own choice
   std::optional<std::string> ssd_id;
   std::optional<std::string> header_file;
   std::optional<std::string> ca_file;

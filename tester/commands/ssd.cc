@@ -1,0 +1,108 @@
+#include <algorithm>
+#include <optional>
+
+#include "mdadm/http/src/member_list.h"
+#include "mdadm/src/ssd/ssd_file.h"
+#include "tester/commands/commands.h"
+#include "tester/reports/output.h"
+#include "tester/reports/ssd_report.h"
+
+namespace tester {
+namespace {
+
+uint64_t JournalEpochOf(const std::string& path) {
+  return blk::ssd::SsdFile(path).stored().value_or(blk::ssd::Header()).journal_epoch;
+}
+
+// A running array may start its journal again meanwhile, which would pass for damage.
+blk::ssd::Contents InspectSteadily(const mdadm_array_options& options) {
+  constexpr int kMostTries = 5;
+  for (int tries = 1;; ++tries) {
+    const uint64_t epoch = JournalEpochOf(options.ssd);
+    blk::ssd::Contents contents = blk::ssd::Inspect(options);
+    if (JournalEpochOf(options.ssd) == epoch) return contents;
+    if (tries < kMostTries) continue;
+    if (!contents.warning.empty()) contents.warning += "; ";
+    contents.warning += "the file kept changing while it was read, so all this may be wrong";
+    return contents;
+  }
+}
+
+class SsdCommand final : public Command {
+ public:
+  Help Describe() const override {
+    return {"ssd", "Show what an SSD level's file holds, and whether it would start warm",
+            "tester ssd disk.ssd\n"
+            "tester ssd disk.ssd --disk disk.img --svg map.svg"};
+  }
+
+  void Declare(Flags& flags) override {
+    flags.Text("file", "FILE", &path_, "The level, which may be in use").Required();
+    flags.Paths("--disk", "FILE", &disks_,
+                "Judge it against this file, block device or URL; repeat it to join several");
+    const auto for_disks = [&](const char* name, const char* value_name,
+                               std::optional<std::string>* target, const char* help) {
+      flags
+          .Parsed(
+              name, value_name, [target](const std::string& text) { *target = text; }, help)
+          .Needs("--disk");
+    };
+    for_disks("--ssd-id", "TEXT", &id_, "The id that the start would be given");
+    for_disks("--header-file", "FILE", &header_file_,
+              "Send these headers with each request for a URL, such as a token");
+    for_disks("--ca-file", "FILE", &ca_file_, "Trust these certificates, instead of the system's");
+    flags.Switch("--json", &json_, "Print JSON, with every cached range");
+    flags.Text("--svg", "FILE", &svg_path_, "Draw the map there; - prints it in place of the text");
+  }
+
+  int Run() override {
+    CheckFlags();
+    const ssd::Report report = {path_, Inspect(), !disks_.empty()};
+    if (json_) {
+      ssd::WriteJson(report, Print);
+    } else if (svg_path_ != "-") {
+      Print(ssd::FormatText(report));
+    }
+    if (!svg_path_.empty()) WriteFile(svg_path_, ssd::DrawPicture(report));
+    return 0;
+  }
+
+ private:
+  void CheckFlags() const {
+    if (path_.empty() || id_ == "") throw UsageError("the SSD level's path or id is empty");
+    if ((header_file_ || ca_file_) && std::ranges::none_of(disks_, blk::http::MemberList::IsUrl)) {
+      throw UsageError("--header-file and --ca-file are for a URL, and no --disk is one");
+    }
+    if (json_ && svg_path_ == "-") throw UsageError("--json and --svg - both want standard output");
+    std::vector<std::string> inputs = disks_;
+    inputs.insert(inputs.end(), {path_, header_file_.value_or(""), ca_file_.value_or("")});
+    std::ranges::replace(inputs, std::string("-"), std::string("./-"));  // here it names a file
+    CheckOutputPaths({svg_path_}, inputs);
+  }
+
+  blk::ssd::Contents Inspect() const {
+    mdadm_http_options http = MDADM_HTTP_OPTIONS_INIT;
+    if (header_file_) http.header_file = header_file_->c_str();
+    if (ca_file_) http.ca_file = ca_file_->c_str();
+    const blk::http::MemberList members(disks_, http, false);
+    mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;
+    options.ssd = path_.c_str();
+    if (id_) options.ssd_id = id_->c_str();
+    members.AddTo(options);
+    return InspectSteadily(options);
+  }
+
+  std::string path_;
+  std::vector<std::string> disks_;
+  std::optional<std::string> id_;
+  std::optional<std::string> header_file_;
+  std::optional<std::string> ca_file_;
+  bool json_ = false;
+  std::string svg_path_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> MakeSsdCommand() { return std::make_unique<SsdCommand>(); }
+
+}  // namespace tester
