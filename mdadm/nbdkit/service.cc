@@ -2,6 +2,7 @@
 
 #include <nbdkit-plugin.h>
 
+#include <algorithm>
 #include <bit>
 #include <cerrno>
 #include <chrono>
@@ -85,11 +86,13 @@ void Service::Watch() {
 void Service::LogSsdState() {
   const std::shared_lock lock(array_mutex_);
   mdadm_array_ssd_state state = MDADM_ARRAY_SSD_STATE_INIT;
-  if (array_ == nullptr || mdadm_array_get_ssd_state(array_, &state) != MDADM_ARRAY_OK ||
-      logged_phase_.exchange(state.phase) == state.phase) {
-    return;
-  }
-  const bool warns = std::string_view(state.message).find(ssd::kWarning) != std::string_view::npos;
+  if (array_ == nullptr || mdadm_array_get_ssd_state(array_, &state) != MDADM_ARRAY_OK) return;
+  const std::string_view message = state.message;
+  const std::string_view warnings =
+      message.substr(std::min(message.find(ssd::kWarning), message.size()));
+  const bool warns = !warnings.empty();
+  const size_t digest = state.phase + (warns ? std::hash<std::string_view>()(warnings) : 0);
+  if (logged_state_.exchange(digest) == digest) return;
   if (warns || state.phase == MDADM_ARRAY_SSD_COLD || state.phase == MDADM_ARRAY_SSD_OFF) {
     nbdkit_error("%s", state.message);
   } else {

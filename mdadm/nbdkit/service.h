@@ -74,7 +74,7 @@ class Service {
   bool closed_ = false;     // guarded by stats_mutex_
   std::condition_variable closing_;
   std::thread watcher_;
-  std::atomic<mdadm_array_ssd_phase> logged_phase_ = MDADM_ARRAY_SSD_NONE;
+  std::atomic<size_t> logged_state_ = 0;  // a digest of the SSD level's phase and warnings
 };
 
 }  // namespace blk::mdadm

@@ -90,6 +90,16 @@ TEST_F(SsdLoad, TheSampleStillFindsAnotherDisk) {
   EXPECT_GT(hits_, 0U);
 }
 
+// Mounting a file system rewrites its superblock, which is where the sample sees another's mount.
+TEST_F(SsdLoad, AWriteMeanwhileHidesNoMismatch) {
+  Disks disks = AsLeft();
+  disks.member[10] = static_cast<char>(~disks.member[10]);
+  const Machine& machine = OpenInAHurry(disks);
+  Write(machine.array, 100, "new");
+  LetLoad();
+  EXPECT_THAT(SsdState(machine.array).message, testing::HasSubstr("byte 10 differs"));
+}
+
 TEST_F(SsdLoad, ClosingEarlyLosesNothing) {
   for (const bool writes : {false, true}) {
     Images images({kBlocks * kBlock});

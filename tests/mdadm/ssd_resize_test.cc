@@ -2,6 +2,7 @@
 
 #include <blkcache.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 
 #include "tests/mdadm/ssd_fixture.h"
 
@@ -109,6 +110,30 @@ TEST_P(SsdResize, MatchesAByteArrayUnderEveryPolicy) {
 
 INSTANTIATE_TEST_SUITE_P(When, SsdResize, testing::Bool(),
                          [](const auto& when) { return when.param ? "Running" : "AtAStart"; });
+
+// Its lines are spread over many segments, and move into slots that have never been written.
+TEST(SsdShrink, NeedsNoMoreSpaceThanTheLevelHas) {
+  const TempDir dir;
+  const std::string path = dir.Path("ssd");
+  MemoryDisk disk(64 << 20);
+  const ArrayPtr array = Open(disk.table, WithSsd(path, 1 << 20, 4096, "id"));
+  ReadAll(array);
+  AwaitFills(array);
+  const auto space = [&] {
+    struct stat status {};
+    stat(path.c_str(), &status);
+    return status.st_blocks * 512;
+  };
+  int64_t most = 0;
+  {
+    const std::jthread watcher([&](const std::stop_token& stop) {
+      while (!stop.stop_requested()) most = std::max(most, space());
+    });
+    ResizeSsd(array, 64 << 20);
+  }
+  EXPECT_THAT(most, testing::AllOf(testing::Ge(60 << 20), testing::Le(72 << 20)));
+  EXPECT_EQ(Counters(array).ssd_used, 64U << 20);
+}
 
 TEST(SsdResizeFailure, ChangesNothing) {
   const TempDir dir;

@@ -31,8 +31,8 @@ class Loader {
   void TakeSample(mdadm::MemberSet& members, bool may_use_threads, uint64_t seed);
   std::string sample_obstacle() const { return sample_ ? sample_->obstacle() : ""; }
 
-  // Once it is done, and the directory has been told of any changes since the sample: why what it
-  // has loaded cannot be used, or an empty string. It erases the copies that it finds damaged.
+  // Once it is done: why what it has loaded cannot be used, or an empty string. It erases the
+  // copies that it finds damaged.
   std::string FindFault();
   uint64_t damaged_blocks() const { return damaged_blocks_; }
 

@@ -175,8 +175,10 @@ void SsdFile::RequireSize(uint64_t size) const {
                     fmt::format("has shrunk from {} to {} bytes", size, present));
 }
 
-void SsdFile::Release(jbod::Extent zeroes) noexcept {
-  if (zeroes.size() != 0) device_->Zero(zeroes, {jbod::Zeroing::kDiscard}, false);
+void SsdFile::Release(jbod::Extent unused) noexcept {
+  const jbod::Extent pages = {jbod::RoundUp(unused.begin, kPageSize),
+                              jbod::RoundDown(unused.end, kPageSize)};
+  if (pages.begin < pages.end) device_->Zero(pages, {jbod::Zeroing::kDiscard}, false);
 }
 
 bool SsdFile::Void() noexcept {

@@ -54,8 +54,8 @@ class SsdFile {
   void Resize(uint64_t size);
   void RequireSize(uint64_t size) const;  // which another program may have cut
 
-  // Gives back the space of a range that holds only zeroes, if it can.
-  void Release(jbod::Extent zeroes) noexcept;
+  // Gives back the space of the whole pages in a range that is no longer needed, if it can.
+  void Release(jbod::Extent unused) noexcept;
 
   // Durably keeps it from starting warm, if it can. Nothing may write the header afterwards.
   bool Void() noexcept;

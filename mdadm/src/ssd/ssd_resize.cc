@@ -139,6 +139,9 @@ void SsdLevel::MoveLines() {
   }
   shrink_->NoteMoved(slots);
   guard.unlock();
+  // The slots that they go to may be holes, and the file system may be nearly full.
+  const uint64_t offset = layout_.OffsetOfBlock(first);
+  file_.Release({offset, offset + copies.size() * block_size_});
   WriteQueue();
 }
 

@@ -119,16 +119,13 @@ void SsdLevel::AdoptFile(const Regions& marked) {
   past_streams_.Restore(page, header_.generation);
 }
 
-// Rule 4. The changes go first, or the sample would take them for another program's.
+// The sample is from before any change, so it is compared before those erase what would differ.
 void SsdLevel::FinishLoading() {
-  Guard guard(mutex_);
-  CatchUpWithChanges(guard);
-  guard.unlock();
   const std::string fault = loader_->FindFault();
   fault.empty() ? Serve() : StartCold(fault);
 }
 
-// Each round is shorter than the last, since erasing a block is quicker than writing one.
+// Rule 4. Each round is shorter than the last, since erasing a block is quicker than writing one.
 void SsdLevel::CatchUpWithChanges(Guard& guard) {
   while (!changed_while_loading_.empty()) {
     const std::deque<jbod::Extent> changes = std::exchange(changed_while_loading_, {});
@@ -178,10 +175,11 @@ void SsdLevel::Serve() {
 void SsdLevel::NoteWarm(std::string_view how) {
   std::string text = fmt::format("started warm, {}{}", how, WarningOfRoom());
   if (!warning_.empty()) text.append(kWarning).append(warning_);
-  if (2 * layout_.line_blocks < asked_.line_blocks) {
+  const auto [shorter, longer] = std::minmax(layout_.line_blocks, asked_.line_blocks);
+  if (longer > 2 * shorter) {
     text += fmt::format(
-        "{}it keeps the lines of {} bytes that it was made with, which take much memory at this "
-        "size. A new file would have lines of {}",
+        "{}it keeps the lines of {} bytes that it was made with, where a new file of this size "
+        "would have lines of {}",
         kWarning, layout_.line_size(), asked_.line_size());
   }
   NoteState(MDADM_ARRAY_SSD_WARM, text);
