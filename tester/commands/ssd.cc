@@ -2,31 +2,13 @@
 #include <optional>
 
 #include "mdadm/http/src/member_list.h"
-#include "mdadm/src/ssd/ssd_file.h"
+#include "mdadm/src/ssd/inspect.h"
 #include "tester/commands/commands.h"
 #include "tester/reports/output.h"
 #include "tester/reports/ssd_report.h"
 
 namespace tester {
 namespace {
-
-uint64_t JournalEpochOf(const std::string& path) {
-  return blk::ssd::SsdFile(path).stored().value_or(blk::ssd::Header()).journal_epoch;
-}
-
-// A running array may start its journal again meanwhile, which would pass for damage.
-blk::ssd::Contents InspectSteadily(const mdadm_array_options& options) {
-  constexpr int kMostTries = 5;
-  for (int tries = 1;; ++tries) {
-    const uint64_t epoch = JournalEpochOf(options.ssd);
-    blk::ssd::Contents contents = blk::ssd::Inspect(options);
-    if (JournalEpochOf(options.ssd) == epoch) return contents;
-    if (tries < kMostTries) continue;
-    if (!contents.warning.empty()) contents.warning += "; ";
-    contents.warning += "the file kept changing while it was read, so all this may be wrong";
-    return contents;
-  }
-}
 
 class SsdCommand final : public Command {
  public:
@@ -89,7 +71,7 @@ class SsdCommand final : public Command {
     options.ssd = path_.c_str();
     if (id_) options.ssd_id = id_->c_str();
     members.AddTo(options);
-    return InspectSteadily(options);
+    return blk::ssd::Inspect(options);
   }
 
   std::string path_;

@@ -43,11 +43,8 @@ void DescribeBlocks(const Directory& directory, Contents& contents) {
     ranges.back().end = std::min(ranges.back().end, contents.array_size);
 }
 
-}  // namespace
-
-Contents Inspect(const mdadm_array_options& options) {
+Contents InspectOnce(SsdFile& file, const mdadm_array_options& options) {
   Contents contents;
-  SsdFile file(options.ssd);
   if (!file.stored()) {
     contents.reason_to_start_cold = file.reason_for_none();
     return contents;
@@ -82,6 +79,24 @@ Contents Inspect(const mdadm_array_options& options) {
   contents.warning = WarningOfSample(loader.sample_obstacle(), stored);
   DescribeBlocks(directory, contents);
   return contents;
+}
+
+uint64_t EpochOf(const SsdFile& file) { return file.stored().value_or(Header()).journal_epoch; }
+
+}  // namespace
+
+// A running array may start its journal again meanwhile, which would pass for damage.
+Contents Inspect(const mdadm_array_options& options) {
+  constexpr int kMostTries = 5;
+  for (int tries = 1;; ++tries) {
+    SsdFile file(options.ssd);
+    Contents contents = InspectOnce(file, options);
+    if (EpochOf(SsdFile(options.ssd)) == EpochOf(file)) return contents;
+    if (tries < kMostTries) continue;
+    if (!contents.warning.empty()) contents.warning += "; ";
+    contents.warning += "the file kept changing while it was read, so all this may be wrong";
+    return contents;
+  }
 }
 
 }  // namespace blk::ssd

@@ -17,7 +17,7 @@ struct Contents {
   // Why it would start cold whatever the members are, or with the members that were given. If its
   // header is to blame, `format` is 0 and nothing below is known.
   std::string reason_to_start_cold;
-  std::string warning;  // if the members were given, but could not be sampled
+  std::string warning;  // if the members could not be sampled, or the file kept changing
 
   uint32_t format = 0;
   uint64_t block_size = 0;  // sizes are in bytes

@@ -58,17 +58,20 @@ void SsdFile::Open(const jbod::MemberName& name, const jbod::Identity& identity,
   device_ = device.get();
   stored_size_ = device->geometry().size;
   file_.emplace(name, std::move(device), true);
-  Recognise();
+  Recognise(read_only);
   device_->ForgetSize();
 }
 
-void SsdFile::Recognise() {
+void SsdFile::Recognise(bool read_only) {
   Page page;
   Read(Layout::kHeader, std::span(page.bytes).first(std::min<uint64_t>(stored_size_, kPageSize)));
   // A power cut during its first write can leave one page of zeroes.
   if (stored_size_ <= kPageSize && page.bytes == Page().bytes) return;
   Header header;
   const HeaderState state = DecodeHeader(page, header);
+  if (state == HeaderState::kForeign && read_only) {
+    throw MemberError(MemberError::Kind::kOpen, file_->name(), EINVAL, "is not an SSD level");
+  }
   if (state == HeaderState::kForeign) {
     throw MemberError(MemberError::Kind::kOpen, file_->name(), EEXIST,
                       "is neither empty nor an SSD level, and will not be overwritten. If it was "

@@ -65,7 +65,7 @@ class SsdFile {
 
  private:
   void Open(const jbod::MemberName& name, const jbod::Identity& identity, bool read_only);
-  void Recognise();
+  void Recognise(bool read_only);
 
   jbod::Device* device_ = nullptr;  // the file's, which does not remember a failed sync
   std::optional<jbod::Member> file_;

@@ -11,7 +11,7 @@ namespace blk::ssd {
 namespace {
 
 // Whatever takes longer is left to the keeper.
-constexpr std::chrono::milliseconds kTimeToOpen{900};
+constexpr std::chrono::milliseconds kTimeToOpen{850};
 
 // The array has checked the name.
 engine::PolicyKind PolicyFor(const char* name) {
