@@ -2,6 +2,7 @@
 
 #include <future>
 
+#include "mdadm/src/ssd/intent_map.h"
 #include "tests/mdadm/ssd_crash_fixture.h"
 
 namespace {
@@ -307,6 +308,22 @@ TEST_F(SsdUpkeep, ResizesRacingRequestsLeaveNoStaleBlock) {
   EXPECT_TRUE(SameBytes(ReadAll(array), disk.bytes()));
   EXPECT_GT(Counters(array).ssd_hits, 0U);
   EXPECT_EQ(Counters(array).ssd_checksum_failures, 0U);
+}
+
+TEST(IntentMap, KeepsIdleMarksOnlyWhileVeryManyOthersAreBusy) {
+  for (const auto& [busy, idle, taken] :
+       {std::tuple(1000U, 10U, 10U), {2000, 1999, 0}, {2000, 2000, 2000}}) {
+    blk::ssd::IntentMap intents(1);
+    const auto change = [&](uint64_t regions) {
+      intents.Begin({0, regions});
+      intents.End({0, regions}, true);
+    };
+    change(busy + idle);
+    EXPECT_TRUE(intents.TakeIdle(false).none());
+    change(busy);
+    EXPECT_EQ(intents.TakeIdle(false).count(), taken);
+    EXPECT_EQ(intents.TakeIdle(false).count(), busy + idle);
+  }
 }
 
 }  // namespace

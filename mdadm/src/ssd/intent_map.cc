@@ -61,7 +61,10 @@ Regions IntentMap::TakeIdle(bool all) {
   const Regions running = Running();
   const Regions idle = wanted_ & ~(all ? running : touched_);
   touched_ = running;
-  return idle;
+  // Amid so many scattered writes, the idle ones would soon be marked again, each with a sync.
+  constexpr size_t kManyRegions = 1024;
+  const size_t busy = wanted_.count() - idle.count();
+  return !all && busy > kManyRegions && busy > idle.count() ? Regions() : idle;
 }
 
 Regions IntentMap::Unmark(const Regions& idle) {

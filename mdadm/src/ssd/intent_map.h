@@ -29,6 +29,7 @@ class IntentMap {
   void Recorded(const Regions& regions);
 
   // The marked regions that no change has touched since the last call, or with `all` just now.
+  // Without `all`, none while they are outnumbered by very many others.
   Regions TakeIdle(bool all);
   // Unmarks those of them that are idle still, and returns what to write.
   Regions Unmark(const Regions& idle);
