@@ -173,6 +173,13 @@ blkcache_status blkcache_contains(blkcache* cache, uint32_t disk, uint64_t block
  * to the largest power of two, up to 4096, that divides the block size. */
 blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block, const void** data);
 
+/* Pins (disks[i], blocks[i]) for each i below `count`, overlapping their memory accesses. data[i]
+ * and results[i] are what blkcache_pin() would give, and each pin goes back by blkcache_unpin(),
+ * quickest in the same order. Returns as blkcache_lookup_batch() does; the pins that it took stay
+ * taken even if that is an error. */
+blkcache_status blkcache_pin_batch(blkcache* cache, const uint32_t* disks, const uint64_t* blocks,
+                                   size_t count, const void** data, blkcache_status* results);
+
 /* Gives back one pin, from any thread. `data` is what blkcache_pin() gave. Ignores NULL, and bytes
  * that have no pin. But an unpin too many takes another caller's pin, if there is one. */
 void blkcache_unpin(blkcache* cache, const void* data);
@@ -202,6 +209,11 @@ blkcache_status blkcache_put_cold(blkcache* cache, uint32_t disk, uint64_t block
 /* Flags. Each call names those that it takes. */
 #define BLKCACHE_COLD UINT32_C(1)     /* behave as the calls above do */
 #define BLKCACHE_KEEP_PIN UINT32_C(2) /* leave the caller with a pin on the bytes */
+
+/* blkcache_lookup() of the `length` bytes at `offset` in the block, in time in proportion to
+ * `length`. They are all from one write. Takes BLKCACHE_COLD. */
+blkcache_status blkcache_lookup_part(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
+                                     size_t offset, size_t length, void* out);
 
 /* blkcache_update() of the `length` bytes at `offset` in the block. Unless the block is pinned, it
  * takes time in proportion to `length`. Takes BLKCACHE_COLD. */

@@ -137,6 +137,35 @@ class Cache {
                                        Blocks(out, disks.size()), results.data()));
   }
 
+  bool LookupPart(uint32_t disk, uint64_t block, size_t offset, std::span<std::byte> out,
+                  uint32_t flags = 0) {
+    std::byte none{};  // an empty span may have no address
+    return Check(blkcache_lookup_part(handle(), disk, block, flags, offset, out.size(),
+                                      out.empty() ? &none : out.data()));
+  }
+
+  // Whether all hit. `pins` has one for each key, which is empty on a miss. If it throws, they keep
+  // the pins that were taken.
+  bool PinBatch(std::span<const uint32_t> disks, std::span<const uint64_t> blocks,
+                std::span<PinnedBlock> pins) {
+    if (blocks.size() != disks.size() || pins.size() != disks.size()) {
+      throw Error(BLKCACHE_ERROR_ARGUMENT, "a batch needs as many blocks and pins as disks");
+    }
+    for (PinnedBlock& pin : pins) pin.Reset();
+    constexpr size_t kStep = 32;
+    bool all_hit = true;
+    for (size_t at = 0; at < pins.size(); at += kStep) {
+      const size_t count = pins.size() - at < kStep ? pins.size() - at : kStep;
+      const void* data[kStep] = {};
+      blkcache_status results[kStep];
+      const blkcache_status status =
+          blkcache_pin_batch(handle(), &disks[at], &blocks[at], count, data, results);
+      for (size_t i = 0; i < count; ++i) pins[at + i] = {handle(), data[i]};
+      all_hit &= Check(status);
+    }
+    return all_hit;
+  }
+
   // On a miss, `load(out)` fills the block or throws. Its exception reaches this caller, and the
   // threads that waited for it get BLKCACHE_ERROR_LOAD.
   template <class Loader>

@@ -44,6 +44,34 @@ Warmth WarmthOf(uint32_t flags) {
   return (flags & BLKCACHE_COLD) != 0 ? Warmth::kCold : Warmth::kWarm;
 }
 
+bool IsValidPart(const blkcache* cache, uint32_t flags, size_t offset, size_t length,
+                 const void* bytes) {
+  return cache != nullptr && bytes != nullptr && HasOnly(flags, BLKCACHE_COLD) &&
+         offset <= cache->block_size() && length <= cache->block_size() - offset;
+}
+
+// Calls `run(keys, index of the first)` on each run of valid keys, and returns the first error,
+// else BLKCACHE_MISS if any run did.
+blkcache_status InRuns(const uint32_t* disks, const uint64_t* blocks, size_t count,
+                       blkcache_status* results, auto run) {
+  blkcache_status overall = BLKCACHE_OK;
+  const auto note = [&](blkcache_status status) {
+    if (status != BLKCACHE_OK && overall >= 0) overall = status;
+  };
+  std::array<Key, blkcache::kMaxBatch> keys;
+  for (size_t at = 0; at < count;) {
+    const size_t most = std::min(count - at, keys.size());
+    size_t valid = 0;
+    for (; valid < most && IsValidKey(disks[at + valid], blocks[at + valid]); ++valid) {
+      keys[valid] = MakeKey(disks[at + valid], blocks[at + valid]);
+    }
+    note(run(std::span<const Key>(keys.data(), valid), at));
+    at += valid;
+    if (valid < most) note(results[at++] = BLKCACHE_ERROR_KEY);
+  }
+  return overall;
+}
+
 blkcache_status Allocating(auto call) {
   try {
     call();
@@ -130,22 +158,20 @@ blkcache_status blkcache_lookup_batch(blkcache* cache, const uint32_t* disks,
       disks != nullptr && blocks != nullptr && out != nullptr && results != nullptr;
   if (cache == nullptr || (count != 0 && !has_buffers)) return BLKCACHE_ERROR_ARGUMENT;
 
-  blkcache_status overall = BLKCACHE_OK;
-  std::array<Key, blkcache::kMaxBatch> keys;
-  for (size_t at = 0; at < count;) {
-    const size_t most = std::min(count - at, keys.size());
-    size_t valid = 0;
-    for (; valid < most && IsValidKey(disks[at + valid], blocks[at + valid]); ++valid) {
-      keys[valid] = MakeKey(disks[at + valid], blocks[at + valid]);
-    }
-    std::byte* const first = static_cast<std::byte*>(out) + at * cache->block_size();
-    if (!cache->LookupMany({keys.data(), valid}, first, results + at) && overall == BLKCACHE_OK) {
-      overall = BLKCACHE_MISS;
-    }
-    at += valid;
-    if (valid < most) overall = results[at++] = BLKCACHE_ERROR_KEY;
-  }
-  return overall;
+  return InRuns(disks, blocks, count, results, [&](std::span<const Key> keys, size_t at) {
+    return cache->LookupMany(keys, static_cast<std::byte*>(out) + at * cache->block_size(),
+                             results + at)
+               ? BLKCACHE_OK
+               : BLKCACHE_MISS;
+  });
+}
+
+[[gnu::flatten]] blkcache_status blkcache_lookup_part(blkcache* cache, uint32_t disk,
+                                                      uint64_t block, uint32_t flags, size_t offset,
+                                                      size_t length, void* out) {
+  return WithKey(cache, disk, block, IsValidPart(cache, flags, offset, length, out), [&](Key key) {
+    return cache->LookupPart(key, offset, length, out, WarmthOf(flags));
+  });
 }
 
 blkcache_status blkcache_lookup_or_load(blkcache* cache, uint32_t disk, uint64_t block, void* out,
@@ -164,6 +190,17 @@ blkcache_status blkcache_contains(blkcache* cache, uint32_t disk, uint64_t block
   if (cache != nullptr && data != nullptr && IsValidKey(disk, block)) [[likely]]
     return cache->Pin(MakeKey(disk, block), data);
   return blkcache_pin_cold(cache, disk, block, data);  // which refuses it in the same way
+}
+
+blkcache_status blkcache_pin_batch(blkcache* cache, const uint32_t* disks, const uint64_t* blocks,
+                                   size_t count, const void** data, blkcache_status* results) {
+  if (data != nullptr) std::fill_n(data, count, nullptr);
+  const bool has_buffers =
+      disks != nullptr && blocks != nullptr && data != nullptr && results != nullptr;
+  if (cache == nullptr || (count != 0 && !has_buffers)) return BLKCACHE_ERROR_ARGUMENT;
+  return InRuns(disks, blocks, count, results, [&](std::span<const Key> keys, size_t at) {
+    return cache->PinMany(keys, data + at, results + at);
+  });
 }
 
 [[gnu::flatten]] void blkcache_unpin(blkcache* cache, const void* data) {
@@ -206,10 +243,7 @@ blkcache_status blkcache_put_cold(blkcache* cache, uint32_t disk, uint64_t block
 
 blkcache_status blkcache_update_part(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
                                      size_t offset, size_t length, const void* data) {
-  const size_t size = blkcache_block_size(cache);
-  const bool valid =
-      data != nullptr && HasOnly(flags, BLKCACHE_COLD) && offset <= size && length <= size - offset;
-  return WithKey(cache, disk, block, valid, [&](Key key) {
+  return WithKey(cache, disk, block, IsValidPart(cache, flags, offset, length, data), [&](Key key) {
     return cache->UpdatePart(key, {data, offset, length}, WarmthOf(flags));
   });
 }

@@ -39,6 +39,7 @@ class Engine {
   size_t block_size() const { return block_size_; }
 
   blkcache_status Lookup(Key key, void* out) { return lookups_.one(*this, key, out); }
+  blkcache_status LookupPart(Key key, size_t offset, size_t length, void* out, Warmth warmth);
   blkcache_status Pin(Key key, const void** data);
   void Unpin(const void* data);
 
@@ -48,6 +49,9 @@ class Engine {
   bool LookupMany(std::span<const Key> keys, std::byte* out, blkcache_status* results) {
     return lookups_.many(*this, keys, out, results);
   }
+
+  // The first error, else BLKCACHE_MISS if any missed.
+  blkcache_status PinMany(std::span<const Key> keys, const void** data, blkcache_status* results);
 
   // Lookup() and Pin() with no short cut. A cold one leaves the block's rank alone.
   blkcache_status LookupSlowly(Key key, void* out, Warmth warmth);
@@ -121,6 +125,8 @@ class Engine {
   template <class Use>
   blkcache_status TryLevels(const Address& address, Use use, Warmth warmth, bool locked);
   bool LookupManySlowly(std::span<const Key> keys, std::byte* out, blkcache_status* results);
+  blkcache_status LookupPartSlowly(Key key, size_t offset, size_t length, void* out, Warmth warmth);
+  void PrefetchMany(std::span<const Key> keys, size_t length) const;
   blkcache_status LookupAndHint(Key key, void* out, Slot& hint);
   blkcache_status PinAgain(Key key, const void** data, PinCell& cell, const void* stale);
   void UnpinSlowly(const void* data);

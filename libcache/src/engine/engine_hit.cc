@@ -9,17 +9,27 @@
 
 namespace blk::engine {
 
-template <size_t kSize, size_t kVectorSize>
-bool Engine::CopyHit(const Level& level, const SlotRef& ref, Key key, void* out) {
+namespace {
+
+bool CopyIfWhole(const Level& level, const SlotRef& ref, Key key, auto copy) {
   const SlotState before = ref.header->state();
   if (ref.header->key() != key || !before.readable_and_warm()) [[unlikely]]
     return false;
-  CopyInline<kSize, kVectorSize>(out, ref.bytes, level.slab().block_size());
+  copy();
   const SlotState after = ref.header->state();
   if (!after.SameVersion(before)) [[unlikely]]
     return false;
   level.Mark(*ref.header, after);
   return true;
+}
+
+}  // namespace
+
+template <size_t kSize, size_t kVectorSize>
+bool Engine::CopyHit(const Level& level, const SlotRef& ref, Key key, void* out) {
+  return CopyIfWhole(level, ref, key, [&] {
+    CopyInline<kSize, kVectorSize>(out, ref.bytes, level.slab().block_size());
+  });
 }
 
 template <size_t kSize, size_t kVectorSize>
@@ -74,6 +84,22 @@ bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
   return all_hit;
 }
 
+[[gnu::flatten]] blkcache_status Engine::LookupPart(Key key, size_t offset, size_t length,
+                                                    void* out, Warmth warmth) {
+  const auto slowly = [&] { return LookupPartSlowly(key, offset, length, out, warmth); };
+  if (only_level_ == nullptr || !rows_.HasMine() || warmth == Warmth::kCold) [[unlikely]]
+    return slowly();
+  const Level& level = *only_level_;
+  const Guess guess = level.GuessAt(IndexHash(key));
+  if (guess.kind != Guess::kSlot) [[unlikely]]
+    return slowly();
+  const auto copy = [&] { CopyField(out, guess.ref.bytes + offset, length); };
+  if (!CopyIfWhole(level, guess.ref, key, copy)) [[unlikely]]
+    return slowly();
+  rows_.Mine().Add(BLKCACHE_LEVEL_BASE);
+  return BLKCACHE_OK;
+}
+
 [[gnu::flatten]] blkcache_status Engine::Pin(Key key, const void** data) {
   if (only_level_ == nullptr || !rows_.HasMine()) [[unlikely]]
     return PinSlowly(key, data, Warmth::kWarm);
@@ -94,6 +120,17 @@ bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
   row.Add(BLKCACHE_LEVEL_BASE);
   *data = ref.bytes;
   return BLKCACHE_OK;
+}
+
+blkcache_status Engine::PinMany(std::span<const Key> keys, const void** data,
+                                blkcache_status* results) {
+  PrefetchMany(keys, 1);
+  blkcache_status overall = BLKCACHE_OK;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    results[i] = Pin(keys[i], &data[i]);
+    if (results[i] != BLKCACHE_OK && overall >= 0) overall = results[i];
+  }
+  return overall;
 }
 
 void Engine::Unpin(const void* data) {

@@ -35,7 +35,7 @@ constexpr uint32_t kCrowded = BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned * Th
 
 struct CopyOut {
   blkcache_status operator()(const Level& level, const Sighting& sighting, Warmth warmth) const {
-    CopyFromSlot(out, sighting.ref.bytes, level.slab().block_size());
+    CopyFromSlot(out, sighting.ref.bytes + offset, length);
     const SlotState state = sighting.ref.header->state();
     if (!state.SameVersion(sighting.state)) [[unlikely]]
       return kRaced;
@@ -44,6 +44,8 @@ struct CopyOut {
   }
 
   void* out;
+  size_t offset;
+  size_t length;
 };
 
 struct TakePin {
@@ -115,11 +117,17 @@ blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
 
 [[gnu::noinline, gnu::flatten]] blkcache_status Engine::LookupSlowly(Key key, void* out,
                                                                      Warmth warmth) {
-  return Access(key, CopyOut{out}, warmth);
+  return Access(key, CopyOut{out, 0, block_size_}, warmth);
 }
 
-[[gnu::flatten]] bool Engine::LookupManySlowly(std::span<const Key> keys, std::byte* out,
-                                               blkcache_status* results) {
+[[gnu::noinline, gnu::flatten]] blkcache_status Engine::LookupPartSlowly(Key key, size_t offset,
+                                                                         size_t length, void* out,
+                                                                         Warmth warmth) {
+  return Access(key, CopyOut{out, offset, length}, warmth);
+}
+
+// Their buckets, and then their headers and the first `length` bytes of their blocks.
+void Engine::PrefetchMany(std::span<const Key> keys, size_t length) const {
   for (const Tier& tier : tiers_) {
     for (const Key key : keys) tier.level->PrefetchBucket(IndexHash(key));
   }
@@ -128,10 +136,15 @@ blkcache_status Engine::Access(Key key, Use use, Warmth warmth) {
       const SlotRef ref = tier.level->GuessAt(IndexHash(key)).ref;
       if (ref.header == nullptr) continue;
       __builtin_prefetch(ref.header);
-      Slab::PrefetchBlock(ref, block_size_);
+      Slab::PrefetchBlock(ref, length);
       break;
     }
   }
+}
+
+[[gnu::flatten]] bool Engine::LookupManySlowly(std::span<const Key> keys, std::byte* out,
+                                               blkcache_status* results) {
+  PrefetchMany(keys, block_size_);
   for (size_t i = 0; i < keys.size(); ++i) {
     results[i] = LookupSlowly(keys[i], out + i * block_size_, Warmth::kWarm);
   }

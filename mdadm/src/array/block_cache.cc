@@ -10,9 +10,6 @@
 namespace blk::mdadm {
 namespace {
 
-// Up to this size, copying a whole block to the stack is cheaper than pinning it.
-constexpr size_t kSmallBlock = 4096;
-
 ArrayError UnknownPolicy(const char* name) {
   std::string known;
   for (size_t i = 0; const char* policy = blkcache_policy_name(i); ++i) {
@@ -55,18 +52,14 @@ uint64_t BlockCache::CopyOutBlocks(const Destination& to, Warmth warmth) {
 }
 
 bool BlockCache::CopyOutBlock(uint64_t block, const Destination& to, Warmth warmth) {
-  if (block_size_ <= kSmallBlock && to.bytes != nullptr) {
-    alignas(64) std::byte whole[kSmallBlock];
-    if (!Lookup(block, whole, warmth)) return false;
-    to.Take(block * block_size_, {whole, block_size_});
-    return true;
-  }
-  const void* pinned = nullptr;
-  const auto pin = warmth == Warmth::kWarm ? blkcache_pin : blkcache_pin_cold;
-  if (pin(get(), kDisk, block, &pinned) != BLKCACHE_OK) return false;
-  to.Take(block * block_size_, {static_cast<const std::byte*>(pinned), block_size_});
-  blkcache_unpin(get(), pinned);
-  return true;
+  const uint64_t start = block * block_size_;
+  const uint64_t begin = std::max(start, to.extent.begin);
+  std::byte none{};
+  const bool copies = to.bytes != nullptr;
+  const uint64_t length = copies ? std::min(start + block_size_, to.extent.end) - begin : 0;
+  return blkcache_lookup_part(get(), kDisk, block, FlagsFor(warmth), copies ? begin - start : 0,
+                              length,
+                              copies ? to.bytes + (begin - to.extent.begin) : &none) == BLKCACHE_OK;
 }
 
 BlockCache::Reserved BlockCache::Reserve(uint64_t block, Warmth warmth) {
