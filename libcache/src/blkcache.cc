@@ -50,14 +50,15 @@ bool IsValidPart(const blkcache* cache, uint32_t flags, size_t offset, size_t le
          offset <= cache->block_size() && length <= cache->block_size() - offset;
 }
 
-// Calls `run(keys, index of the first)` on each run of valid keys, and returns the first error,
-// else BLKCACHE_MISS if any run did.
+// The first error, else BLKCACHE_MISS if either is that.
+blkcache_status Combined(blkcache_status first, blkcache_status second) {
+  return second != BLKCACHE_OK && first >= 0 ? second : first;
+}
+
+// Calls `run(keys, index of the first)` on each run of valid keys, and combines the results.
 blkcache_status InRuns(const uint32_t* disks, const uint64_t* blocks, size_t count,
                        blkcache_status* results, auto run) {
   blkcache_status overall = BLKCACHE_OK;
-  const auto note = [&](blkcache_status status) {
-    if (status != BLKCACHE_OK && overall >= 0) overall = status;
-  };
   std::array<Key, blkcache::kMaxBatch> keys;
   for (size_t at = 0; at < count;) {
     const size_t most = std::min(count - at, keys.size());
@@ -65,9 +66,9 @@ blkcache_status InRuns(const uint32_t* disks, const uint64_t* blocks, size_t cou
     for (; valid < most && IsValidKey(disks[at + valid], blocks[at + valid]); ++valid) {
       keys[valid] = MakeKey(disks[at + valid], blocks[at + valid]);
     }
-    note(run(std::span<const Key>(keys.data(), valid), at));
+    overall = Combined(overall, run(std::span<const Key>(keys.data(), valid), at));
     at += valid;
-    if (valid < most) note(results[at++] = BLKCACHE_ERROR_KEY);
+    if (valid < most) overall = Combined(overall, results[at++] = BLKCACHE_ERROR_KEY);
   }
   return overall;
 }
@@ -199,7 +200,11 @@ blkcache_status blkcache_pin_batch(blkcache* cache, const uint32_t* disks, const
       disks != nullptr && blocks != nullptr && data != nullptr && results != nullptr;
   if (cache == nullptr || (count != 0 && !has_buffers)) return BLKCACHE_ERROR_ARGUMENT;
   return InRuns(disks, blocks, count, results, [&](std::span<const Key> keys, size_t at) {
-    return cache->PinMany(keys, data + at, results + at);
+    cache->PinMany(keys, data + at, results + at);
+    blkcache_status overall = BLKCACHE_OK;
+    for (const blkcache_status status : std::span(results + at, keys.size()))
+      overall = Combined(overall, status);
+    return overall;
   });
 }
 

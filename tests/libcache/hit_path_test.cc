@@ -44,6 +44,92 @@ TEST(HitPath, CopiesExactlyOneBlockOfAnySizeToAnyAddress) {
   }
 }
 
+TEST(LookupPart, CopiesJustThoseBytes) {
+  constexpr size_t kSize = 100;
+  std::vector<std::byte> block(kSize);
+  std::iota(reinterpret_cast<uint8_t*>(block.data()),
+            reinterpret_cast<uint8_t*>(block.data()) + kSize, 1);
+  for (const char* policy : {"adaptive", "lru"}) {
+    blk::Cache cache(4, kSize, policy);
+    cache.Put(1, 2, block);
+    for (size_t offset = 0; offset <= kSize; offset += 5) {
+      for (size_t length = 0; offset + length <= kSize; ++length) {
+        std::vector<std::byte> out(length + 2);
+        std::vector<std::byte> expected = out;
+        std::ranges::copy(std::span(block).subspan(offset, length), expected.begin() + 1);
+        ASSERT_TRUE(cache.LookupPart(1, 2, offset, std::span(out).subspan(1, length)));
+        ASSERT_EQ(out, expected) << length << " at " << offset;
+      }
+    }
+    EXPECT_FALSE(cache.LookupPart(0, 2, 0, block));
+    EXPECT_EQ(cache.Counters().misses, 1U);
+    for (const auto& [offset, length] :
+         {std::pair(kSize, size_t{1}), {1, SIZE_MAX}, {kSize + 1, 0}}) {
+      EXPECT_EQ(blkcache_lookup_part(cache.handle(), 1, 2, 0, offset, length, block.data()),
+                BLKCACHE_ERROR_ARGUMENT);
+    }
+    EXPECT_THROW(cache.LookupPart(1, 2, 0, block, BLKCACHE_KEEP_PIN), blk::Error);
+  }
+}
+
+TEST(LookupPart, IsAUseUnlessItIsCold) {
+  for (const uint32_t flags : {0U, BLKCACHE_COLD}) {
+    TestCache cache(Options(2, "sieve"));
+    cache.Fill(0, 2);
+    std::byte byte{};
+    EXPECT_TRUE(cache.LookupPart(0, 0, 8, {&byte, 1}, flags));
+    cache.Add(2);
+    EXPECT_EQ(cache.Contains(0, 0), flags == 0);
+    EXPECT_EQ(cache.Counters().hits, 1U);
+  }
+}
+
+// The later rounds take light pins, and the first of each pair is still held during the second.
+TEST(PinBatch, GivesEachKeyItsOwnPinOrResult) {
+  constexpr size_t kKeys = 70;
+  std::vector<uint64_t> keys(kKeys);
+  for (size_t at = 0; at < kKeys; ++at) keys[at] = at * 7 % 60;  // some twice, and ten absent
+  std::vector<uint32_t> disks(kKeys);
+  for (const blkcache_options& options :
+       {Options(50), Options(50, "lru"), Options(100, nullptr, 1, {60, 30, 10})}) {
+    TestCache cache(options);
+    cache.Fill(0, 50);
+    std::vector<blk::PinnedBlock> pins[2] = {std::vector<blk::PinnedBlock>(kKeys),
+                                             std::vector<blk::PinnedBlock>(kKeys)};
+    for (size_t round = 0; round < 20; ++round)
+      EXPECT_FALSE(cache.PinBatch(disks, keys, pins[round % 2]));
+    const blkcache_counters counters = cache.Counters();
+    EXPECT_EQ(counters.hits + counters.misses, 20 * kKeys);
+    EXPECT_GE(counters.pinned, 50U);
+    cache.EraseDisk(0);
+    for (uint64_t key = 100; key < 300; ++key) cache.Add(key);
+    for (std::vector<blk::PinnedBlock>& batch : pins) {
+      for (size_t at = 0; at < kKeys; ++at) {
+        EXPECT_EQ(batch[at] && BlockIn(batch[at]).IsWholeBlockOf(keys[at]), keys[at] < 50) << at;
+      }
+      batch.clear();
+    }
+    EXPECT_EQ(cache.Counters().pinned, 0U);
+  }
+}
+
+TEST(PinBatch, ABadKeyFailsAloneAndTheOthersStayPinned) {
+  TestCache cache(Options(4));
+  cache.Fill(0, 2);
+  const uint32_t disks[] = {0, 0, BLKCACHE_MAX_DISK + 1, 0};
+  const uint64_t keys[] = {0, 9, 0, 1};
+  const void* data[4] = {disks, disks, disks, disks};
+  std::array<blkcache_status, 4> results{};
+  EXPECT_EQ(blkcache_pin_batch(cache.handle(), disks, keys, 4, data, results.data()),
+            BLKCACHE_ERROR_KEY);
+  EXPECT_EQ(results, (std::array{BLKCACHE_OK, BLKCACHE_MISS, BLKCACHE_ERROR_KEY, BLKCACHE_OK}));
+  EXPECT_TRUE(data[1] == nullptr && data[2] == nullptr);
+  EXPECT_EQ(cache.Counters().pinned, 2U);
+  EXPECT_EQ(blkcache_pin_batch(cache.handle(), nullptr, nullptr, 0, nullptr, nullptr), BLKCACHE_OK);
+  EXPECT_EQ(blkcache_pin_batch(cache.handle(), disks, keys, 4, data, nullptr),
+            BLKCACHE_ERROR_ARGUMENT);
+}
+
 // Pins the block so often that its next pin is a light one.
 blk::PinnedBlock LightPin(TestCache& cache, uint64_t key) {
   for (int pins = 0; pins < 20; ++pins) (void)cache.Pin(0, key);
@@ -55,12 +141,13 @@ TEST(LightPin, KeepsItsBytesThroughEverything) {
       [](TestCache& cache) { cache.Set(7, 2); }, [](TestCache& cache) { cache.Erase(0, 7); },
       [](TestCache& cache) { cache.EraseDisk(0); }, [](TestCache& cache) { cache.Resize(2); },
       [](TestCache&) {}};
-  for (const auto& attack : attacks) {
+  for (size_t turn = 0; turn < 2 * std::size(attacks); ++turn) {
     TestCache cache(Options(8, "fifo"));
     cache.Fill(0, 8);
     blk::PinnedBlock pin = LightPin(cache, 7);
+    if (turn % 2 == 1) cache.PinBatch(std::array{0U}, std::array{uint64_t{7}}, {&pin, 1});
     std::thread([&] {
-      attack(cache);
+      attacks[turn / 2](cache);
       cache.Fill(100, 200);
     }).join();
     EXPECT_TRUE(BlockIn(pin).IsWholeBlockOf(7) && BlockIn(pin).version == 0);

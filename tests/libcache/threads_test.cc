@@ -56,6 +56,7 @@ class Stack {
     const void* pin = nullptr;
     switch (how % 7) {
       case 0:
+        if (how % 2 == 0) return ReadPart(key, flags, oldest_allowed);
         block = {key, cache.Version(key).value_or(oldest_allowed)};
         break;
       case 1:
@@ -71,7 +72,7 @@ class Stack {
         pin = Fill(key, flags, how % 3 == 0);
         break;
       default:
-        blkcache_pin(cache.handle(), 0, key, &pin);
+        how / 7 % 2 == 0 ? (void)blkcache_pin(cache.handle(), 0, key, &pin) : PinInABatch(key, pin);
     }
     if (pin != nullptr) {
       block = *static_cast<const CheckedBlock*>(pin);
@@ -108,6 +109,29 @@ class Stack {
     blkcache_status results[2];
     blkcache_lookup_batch(cache.handle(), disks, keys, 2, blocks, results);
     if (results[1] == BLKCACHE_OK) block = blocks[1];
+  }
+
+  // Its key, its version and the first word that follows from them.
+  void ReadPart(uint64_t key, uint32_t flags, uint64_t oldest_allowed) {
+    std::array<uint64_t, 3> words{};
+    if (!cache.LookupPart(0, key, 0, std::as_writable_bytes(std::span(words)), flags)) return;
+    ASSERT_EQ(words[0], key);
+    ASSERT_GE(words[1], oldest_allowed);
+    ASSERT_EQ(words[2], CheckedBlock(key, words[1]).checksums[0]);
+  }
+
+  void PinInABatch(uint64_t key, const void*& pin) {
+    const uint32_t disks[] = {0, 0, 0};
+    const uint64_t keys[] = {key, key ^ 1, key};
+    const void* pins[3];
+    blkcache_status results[3];
+    blkcache_pin_batch(cache.handle(), disks, keys, 3, pins, results);
+    for (const size_t at : {1, 0}) {
+      EXPECT_TRUE(pins[at] == nullptr ||
+                  static_cast<const CheckedBlock*>(pins[at])->IsWholeBlockOf(keys[at]));
+      blkcache_unpin(cache.handle(), pins[at]);
+    }
+    pin = pins[2];
   }
 
   // A pin, or null.
@@ -192,7 +216,8 @@ TEST(Promise1, ALookupNeverMixesTwoWrites) {
       if (thread % 2 == 0) {
         std::memset(block.data(), static_cast<int>(random() % 64 * 4 + key), size);
         cache.Put(0, key, block);
-      } else if (cache.Lookup(0, key, block)) {
+      } else if (random() % 2 == 0 ? cache.Lookup(0, key, block)
+                                   : cache.LookupPart(0, key, 0, block)) {
         ASSERT_EQ(std::to_integer<uint64_t>(block[0]) % 4, key);
         ASSERT_EQ(std::memcmp(block.data(), block.data() + 1, size - 1), 0);
         ++hits;

@@ -50,8 +50,7 @@ class Engine {
     return lookups_.many(*this, keys, out, results);
   }
 
-  // The first error, else BLKCACHE_MISS if any missed.
-  blkcache_status PinMany(std::span<const Key> keys, const void** data, blkcache_status* results);
+  void PinMany(std::span<const Key> keys, const void** data, blkcache_status* results);
 
   // Lookup() and Pin() with no short cut. A cold one leaves the block's rank alone.
   blkcache_status LookupSlowly(Key key, void* out, Warmth warmth);
@@ -126,6 +125,7 @@ class Engine {
   blkcache_status TryLevels(const Address& address, Use use, Warmth warmth, bool locked);
   bool LookupManySlowly(std::span<const Key> keys, std::byte* out, blkcache_status* results);
   blkcache_status LookupPartSlowly(Key key, size_t offset, size_t length, void* out, Warmth warmth);
+  void PinManySlowly(std::span<const Key> keys, const void** data, blkcache_status* results);
   void PrefetchMany(std::span<const Key> keys, size_t length) const;
   blkcache_status LookupAndHint(Key key, void* out, Slot& hint);
   blkcache_status PinAgain(Key key, const void** data, PinCell& cell, const void* stale);

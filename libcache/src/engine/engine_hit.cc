@@ -23,6 +23,27 @@ bool CopyIfWhole(const Level& level, const SlotRef& ref, Key key, auto copy) {
   return true;
 }
 
+// Each pass starts the memory accesses that the next one waits for. Of a block, it fetches the
+// first `length` bytes.
+template <size_t kSize>
+void GuessMany(const Level& level, std::span<const Key> keys, size_t length,
+               std::array<SlotRef, Engine::kMaxBatch>& refs) {
+  std::array<uint64_t, Engine::kMaxBatch> hashes;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    hashes[i] = IndexHash(keys[i]);
+    level.PrefetchBucket(hashes[i]);
+  }
+  for (size_t i = 0; i < keys.size(); ++i) {
+    const SlotRef ref = level.GuessAt<kSize>(hashes[i]).ref;
+    // Copying it whole would go through the stack, and wait there for the prefetches.
+    refs[i].header = ref.header;
+    refs[i].bytes = ref.bytes;
+    if (ref.header == nullptr) continue;
+    __builtin_prefetch(ref.header);
+    Slab::PrefetchBlock(ref, length);
+  }
+}
+
 }  // namespace
 
 template <size_t kSize, size_t kVectorSize>
@@ -50,27 +71,13 @@ blkcache_status Engine::LookupQuickly(Key key, void* out) {
   return BLKCACHE_OK;
 }
 
-// Each pass starts the memory accesses that the next one waits for.
 template <size_t kSize, size_t kVectorSize>
 bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
                                blkcache_status* results) {
   const Level& level = *only_level_;
   const size_t size = kSize != 0 ? kSize : block_size_;
-  std::array<uint64_t, kMaxBatch> hashes;
-  for (size_t i = 0; i < keys.size(); ++i) {
-    hashes[i] = IndexHash(keys[i]);
-    level.PrefetchBucket(hashes[i]);
-  }
   std::array<SlotRef, kMaxBatch> refs;
-  for (size_t i = 0; i < keys.size(); ++i) {
-    const SlotRef ref = level.GuessAt<kSize>(hashes[i]).ref;
-    // Copying it whole would go through the stack, and wait there for the prefetches.
-    refs[i].header = ref.header;
-    refs[i].bytes = ref.bytes;
-    if (ref.header == nullptr) continue;
-    __builtin_prefetch(ref.header);
-    Slab::PrefetchBlock(ref, size);
-  }
+  GuessMany<kSize>(level, keys, size, refs);
   int64_t quick_hits = 0;
   bool all_hit = true;
   for (size_t i = 0; i < keys.size(); ++i, out += size) {
@@ -122,19 +129,52 @@ bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
   return BLKCACHE_OK;
 }
 
-blkcache_status Engine::PinMany(std::span<const Key> keys, const void** data,
-                                blkcache_status* results) {
-  PrefetchMany(keys, 1);
-  blkcache_status overall = BLKCACHE_OK;
+// It stores all its light pins, and then one fence serves for all of them.
+[[gnu::flatten]] void Engine::PinMany(std::span<const Key> keys, const void** data,
+                                      blkcache_status* results) {
+  static_assert(kMaxBatch <= ThreadRow::kBatchCells);
+  if (only_level_ == nullptr || !rows_.HasMine()) [[unlikely]]
+    return PinManySlowly(keys, data, results);
+  const Level& level = *only_level_;
+  ThreadRow& row = rows_.Mine();
+  rows_.NoteBatch();
+  std::array<SlotRef, kMaxBatch> refs;
+  GuessMany<0>(level, keys, 1, refs);
+  std::array<uint64_t, kMaxBatch> states;  // 0 where it has stored none
   for (size_t i = 0; i < keys.size(); ++i) {
-    results[i] = Pin(keys[i], &data[i]);
-    if (results[i] != BLKCACHE_OK && overall >= 0) overall = results[i];
+    states[i] = 0;
+    if (refs[i].header == nullptr) [[unlikely]]
+      continue;
+    const SlotState state = refs[i].header->state();
+    PinCell& cell = row.BatchCell(i);
+    if (refs[i].header->key() != keys[i] || !level.WantsLightPin(state) ||
+        cell.load(std::memory_order_relaxed) != nullptr) [[unlikely]]
+      continue;
+    cell.store(refs[i].bytes, std::memory_order_release);
+    states[i] = state.bits();
   }
-  return overall;
+  Fence(std::memory_order_seq_cst);
+  int64_t quick_hits = 0;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    if (states[i] == 0) [[unlikely]] {
+      results[i] = PinSlowly(keys[i], &data[i], Warmth::kWarm);
+    } else if (refs[i].header->state().bits() != states[i]) [[unlikely]] {
+      results[i] = PinAgain(keys[i], &data[i], row.BatchCell(i), refs[i].bytes);
+    } else {
+      results[i] = BLKCACHE_OK;
+      data[i] = refs[i].bytes;
+      ++quick_hits;
+    }
+  }
+  row.Add(BLKCACHE_LEVEL_BASE, quick_hits);
 }
 
 void Engine::Unpin(const void* data) {
-  PinCell* const cell = rows_.HasMine() ? rows_.Mine().CellHolding(data) : nullptr;
+  if (!rows_.HasMine()) [[unlikely]]
+    return UnpinSlowly(data);
+  PinCell* cell = rows_.Mine().CellHolding(data);
+  if (cell == nullptr && rows_.has_batches()) [[unlikely]]
+    cell = rows_.Mine().BatchCellHolding(data);
   if (cell == nullptr || cell->exchange(nullptr) != data) [[unlikely]]
     UnpinSlowly(data);
 }

@@ -19,7 +19,8 @@ constexpr auto kRaced = static_cast<blkcache_status>(7);
 constexpr int kTriesWithoutLock = 16;
 
 // With this many pins a block gets no light ones, so that the limit is exact.
-constexpr uint32_t kCrowded = BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned * ThreadRow::kCells;
+constexpr uint32_t kCrowded =
+    BLKCACHE_MAX_PINS - 2 * ThreadRows::kMaxOwned * (ThreadRow::kCells + ThreadRow::kBatchCells);
 
 // Sits out the write to the block that is running, if one is. Waiting for the lock instead would
 // mean waiting for the writes to other blocks that are queued too.
@@ -169,6 +170,12 @@ void Engine::PrefetchMany(std::span<const Key> keys, size_t length) const {
   if (taken.pins() >= kCrowded && taken.may_have_light_pins()) [[unlikely]]
     CollectLightPins(*data);
   return status;
+}
+
+[[gnu::noinline]] void Engine::PinManySlowly(std::span<const Key> keys, const void** data,
+                                             blkcache_status* results) {
+  PrefetchMany(keys, 1);
+  for (size_t i = 0; i < keys.size(); ++i) results[i] = PinSlowly(keys[i], &data[i], Warmth::kWarm);
 }
 
 // The slot changed just as `stale` was put in `cell`. A collector may have passed that cell by, so

@@ -103,11 +103,13 @@ uint64_t ThreadRows::Sum(size_t counter) const {
 uint32_t ThreadRows::TakePinsOn(const void* bytes) {
   uint32_t taken = 0;
   const uint32_t rows = owners_.rows_ever_lent();
+  const auto take_from = [&](PinCell& cell) {
+    const void* held = cell.load();
+    taken += held == bytes && cell.compare_exchange_strong(held, nullptr);
+  };
   for (uint32_t row = 0; row < rows; ++row) {
-    for (PinCell& cell : rows_[row].cells_) {
-      const void* held = cell.load();
-      taken += held == bytes && cell.compare_exchange_strong(held, nullptr);
-    }
+    std::ranges::for_each(rows_[row].cells_, take_from);
+    if (has_batches()) std::ranges::for_each(rows_[row].batch_cells_, take_from);
   }
   return taken;
 }

@@ -7,6 +7,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstdint>
@@ -45,13 +46,28 @@ class alignas(64) ThreadRow {
     return nullptr;
   }
 
+  // A batch has a cell for each of its keys. They are searched from after the last one found, since
+  // pins usually come back in order.
+  PinCell& BatchCell(size_t index) { return batch_cells_[index]; }
+  PinCell* BatchCellHolding(const void* bytes) {
+    for (uint32_t tries = 0; tries < kBatchCells; ++tries) {
+      PinCell& cell = batch_cells_[next_batch_cell_++ % kBatchCells];
+      if (cell.load(std::memory_order_relaxed) == bytes) [[likely]]
+        return &cell;
+    }
+    return nullptr;
+  }
+
   static constexpr uint32_t kCells = 8;
+  static constexpr uint32_t kBatchCells = 32;
 
  private:
   friend class ThreadRows;
 
   std::array<std::atomic<int64_t>, kCounterCount> counters_;
+  uint32_t next_batch_cell_;
   alignas(64) std::array<PinCell, kCells> cells_;
+  std::array<PinCell, kBatchCells> batch_cells_;
 };
 
 class RowOwners;
@@ -73,14 +89,22 @@ class ThreadRows {
 
   uint64_t Sum(size_t counter) const;
 
+  // Must come before a batch's cell is used. Until then, nobody has to search those.
+  void NoteBatch() {
+    if (!has_batches()) has_batches_.store(true);
+  }
+  bool has_batches() const { return has_batches_.load(); }
+
   // Empties the cells that hold `bytes`, and says how many did.
   uint32_t TakePinsOn(const void* bytes);
 
   void ForEachPin(auto visit) const {
+    const auto look_in = [&](const PinCell& cell) {
+      if (const void* bytes = cell.load()) visit(bytes);
+    };
     for (const ThreadRow& row : rows_) {
-      for (const PinCell& cell : row.cells_) {
-        if (const void* bytes = cell.load()) visit(bytes);
-      }
+      std::ranges::for_each(row.cells_, look_in);
+      if (has_batches()) std::ranges::for_each(row.batch_cells_, look_in);
     }
   }
 
@@ -106,6 +130,7 @@ class ThreadRows {
   const size_t owned_rows_;
   std::vector<ThreadRow> rows_;  // the owned ones, then some that the remaining threads share
   RowOwners& owners_;
+  std::atomic<bool> has_batches_ = false;
 };
 
 }  // namespace blk::engine
