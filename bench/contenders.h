@@ -2,58 +2,73 @@
 
 #pragma once
 
-#include <blkcache.h>
 #include <leveldb/cache.h>
 #include <rocksdb/cache.h>
+#include <rocksdb/version.h>
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <array>
+#include <cstddef>
 #include <cstdlib>
 #include <cstring>
 #include <memory>
 #include <stdexcept>
 
+#include "bench/library.h"
+#include "bench/workloads.h"
+
+#if ROCKSDB_MAJOR >= 8
+#include <rocksdb/advanced_cache.h>
+#endif
+
 namespace bench {
 
-struct Geometry {
-  size_t capacity;
-  size_t block_size;
-};
-
-// Through the shared library, with default options.
+// Through a shared library, with default options.
 class Blkcache {
  public:
   using Handle = const void*;
 
-  explicit Blkcache(Geometry geometry) {
+  Blkcache(const Library& library, Geometry geometry) : library_(library) {
     blkcache_options options = BLKCACHE_OPTIONS_INIT;
+    options.struct_size = offsetof(blkcache_options, flags);  // as much as every release knows
     options.capacity = geometry.capacity;
     options.block_size = geometry.block_size;
-    Check(blkcache_create(&options, &cache_));
+    Check(library_.create(&options, &cache_));
   }
   Blkcache(const Blkcache&) = delete;
-  ~Blkcache() { blkcache_destroy(cache_); }
+  ~Blkcache() { library_.destroy(cache_); }
 
   blkcache* get() { return cache_; }
+  const Library& library() const { return library_; }
 
-  bool Copy(uint64_t key, void* out) { return blkcache_lookup(cache_, 0, key, out) == BLKCACHE_OK; }
-  void Insert(uint64_t key, const void* data) { Check(blkcache_insert(cache_, 0, key, data)); }
+  bool Copy(uint64_t key, void* out) { return library_.lookup(cache_, 0, key, out) == BLKCACHE_OK; }
+  void Insert(uint64_t key, const void* data) { Check(library_.insert(cache_, 0, key, data)); }
   Handle Pin(uint64_t key) {
     const void* data = nullptr;
-    blkcache_pin(cache_, 0, key, &data);
+    library_.pin(cache_, 0, key, &data);
     return data;
   }
   const void* Bytes(Handle handle) { return handle; }
-  void Unpin(Handle handle) { blkcache_unpin(cache_, handle); }
-  void Resize(size_t capacity) { Check(blkcache_resize(cache_, capacity)); }
+  void Unpin(Handle handle) { library_.unpin(cache_, handle); }
+  void Resize(size_t capacity) { Check(library_.resize(cache_, capacity)); }
 
  private:
-  static void Check(blkcache_status status) {
-    if (status < 0) throw std::runtime_error(blkcache_status_message(status));
+  void Check(blkcache_status status) const {
+    if (status < 0) throw std::runtime_error(library_.status_message(status));
   }
 
+  Library library_;
   blkcache* cache_ = nullptr;
 };
+
+#if ROCKSDB_MAJOR >= 8
+inline const rocksdb::Cache::CacheItemHelper kRocksHelper(rocksdb::CacheEntryRole::kDataBlock,
+                                                          [](void* block,
+                                                             rocksdb::MemoryAllocator*) {
+                                                            delete[] static_cast<char*>(block);
+                                                          });
+#endif
 
 // RocksDB's and LevelDB's caches hold pointers, so a miss allocates and copies.
 template <class Cache, class Slice>
@@ -74,11 +89,14 @@ class PointerCache {
 
   void Insert(uint64_t key, const void* data) {
     void* copy = std::memcpy(new char[block_size_], data, block_size_);
-    const auto deleter = [](const Slice&, void* block) { delete[] static_cast<char*>(block); };
     if constexpr (std::is_same_v<Cache, leveldb::Cache>) {
-      Unpin(cache_->Insert(WideKey(key), copy, block_size_, deleter));
+      Unpin(cache_->Insert(WideKey(key), copy, block_size_, Delete));
     } else {
-      cache_->Insert(WideKey(key), copy, block_size_, deleter).PermitUncheckedError();
+#if ROCKSDB_MAJOR >= 8
+      cache_->Insert(WideKey(key), copy, &kRocksHelper, block_size_).PermitUncheckedError();
+#else
+      cache_->Insert(WideKey(key), copy, block_size_, Delete).PermitUncheckedError();
+#endif
     }
   }
 
@@ -91,6 +109,8 @@ class PointerCache {
   }
 
  private:
+  static void Delete(const Slice& /*key*/, void* block) { delete[] static_cast<char*>(block); }
+
   // HyperClockCache takes only keys of 16 bytes; LevelDB hashes the shortest quickest.
   struct WideKey {
     explicit WideKey(uint64_t key) : words{key, 0} {}
@@ -113,6 +133,19 @@ inline std::unique_ptr<RocksDb> MakeHyperClock(Geometry geometry, int shard_bits
   rocksdb::HyperClockCacheOptions options(geometry.capacity * geometry.block_size,
                                           geometry.block_size, shard_bits);
   options.metadata_charge_policy = rocksdb::kDontChargeCacheMetadata;
+  return std::make_unique<RocksDb>(options.MakeSharedCache(), geometry);
+}
+
+inline constexpr bool kHasAutoHyperClock = ROCKSDB_MAJOR >= 9;
+
+// The kind whose table grows by itself. Requires kHasAutoHyperClock.
+inline std::unique_ptr<RocksDb> MakeAutoHyperClock(Geometry geometry, int shard_bits) {
+  rocksdb::HyperClockCacheOptions options(geometry.capacity * geometry.block_size, 0, shard_bits);
+  options.metadata_charge_policy = rocksdb::kDontChargeCacheMetadata;
+#if ROCKSDB_MAJOR >= 9
+  // By default its table would stop growing before it held that many small blocks.
+  options.min_avg_entry_charge = std::min(options.min_avg_entry_charge, geometry.block_size);
+#endif
   return std::make_unique<RocksDb>(options.MakeSharedCache(), geometry);
 }
 

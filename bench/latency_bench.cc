@@ -8,6 +8,8 @@
 #include <thread>
 
 #include "bench/contenders.h"
+#include "bench/cores.h"
+#include "bench/huge_pages.h"
 #include "bench/key_streams.h"
 
 namespace bench {
@@ -32,9 +34,13 @@ void MeasureLatency(const char* name, Cache& cache, const Keys& keys, bool resiz
     if (!cache.Copy(key, block.data())) cache.Insert(key, block.data());
   }
 
+  constexpr bool kIsPeer = !std::is_same_v<Cache, Blkcache>;
+  const std::string huge = kIsPeer ? fmt::format("{:.0f}%", 100 * CollapseIntoHugePages()) : "-";
+
   std::jthread resizer;
   if constexpr (requires { cache.Resize(1); }) {
     resizer = std::jthread([&](const std::stop_token& stop) {
+      PinToCore(1);
       while (resizing && !stop.stop_requested()) {
         cache.Resize(kGeometry.capacity / 2);
         cache.Resize(kGeometry.capacity);
@@ -57,18 +63,23 @@ void MeasureLatency(const char* name, Cache& cache, const Keys& keys, bool resiz
   fmt::print("{:<12}{:>9}", name, resizing ? "yes" : "no");
   PrintPercentiles(hits);
   PrintPercentiles(misses);
-  fmt::print("\n");
+  fmt::print("{:>12}\n", huge);
 }
 
 void PrintLatencies() {
   const Keys keys = ZipfKeys(16 * kGeometry.capacity, 0.9, 4 << 20, 1);
+  const Library library = LoadLibrary(BLKCACHE_LIBRARY);
+  fmt::print("RocksDB {}\n", rocksdb::GetRocksVersionAsString());
   fmt::print("Nanoseconds, one reading of the clock included\n{:<21}{:>27}{:>27}\n", "", "hit",
              "miss and insertion");
-  fmt::print("{0:<12}{1:>9}{2:>9}{3:>9}{4:>9}{2:>9}{3:>9}{4:>9}\n", "cache", "resizing", "p50",
-             "p99", "p99.9");
+  fmt::print("{0:<12}{1:>9}{2:>9}{3:>9}{4:>9}{2:>9}{3:>9}{4:>9}{5:>12}\n", "cache", "resizing",
+             "p50", "p99", "p99.9", "huge pages");
   for (const bool resizing : {false, true}) {
-    MeasureLatency("blkcache", *std::make_unique<Blkcache>(kGeometry), keys, resizing);
+    MeasureLatency("blkcache", *std::make_unique<Blkcache>(library, kGeometry), keys, resizing);
     MeasureLatency("HyperClock", *MakeHyperClock(kGeometry, 4), keys, resizing);
+    if (kHasAutoHyperClock) {
+      MeasureLatency("Auto Hyper", *MakeAutoHyperClock(kGeometry, 4), keys, resizing);
+    }
     MeasureLatency("RocksDB LRU", *MakeRocksLru(kGeometry, 6, 0.5), keys, resizing);
     if (!resizing) MeasureLatency("LevelDB", *MakeLevelDb(kGeometry), keys, resizing);
   }
@@ -94,6 +105,8 @@ void PrintMetadata() {
 }  // namespace bench
 
 int main() try {
+  bench::PinToCore(0);
+  bench::KeepHeapMapped();
   bench::PrintLatencies();
   bench::PrintMetadata();
 } catch (const std::exception& error) {

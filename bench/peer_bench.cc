@@ -1,143 +1,152 @@
-// Races blkcache.h against RocksDB's and LevelDB's caches, and prints the ratios.
+// Races blkcache.h against an earlier release, and against RocksDB's and LevelDB's caches.
 
 #include <fmt/core.h>
+#include <unistd.h>
 
-#include <mutex>
-#include <optional>
+#include <algorithm>
+#include <charconv>
+#include <filesystem>
+#include <sstream>
+#include <stdexcept>
 
-#include "bench/arena.h"
-#include "bench/medians.h"
+#include "bench/huge_pages.h"
+#include "bench/peer_race.h"
+#include "bench/peer_report.h"
 
 namespace bench {
 namespace {
 
-constexpr size_t kEntries = 65536;
-constexpr size_t kLargeEntries = size_t{1} << 22;
-constexpr Geometry kSmall = {kEntries, 256};
-constexpr Geometry kPages = {kEntries, 4096};
+constexpr char kUsage[] = R"(usage: scripts/bench [peer] [FLAG]...
+  --rows PREFIX,...  only the rows whose names start so
+  --ours             only the library and the baseline
+  --quick            --ours, and by default only the rows with targets of their own
+  --turns N          of each contender in each row (15)
+  --library PATH     the libblkcache.so to measure (this build's)
+  --baseline PATH    the one to compare it with (scripts/bench gives release 1.1.0)
+  --trace PATH       for the row trace-256, in any format that tester reads
+)";
 
-constexpr Workload kWorkloads[] = {
-    {"hit-copy-256", Operation::kCopy, kSmall, kEntries / 2, 0.9, 1 << 18},
-    {"hit-batch-256", Operation::kCopyBatch, kSmall, kEntries / 2, 0.9, 1 << 18},
-    {"hit-pin-4k", Operation::kPin, kPages, kEntries / 2, 0.9, 1 << 18},
-    {"miss-256", Operation::kCopyOrInsert, kSmall, kEntries * 16, 0.9, 1 << 17},
-    {"miss-4k", Operation::kCopyOrInsert, kPages, kEntries * 16, 0.9, 1 << 15},
-    {"hot-block-copy", Operation::kCopy, kSmall, 1, 0, 1 << 17},
-    {"hot-block-pin", Operation::kPin, kSmall, 1, 0, 1 << 17},
-    {"insert-unpinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 15},
-    {"insert-99%-pinned", Operation::kInsertNew, kSmall, 1, 0, 1 << 15, kEntries * 99 / 100},
-    {"large-single", Operation::kCopy, {kLargeEntries, 256}, kLargeEntries, 0, 1 << 15},
-    {"large-batch", Operation::kCopyBatch, {kLargeEntries, 256}, kLargeEntries, 0, 1 << 15},
+struct Flags {
+  std::string rows;
+  std::string library = BLKCACHE_LIBRARY;
+  std::string baseline;
+  RaceOptions race;
 };
 
-// A column of the table shows the fastest of its settings.
-struct Column {
-  const char* title;
-  std::vector<const char*> settings;
-  bool is_peer;
-};
-
-const Column kColumns[] = {{"blkcache", {"blkcache"}, false},
-                           {"HyperClock", {"hyperclock-1", "hyperclock-16"}, true},
-                           {"RocksDB LRU", {"rocks-lru", "rocks-midpoint"}, true},
-                           {"LevelDB", {"leveldb"}, true},
-                           {"bare array", {"array"}, false}};
-
-std::string RunName(const Workload& workload, size_t threads, const char* setting) {
-  return fmt::format("{}/{}/{}", workload.name, threads, setting);
-}
-
-// The cache is made on first use, and lives until the benchmarks are forgotten.
-template <class Cache>
-void Enter(const Workload& workload, const Streams& streams, const char* setting,
-           std::unique_ptr<Cache> (*make)(Geometry)) {
-  struct Shared {
-    std::once_flag made;
-    std::optional<Arena<Cache>> arena;
-  };
-  const auto run = [&, make, shared = std::make_shared<Shared>()](benchmark::State& state) {
-    std::call_once(shared->made,
-                   [&] { shared->arena.emplace(make(workload.geometry), workload, streams); });
-    const auto thread = static_cast<size_t>(state.thread_index());
-    shared->arena->PlaySlice(thread);  // wins the processor's caches back from the last contender
-    size_t hits = 0;
-    while (state.KeepRunning()) hits = shared->arena->PlaySlice(thread);
-    state.SetItemsProcessed(static_cast<int64_t>(workload.slice));
-    state.counters["hit_percent"] = {
-        100.0 * static_cast<double>(hits) / static_cast<double>(workload.slice),
-        benchmark::Counter::kAvgThreads};
-  };
-  for (size_t threads = 1; threads <= kMaxThreads; ++threads) {
-    benchmark::RegisterBenchmark(RunName(workload, threads, setting).c_str(), run)
-        ->Threads(static_cast<int>(threads))
-        ->Iterations(1)
-        ->UseRealTime()
-        ->Unit(benchmark::kMillisecond);
+size_t ParseTurns(const std::string& text) {
+  size_t turns = 0;
+  const char* end = text.data() + text.size();
+  if (std::from_chars(text.data(), end, turns).ptr != end || turns == 0) {
+    throw std::invalid_argument("--turns takes a number above 0");
   }
+  return turns;
 }
 
-// The contenders take many short turns, except where they would not all fit in memory.
-void Race(Medians& medians, const Workload& workload) {
-  const Streams streams = MakeStreams(workload);
-  const auto enter = [&](const char* setting, auto make) {
-    Enter(workload, streams, setting, +make);
-    if (workload.geometry.capacity == kLargeEntries) medians.RunRegistered();
-  };
-  enter("blkcache", [](Geometry shape) { return std::make_unique<Blkcache>(shape); });
-  // The peers' figures would be those of the row above, and take a minute.
-  if (workload.operation == Operation::kCopyBatch && workload.universe == kLargeEntries) return;
-  enter("hyperclock-1", [](Geometry shape) { return MakeHyperClock(shape, 0); });
-  if (workload.pinned == 0) {  // there it is its slower setting tenfold, and would take minutes
-    enter("hyperclock-16", [](Geometry shape) { return MakeHyperClock(shape, 4); });
-  }
-  enter("rocks-lru", [](Geometry shape) { return MakeRocksLru(shape, 6, 0); });
-  enter("rocks-midpoint", [](Geometry shape) { return MakeRocksLru(shape, 6, 0.5); });
-  enter("leveldb", [](Geometry shape) { return MakeLevelDb(shape); });
-  enter("array", [](Geometry shape) { return std::make_unique<BareArray>(shape); });
-  if (workload.geometry.capacity != kLargeEntries) medians.RunRegistered();
-}
-
-void PrintRow(const Medians& medians, const Workload& workload, size_t threads) {
-  const double ours = medians.MillionsPerSecond(RunName(workload, threads, "blkcache"));
-  if (ours == 0) return;
-  fmt::print("{:<18}{:>8}", workload.name, threads);
-  double best_peer = 0;
-  for (const Column& column : kColumns) {
-    double speed = 0;
-    double hit_percent = 0;
-    for (const char* setting : column.settings) {
-      const std::string name = RunName(workload, threads, setting);
-      if (medians.MillionsPerSecond(name) < speed) continue;
-      speed = medians.MillionsPerSecond(name);
-      hit_percent = medians.Of(name, "hit_percent");
+Flags ParseFlags(const std::vector<std::string>& words) {
+  Flags flags;
+  for (size_t at = 0; at < words.size(); ++at) {
+    const std::string& flag = words[at];
+    const auto value = [&] {
+      if (++at == words.size()) throw std::invalid_argument(flag + " takes a value");
+      return words[at];
+    };
+    if (flag == "--rows") {
+      flags.rows = value();
+    } else if (flag == "--ours") {
+      flags.race.with_peers = false;
+    } else if (flag == "--quick") {
+      flags.race.with_peers = false;
+      if (flags.rows.empty()) flags.rows = "hit-pin,hit-part,miss-256,insert-unpinned";
+    } else if (flag == "--turns") {
+      flags.race.rounds = ParseTurns(value());
+    } else if (flag == "--library") {
+      flags.library = value();
+    } else if (flag == "--baseline") {
+      flags.baseline = value();
+    } else if (flag == "--trace") {
+      flags.race.trace = value();
+    } else {
+      throw std::invalid_argument("unknown flag " + flag);
     }
-    if (column.is_peer) best_peer = std::max(best_peer, speed);
-    fmt::print("{:>17}", speed == 0 ? "-" : fmt::format("{:.1f} ({:5.1f}%)", speed, hit_percent));
   }
-  fmt::print("{:>8}\n", best_peer == 0 ? "-" : fmt::format("{:.1f}x", ours / best_peer));
+  return flags;
 }
 
-void PrintHeader() {
-  fmt::print("Million operations a second (hit ratio), under the policy {}\n{:<18}{:>8}",
-             blkcache_policy_name(0), "workload", "threads");
-  for (const Column& column : kColumns) fmt::print("{:>17}", column.title);
-  fmt::print("{:>8}\n", "ratio");
+std::vector<Workload> ChooseWorkloads(const std::string& prefixes) {
+  std::vector<Workload> workloads = AllWorkloads();
+  if (prefixes.empty()) return workloads;
+  std::vector<std::string> chosen;
+  std::istringstream list(prefixes);
+  for (std::string prefix; std::getline(list, prefix, ',');) {
+    const size_t before = chosen.size();
+    for (const Workload& workload : workloads) {
+      for (const Row& row : workload.rows) {
+        if (row.name.starts_with(prefix)) chosen.push_back(row.name);
+      }
+    }
+    if (chosen.size() == before) throw std::invalid_argument("no row starts with " + prefix);
+  }
+  for (Workload& workload : workloads) {
+    std::erase_if(workload.rows,
+                  [&](const Row& row) { return std::ranges::count(chosen, row.name) == 0; });
+  }
+  std::erase_if(workloads, [](const Workload& workload) { return workload.rows.empty(); });
+  return workloads;
+}
+
+// Empty if it can run.
+std::string ReasonToSkip(const Workload& workload, const RaceOptions& options) {
+  if (workload.source == KeySource::kTrace && !std::filesystem::exists(options.trace)) {
+    return options.trace.empty() ? "no --trace was given" : "there is no " + options.trace;
+  }
+  const long needed = options.with_peers ? 10 : 4;
+  if (workload.IsLarge() && sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE) < needed << 30) {
+    return fmt::format("it takes {} GiB of memory", needed);
+  }
+  return "";
+}
+
+void Run(Flags flags) {
+  const std::vector<Workload> workloads = ChooseWorkloads(flags.rows);
+  RaceOptions& options = flags.race;
+  options.today = LoadLibrary(flags.library);
+  if (!flags.baseline.empty()) options.baseline = LoadLibrary(flags.baseline);
+  options.max_threads = std::min<size_t>(2, CoreCount());
+  if (options.max_threads == 1) fmt::print("With one core, no row runs on two threads.\n");
+
+  KeepHeapMapped();
+  CorePair cores;
+  PrintHeader(options);
+  std::vector<RowResult> results;
+  for (const Workload& workload : workloads) {
+    if (const std::string reason = ReasonToSkip(workload, options); !reason.empty()) {
+      for (const Row& row : workload.rows) fmt::print("{:<18} skipped: {}\n", row.name, reason);
+      continue;
+    }
+    for (const RowResult& row : Race(workload, options, cores)) {
+      PrintRow(options, row);
+      results.push_back(row);
+    }
+    std::fflush(stdout);
+  }
+  if (options.with_peers) PrintHugePages(results);
+  PrintTargets(results);
 }
 
 }  // namespace
 }  // namespace bench
 
 int main(int argc, char** argv) try {
-  bench::Medians medians(argc, argv, 15);
-  bench::PrintHeader();
-  for (const bench::Workload& workload : bench::kWorkloads) {
-    bench::Race(medians, workload);
-    for (size_t threads = 1; threads <= bench::kMaxThreads; ++threads) {
-      bench::PrintRow(medians, workload, threads);
-    }
-    std::fflush(stdout);
+  const std::vector<std::string> words(argv + 1, argv + argc);
+  if (std::ranges::count(words, "--help") != 0) {
+    std::fputs(bench::kUsage, stdout);
+    return 0;
   }
+  bench::Run(bench::ParseFlags(words));
+} catch (const std::invalid_argument& error) {
+  std::fprintf(stderr, "%s\n%s", error.what(), bench::kUsage);
+  return 2;
 } catch (const std::exception& error) {
-  std::fputs(error.what(), stderr);
+  std::fprintf(stderr, "%s\n", error.what());
   return 1;
 }

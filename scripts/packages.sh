@@ -67,15 +67,17 @@ unpack_nginx() {
 }
 
 # install_from_conda_forge PACKAGE PROGRAM puts it in build-PACKAGE/bin/, or says why it cannot.
+# PROGRAM may be a library, in lib/. A third argument narrows the choice of version or build.
 install_from_conda_forge() {
   local prefix=$PWD/build-$1
-  [[ ! -x $prefix/bin/$2 ]] || return 0
+  [[ ! -x $prefix/bin/$2 && ! -f $prefix/lib/$2 ]] || return 0
   if ! command -v micromamba >/dev/null; then
     echo "Going on without $1, since installing it takes micromamba." >&2
     return
   fi
   echo "Installing $1 in build-$1/" >&2
   rm -rf "$prefix" # micromamba refuses what a failed attempt has left
-  micromamba create -y -q -p "$prefix" --override-channels -c conda-forge "$1" </dev/null >&2 ||
+  micromamba create -y -q -p "$prefix" --override-channels -c conda-forge "$1${3-}" \
+    </dev/null >&2 ||
     echo "Going on without $1, since micromamba could not install it." >&2
 }
