@@ -44,21 +44,6 @@ template <size_t kSize, size_t kVectorSize>
   }
 }
 
-// The same for any size, with no call if that is from 8 to 32 bytes, as a field of a block is.
-[[gnu::always_inline]] inline void CopyField(void* out, const std::byte* slot, size_t size) {
-  if (size < 8 || size > 32 || kUnderTsan) return CopyFromSlot(out, slot, size);
-  const auto copy_word = [&](size_t at) {
-    std::memcpy(static_cast<std::byte*>(out) + at, slot + at, 8);
-  };
-  copy_word(0);
-  copy_word(size - 8);
-  if (size > 16) {
-    copy_word(8);
-    copy_word(size - 16);
-  }
-  Fence(std::memory_order_acquire);
-}
-
 // No earlier store is seen after these.
 inline void CopyToSlot(std::byte* slot, const void* data, size_t size) {
   Fence(std::memory_order_release);

@@ -117,6 +117,9 @@ class Engine {
   blkcache_status LookupQuickly(Key key, void* out);
   template <size_t kSize, size_t kVectorSize>
   bool LookupManyQuickly(std::span<const Key> keys, std::byte* out, blkcache_status* results);
+  blkcache_status LookupPartQuickly(Key key, size_t offset, size_t length, void* out, auto copy);
+  blkcache_status LookupWord(Key key, size_t offset, void* out);
+  blkcache_status LookupBytes(Key key, size_t offset, size_t length, void* out);
 
   // engine_read.cc. `use` is what a hit does with its block.
   template <class Use>

@@ -91,20 +91,41 @@ bool Engine::LookupManyQuickly(std::span<const Key> keys, std::byte* out,
   return all_hit;
 }
 
-[[gnu::flatten]] blkcache_status Engine::LookupPart(Key key, size_t offset, size_t length,
-                                                    void* out, Warmth warmth) {
-  const auto slowly = [&] { return LookupPartSlowly(key, offset, length, out, warmth); };
-  if (only_level_ == nullptr || !rows_.HasMine() || warmth == Warmth::kCold) [[unlikely]]
-    return slowly();
+blkcache_status Engine::LookupPartQuickly(Key key, size_t offset, size_t length, void* out,
+                                          auto copy) {
+  if (only_level_ == nullptr || !rows_.HasMine()) [[unlikely]]
+    return LookupPartSlowly(key, offset, length, out, Warmth::kWarm);
+  ThreadRow& row = rows_.Mine();
   const Level& level = *only_level_;
   const Guess guess = level.GuessAt(IndexHash(key));
   if (guess.kind != Guess::kSlot) [[unlikely]]
-    return slowly();
-  const auto copy = [&] { CopyField(out, guess.ref.bytes + offset, length); };
-  if (!CopyIfWhole(level, guess.ref, key, copy)) [[unlikely]]
-    return slowly();
-  rows_.Mine().Add(BLKCACHE_LEVEL_BASE);
+    return LookupPartSlowly(key, offset, length, out, Warmth::kWarm);
+  // A load may have to wait for the last call's store to `out`, and a prefetch does not.
+  __builtin_prefetch(guess.ref.bytes + offset);
+  if (!CopyIfWhole(level, guess.ref, key, [&] { copy(out, guess.ref.bytes + offset, length); }))
+      [[unlikely]]
+    return LookupPartSlowly(key, offset, length, out, Warmth::kWarm);
+  row.Add(BLKCACHE_LEVEL_BASE);
   return BLKCACHE_OK;
+}
+
+[[gnu::noinline, gnu::flatten]] blkcache_status Engine::LookupWord(Key key, size_t offset,
+                                                                   void* out) {
+  constexpr size_t kWord = sizeof(uint64_t);
+  return LookupPartQuickly(key, offset, kWord, out,
+                           [](auto... copy) { CopyInline<kWord, kWord>(copy...); });
+}
+
+[[gnu::noinline, gnu::flatten]] blkcache_status Engine::LookupBytes(Key key, size_t offset,
+                                                                    size_t length, void* out) {
+  return LookupPartQuickly(key, offset, length, out, [](auto... copy) { CopyFromSlot(copy...); });
+}
+
+blkcache_status Engine::LookupPart(Key key, size_t offset, size_t length, void* out,
+                                   Warmth warmth) {
+  if (warmth == Warmth::kCold) return LookupPartSlowly(key, offset, length, out, warmth);
+  return length == sizeof(uint64_t) ? LookupWord(key, offset, out)
+                                    : LookupBytes(key, offset, length, out);
 }
 
 [[gnu::flatten]] blkcache_status Engine::Pin(Key key, const void** data) {
