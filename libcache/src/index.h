@@ -13,6 +13,7 @@
 #include <cstdint>
 
 #include "libcache/src/key.h"
+#include "libcache/src/prefetch.h"
 #include "libcache/src/tag_match.h"
 
 namespace blk {
@@ -50,6 +51,7 @@ class Index {
       : buckets_(buckets), count_(count), shard_bits_(shard_bits) {}
 
   void Prefetch(uint64_t hash) const { __builtin_prefetch(&buckets_[HomeOf(hash)]); }
+  void PrefetchToChange(uint64_t hash) const { PrefetchForWriting(&buckets_[HomeOf(hash)]); }
 
   // A look at the first bucket for a hash, whose first match is right for about 97 entries in 100.
   class Probe {

@@ -213,8 +213,21 @@ void Level::Add(const Address& address, Slot slot, const void* data, Warmth warm
   });
   if (next_victim == kNoSlot) return;
   const SlotRef ref = slab_.At(next_victim);
+  shard.next_victim = next_victim;
+  shard.next_victim_key = ref.header->key();
   Slab::PrefetchBlock(ref, slab_.block_size());
-  IndexOf(address.shard).Prefetch(IndexHash(ref.header->key()));
+  IndexOf(address.shard).Prefetch(IndexHash(shard.next_victim_key));
+}
+
+// The thread before fetched what this miss needs into its own core. Left there, each line would be
+// found only once the one before it had crossed, and would cross twice: to be read, and written.
+void Level::TakeOver(size_t shard) {
+  Shard& own = shards_[shard];
+  own.last_thread = ThreadRows::ThisThread();
+  if (own.next_victim == kNoSlot) return;
+  Slab::PrefetchBlockToChange(slab_.At(own.next_victim), slab_.block_size());
+  IndexOf(shard).PrefetchToChange(IndexHash(own.next_victim_key));
+  own.policy.Visit([&](auto& policy) { policy.PrepareMissOnNewCore(own.next_victim_key); });
 }
 
 void Level::Unpark(const Address& address, const SlotRef& ref) {

@@ -112,7 +112,7 @@ class Level {
   }
 
   // A miss under the default policy touches no more than this of it.
-  void PrefetchShard(size_t shard) const { PrefetchForWriting(&shards_[shard], 256); }
+  void PrefetchShard(size_t shard) const { PrefetchForWriting(&shards_[shard], 320); }
 
   bool WantsMark(SlotState state) const { return state.mark() < mark_ceiling_; }
   bool WantsLightPin(SlotState state) const { return state.OpenWithMark(mark_ceiling_); }
@@ -143,6 +143,7 @@ class Level {
   void PrepareMiss(const Address& address) {
     shards_[address.shard].policy.Visit(
         [&](auto& policy) { policy.PrepareMiss(address.key, slab_); });
+    if (shards_[address.shard].last_thread != ThreadRows::ThisThread()) TakeOver(address.shard);
   }
 
   // Hands a cold block to the policy, as a new arrival.
@@ -215,9 +216,15 @@ class Level {
     uint64_t evictions = 0;
     ColdQueue cold;
     uint32_t policy_capacity = 1;  // with no pins
+    // Only hints for prefetching: the slot may be gone, so it is never read.
+    Slot next_victim = kNoSlot;
+    Key next_victim_key = 0;
+    uint32_t last_thread = 0;  // to miss here
     WaitList fill_waiters;
     AnyPolicy policy;
   };
+
+  void TakeOver(size_t shard);
 
   Sighting SearchIn(const Index& index, const Address& address) const {
     SlotRef ref{};

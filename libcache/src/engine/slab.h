@@ -90,6 +90,10 @@ class Slab {
     }
   }
 
+  static void PrefetchBlockToChange(const SlotRef& ref, size_t block_size) {
+    PrefetchForWriting(ref.bytes, std::min<size_t>(block_size, 256));
+  }
+
   // What a policy may know of a slot.
   Key KeyOf(Slot slot) const { return At(slot).header->key(); }
   uint8_t MarkOf(Slot slot) const { return At(slot).header->state().mark(); }

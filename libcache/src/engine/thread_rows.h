@@ -83,6 +83,9 @@ class ThreadRows {
   bool HasMine() const { return title_ - first_title_ < owned_rows_; }
   ThreadRow& Mine() { return rows_[title_ - first_title_]; }
 
+  // Tells most threads apart, which is enough for a hint.
+  static uint32_t ThisThread() { return static_cast<uint32_t>(title_); }
+
   void Add(size_t counter, int64_t amount = 1) {
     HasMine() ? Mine().Add(counter, amount) : AddWithoutRow(counter, amount);
   }

@@ -132,6 +132,13 @@ class Adaptive : public Policy {
     }
   }
 
+  void PrepareMissOnNewCore(Key victim) {
+    ghosts_.PrefetchToChange(victim);
+    for (const Queue queue : {kArrivals, kProbation}) {
+      if (!queues_[queue].empty()) PrefetchForWriting(&nodes_[queues_[queue].back()]);
+    }
+  }
+
   Slot PrepareNextMiss(auto& slots) {
     for (const List& queue : queues_) queue.PrefetchSecond(slots);
     const Slot next = queues_[kProbation].front();

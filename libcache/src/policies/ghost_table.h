@@ -14,6 +14,7 @@
 
 #include "libcache/src/key.h"
 #include "libcache/src/policies/zeroed_array.h"
+#include "libcache/src/prefetch.h"
 #include "libcache/src/tag_match.h"
 
 namespace blk::policy {
@@ -38,6 +39,7 @@ class GhostTable {
   size_t HeapBytes() const { return buckets_.bytes() + retired_.bytes(); }
 
   void Prefetch(Key key) { __builtin_prefetch(&PlaceOf(key, buckets_).bucket); }
+  void PrefetchToChange(Key key) { PrefetchForWriting(&PlaceOf(key, buckets_).bucket); }
 
   void Add(Key key, uint16_t value) {
     const auto [bucket, fingerprint] = PlaceOf(key, buckets_);

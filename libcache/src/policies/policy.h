@@ -67,6 +67,10 @@ struct Policy {
   // often in another core's cache.
   void PrepareMiss(Key /*key*/, auto& /*slots*/) {}
 
+  // Follows PrepareMiss() if another thread had the last miss. `victim` is what PrepareNextMiss()
+  // guessed then, and may have left since.
+  void PrepareMissOnNewCore(Key /*victim*/) {}
+
   // A guess at the next victim, or kNoSlot. The live cache asks after each admission, and fetches
   // what the next miss will touch. So may the policy.
   Slot PrepareNextMiss(auto& /*slots*/) { return kNoSlot; }
