@@ -60,7 +60,7 @@ typedef enum blkcache_status {
   BLKCACHE_MISS = 1,
   BLKCACHE_EXISTS = 2,
   BLKCACHE_FILLING = 3,           /* only from blkcache_reserve() */
-  BLKCACHE_ERROR_ARGUMENT = -1,   /* a NULL pointer, an unknown flag, or a struct's wrong size */
+  BLKCACHE_ERROR_ARGUMENT = -1,   /* a NULL pointer, an unknown flag, or a wrong size or offset */
   BLKCACHE_ERROR_NO_MEMORY = -2,  /* the system refused an allocation */
   BLKCACHE_ERROR_ALL_PINNED = -3, /* no block can be evicted to make room */
   BLKCACHE_ERROR_LOAD = -4,       /* the loader failed */
@@ -175,8 +175,8 @@ blkcache_status blkcache_pin(blkcache* cache, uint32_t disk, uint64_t block, con
 
 /* Pins (disks[i], blocks[i]) for each i below `count`, overlapping their memory accesses. data[i]
  * and results[i] are what blkcache_pin() would give, and each pin goes back by blkcache_unpin(),
- * quickest in the same order. Returns as blkcache_lookup_batch() does; the pins that it took stay
- * taken even if that is an error. */
+ * quickest in the same order. A thread gains most with one batch of up to 32 at a time. Returns as
+ * blkcache_lookup_batch() does; the pins that it took stay taken even if that is an error. */
 blkcache_status blkcache_pin_batch(blkcache* cache, const uint32_t* disks, const uint64_t* blocks,
                                    size_t count, const void** data, blkcache_status* results);
 
@@ -211,7 +211,8 @@ blkcache_status blkcache_put_cold(blkcache* cache, uint32_t disk, uint64_t block
 #define BLKCACHE_KEEP_PIN UINT32_C(2) /* leave the caller with a pin on the bytes */
 
 /* blkcache_lookup() of the `length` bytes at `offset` in the block, in time in proportion to
- * `length`. They are all from one write. Takes BLKCACHE_COLD. */
+ * `length`. They are all from one write. A range that leaves the block is BLKCACHE_ERROR_ARGUMENT.
+ * Takes BLKCACHE_COLD. */
 blkcache_status blkcache_lookup_part(blkcache* cache, uint32_t disk, uint64_t block, uint32_t flags,
                                      size_t offset, size_t length, void* out);
 

@@ -144,8 +144,9 @@ class Cache {
                                       out.empty() ? &none : out.data()));
   }
 
-  // Whether all hit. `pins` has one for each key, which is empty on a miss. If it throws, they keep
-  // the pins that were taken.
+  // Whether all hit. `pins` has one for each key, which first gives back what it held, and is
+  // empty on a miss. If it throws, they keep the pins that were taken, and later keys may be
+  // untried.
   bool PinBatch(std::span<const uint32_t> disks, std::span<const uint64_t> blocks,
                 std::span<PinnedBlock> pins) {
     if (blocks.size() != disks.size() || pins.size() != disks.size()) {

@@ -162,6 +162,7 @@ blkcache_status Engine::LookupPart(Key key, size_t offset, size_t length, void* 
   std::array<SlotRef, kMaxBatch> refs;
   GuessMany<0>(level, keys, 1, refs);
   std::array<uint64_t, kMaxBatch> states;  // 0 where it has stored none
+  uint32_t filled = 0;
   for (size_t i = 0; i < keys.size(); ++i) {
     states[i] = 0;
     if (refs[i].header == nullptr) [[unlikely]]
@@ -173,7 +174,9 @@ blkcache_status Engine::LookupPart(Key key, size_t offset, size_t length, void* 
       continue;
     cell.store(refs[i].bytes, std::memory_order_release);
     states[i] = state.bits();
+    filled |= uint32_t{1} << i;
   }
+  row.NoteBatchCellsFilled(filled);
   Fence(std::memory_order_seq_cst);
   int64_t quick_hits = 0;
   for (size_t i = 0; i < keys.size(); ++i) {
@@ -194,8 +197,8 @@ void Engine::Unpin(const void* data) {
   if (!rows_.HasMine()) [[unlikely]]
     return UnpinSlowly(data);
   PinCell* cell = rows_.Mine().CellHolding(data);
-  if (cell == nullptr && rows_.has_batches()) [[unlikely]]
-    cell = rows_.Mine().BatchCellHolding(data);
+  if (cell == nullptr) [[unlikely]]
+    cell = rows_.Mine().TakeBatchCellHolding(data);
   if (cell == nullptr || cell->exchange(nullptr) != data) [[unlikely]]
     UnpinSlowly(data);
 }

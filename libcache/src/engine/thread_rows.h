@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <bit>
 #include <cstdint>
 #include <vector>
 
@@ -46,13 +47,18 @@ class alignas(64) ThreadRow {
     return nullptr;
   }
 
-  // A batch has a cell for each of its keys. They are searched from after the last one found, since
-  // pins usually come back in order.
+  // A batch has a cell for each of its keys, and says which it filled with a bit for each.
   PinCell& BatchCell(size_t index) { return batch_cells_[index]; }
-  PinCell* BatchCellHolding(const void* bytes) {
-    for (uint32_t tries = 0; tries < kBatchCells; ++tries) {
-      PinCell& cell = batch_cells_[next_batch_cell_++ % kBatchCells];
-      if (cell.load(std::memory_order_relaxed) == bytes) [[likely]]
+  void NoteBatchCellsFilled(uint32_t cells) { filled_batch_cells_ |= cells; }
+
+  // The caller must empty the cell that it gets. Pins that come back in order are found at once.
+  PinCell* TakeBatchCellHolding(const void* bytes) {
+    for (uint32_t left = filled_batch_cells_; left != 0; left &= left - 1) {
+      const int index = std::countr_zero(left);
+      PinCell& cell = batch_cells_[static_cast<size_t>(index)];
+      const void* const held = cell.load(std::memory_order_relaxed);
+      if (held == bytes || held == nullptr) filled_batch_cells_ &= ~(uint32_t{1} << index);
+      if (held == bytes) [[likely]]
         return &cell;
     }
     return nullptr;
@@ -65,7 +71,7 @@ class alignas(64) ThreadRow {
   friend class ThreadRows;
 
   std::array<std::atomic<int64_t>, kCounterCount> counters_;
-  uint32_t next_batch_cell_;
+  uint32_t filled_batch_cells_;  // the owner's alone; a collector may have emptied some since
   alignas(64) std::array<PinCell, kCells> cells_;
   std::array<PinCell, kBatchCells> batch_cells_;
 };

@@ -28,7 +28,7 @@ Source PlainSource(const std::string& text) {
 // folder.
 std::string CheckedCaFile(const std::string& path) {
   std::error_code error;
-  const std::string absolute = std::filesystem::absolute(path, error);
+  std::string absolute = std::filesystem::absolute(path, error);
   if (!error && access(path.c_str(), R_OK) != 0) error.assign(errno, std::generic_category());
   if (!error) return absolute;
   throw Failure(error.value(),
