@@ -174,7 +174,9 @@ TEST_F(Nbd, ConnectionsShareOneCacheAndOneSetOfCounters) {
   "member_latency_ns": 0,
   "member_bandwidth": 0,
   "hydrated_bytes": 0,
-  "hydration_bytes_left": 0
+  "hydration_bytes_left": 0,
+  "ssd_line_size": 0,
+  "ssd_load_bytes_left": 0
 }
 )");
 }
