@@ -14,6 +14,7 @@ blkcache_add_library(cache
     src/engine/engine_write.cc
     src/engine/level.cc
     src/engine/level_evict.cc
+    src/engine/level_insert.cc
     src/engine/level_reshard.cc
     src/engine/level_resize.cc
     src/engine/lock.cc

@@ -56,6 +56,9 @@ class AnyPolicy {
   // Becomes `next`, with the blocks that it has now. `next` is left to be destroyed.
   void ChangeInto(AnyPolicy& next);
 
+  // Null unless it is the default policy.
+  auto* AsDefault() { return std::get_if<policy::Adaptive>(&policy_); }
+
   template <size_t kIndex = 0>
   decltype(auto) Visit(auto&& use) {
     if constexpr (kIndex + 1 < std::variant_size_v<Variant>) {

@@ -161,10 +161,9 @@ blkcache_status Engine::LookupPart(Key key, size_t offset, size_t length, void* 
   rows_.NoteBatch();
   std::array<SlotRef, kMaxBatch> refs;
   GuessMany<0>(level, keys, 1, refs);
-  std::array<uint64_t, kMaxBatch> states;  // 0 where it has stored none
+  std::array<uint64_t, kMaxBatch> states;  // of those in `filled`
   uint32_t filled = 0;
   for (size_t i = 0; i < keys.size(); ++i) {
-    states[i] = 0;
     if (refs[i].header == nullptr) [[unlikely]]
       continue;
     const SlotState state = refs[i].header->state();
@@ -180,7 +179,7 @@ blkcache_status Engine::LookupPart(Key key, size_t offset, size_t length, void* 
   Fence(std::memory_order_seq_cst);
   int64_t quick_hits = 0;
   for (size_t i = 0; i < keys.size(); ++i) {
-    if (states[i] == 0) [[unlikely]] {
+    if ((filled >> i & 1) == 0) [[unlikely]] {
       results[i] = PinSlowly(keys[i], &data[i], Warmth::kWarm);
     } else if (refs[i].header->state().bits() != states[i]) [[unlikely]] {
       results[i] = PinAgain(keys[i], &data[i], row.BatchCell(i), refs[i].bytes);

@@ -63,7 +63,16 @@ blkcache_status Engine::UpdatePart(Key key, const Part& part, Warmth warmth) {
 
 blkcache_status Engine::WriteLocked(const Address& address, const void* data, WriteMode mode,
                                     Warmth warmth, Reach reach) {
-  if (mode != kUpdate && warmth == Warmth::kWarm) tiers_.front().level->PrepareMiss(address);
+  if (mode != kUpdate && warmth == Warmth::kWarm) {
+    Level& first = *tiers_.front().level;
+    const bool is_alone =
+        tiers_.size() == 1 && pending_loads_[address.shard].Find(address.key) == nullptr;
+    if (is_alone && first.InsertQuickly(address, data)) [[likely]] {
+      rows_.Add(kInsertions);
+      return BLKCACHE_OK;
+    }
+    first.PrepareMiss(address);
+  }
   OvertakeLocked(address);
   if (mode == kInsert) {
     if (FindLocked(address) != nullptr) return BLKCACHE_EXISTS;

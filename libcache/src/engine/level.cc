@@ -43,14 +43,6 @@ Level::Level(ShardLocks& locks, ThreadRows& rows, const PolicyKind& policy, size
   }
 }
 
-[[gnu::noinline, gnu::flatten]] bool Level::Insert(const Address& address, const void* data,
-                                                   Warmth warmth, Reach reach) {
-  const Slot slot = MakeRoomFor(address, warmth, reach);
-  if (slot == kNoSlot) return false;
-  Add(address, slot, data, warmth);
-  return true;
-}
-
 std::byte* Level::Reserve(const Address& address, Warmth warmth, Reach reach) {
   if (!Insert(address, nullptr, warmth, reach)) return nullptr;
   ++shards_[address.shard].reserved;
@@ -198,36 +190,6 @@ void Level::Fill(Slot slot, Key key, const Part& part, uint8_t mark, bool cold) 
     ref.header->set_state(live.WithReserved(true).WithMorePins(1));
     Fence(std::memory_order_release);  // the filler's writes are the copy
   }
-}
-
-void Level::Add(const Address& address, Slot slot, const void* data, Warmth warmth) {
-  Shard& shard = shards_[address.shard];
-  Fill(slot, address.key, {data, 0, slab_.block_size()}, policy_kind_.initial_mark,
-       warmth == Warmth::kCold);
-  IndexOf(address.shard).Insert(address.hash, slot);
-  ++shard.blocks;
-  if (warmth == Warmth::kCold) return shard.cold.PushBack(slot);
-  const Slot next_victim = shard.policy.Visit([&](auto& policy) {
-    policy.Admit(slot, slab_);
-    return policy.PrepareNextMiss(slab_);
-  });
-  if (next_victim == kNoSlot) return;
-  const SlotRef ref = slab_.At(next_victim);
-  shard.next_victim = next_victim;
-  shard.next_victim_key = ref.header->key();
-  Slab::PrefetchBlock(ref, slab_.block_size());
-  IndexOf(address.shard).Prefetch(IndexHash(shard.next_victim_key));
-}
-
-// The thread before fetched what this miss needs into its own core. Left there, each line would be
-// found only once the one before it had crossed, and would cross twice: to be read, and written.
-void Level::TakeOver(size_t shard) {
-  Shard& own = shards_[shard];
-  own.last_thread = ThreadRows::ThisThread();
-  if (own.next_victim == kNoSlot) return;
-  Slab::PrefetchBlockToChange(slab_.At(own.next_victim), slab_.block_size());
-  IndexOf(shard).PrefetchToChange(IndexHash(own.next_victim_key));
-  own.policy.Visit([&](auto& policy) { policy.PrepareMissOnNewCore(own.next_victim_key); });
 }
 
 void Level::Unpark(const Address& address, const SlotRef& ref) {

@@ -140,11 +140,11 @@ class Level {
     shards_[shard].policy.Visit([&](auto& policy) { policy.Hit(slot); });
   }
 
-  void PrepareMiss(const Address& address) {
-    shards_[address.shard].policy.Visit(
-        [&](auto& policy) { policy.PrepareMiss(address.key, slab_); });
-    if (shards_[address.shard].last_thread != ThreadRows::ThisThread()) TakeOver(address.shard);
-  }
+  void PrepareMiss(const Address& address);
+
+  // The usual warm Insert(), of a key that need not be absent. If it returns false, the caller must
+  // start again the long way.
+  bool InsertQuickly(Address address, const void* data);
 
   // Hands a cold block to the policy, as a new arrival.
   void Warm(const Address& address, const SlotRef& ref);
@@ -198,6 +198,12 @@ class Level {
       policy.Visit([&](auto& chosen) { chosen.SetCapacity(room); });
     }
 
+    // Whether a warm arrival to a full level would just take the slot of the policy's victim.
+    bool IsSteady() const {
+      return fair_share != 0 && blocks >= fair_share &&
+             (parked | reserved | cold.size() | for_pins.blocks()) == 0;
+    }
+
     // One that pins hold above its share keeps some blocks to evict, or it would need every lock.
     bool CanRepay(const Shard& lender) const {
       return blocks > fair_share && evictable() > lender.evictable();
@@ -224,7 +230,10 @@ class Level {
     AnyPolicy policy;
   };
 
-  void TakeOver(size_t shard);
+  // level_insert.cc. `policy` is that of the address's shard.
+  void PrepareMiss(auto& policy, const Address& address);
+  void Admit(auto& policy, const Address& address, const Index& index, Slot slot);
+  bool AddInNewRoom(const Address& address, const void* data, Warmth warmth, Reach reach);
 
   Sighting SearchIn(const Index& index, const Address& address) const {
     SlotRef ref{};
@@ -243,9 +252,11 @@ class Level {
   }
   Slot SearchReserved(const Address& address) const;
 
-  // These five give a hidden slot for the caller to fill or free, or kNoSlot. `arrival` is the
+  // Precedes the search for a new block's slot.
+  void NoteArrival(const Address& address, Warmth arrival);
+
+  // These four give a hidden slot for the caller to fill or free, or kNoSlot. `arrival` is the
   // warmth of the block that wants it.
-  Slot MakeRoomFor(const Address& address, Warmth arrival, Reach reach);
   Slot MakeRoom(size_t shard, Warmth arrival, Reach reach);
   Slot TakeFree(size_t shard);
   Slot Reclaim(size_t shard);
@@ -262,7 +273,6 @@ class Level {
 
   // Makes a hidden slot live. With no data it is reserved.
   void Fill(Slot slot, Key key, const Part& part, uint8_t mark, bool cold);
-  void Add(const Address& address, Slot slot, const void* data, Warmth warmth);
   void Unpark(const Address& address, const SlotRef& ref);
   void Readmit(const Address& address, Slot slot);
   void Relocate(const Address& address, SlotRef from, Slot to, const Part& part);
@@ -298,6 +308,22 @@ SlotState Level::ChangeKnowingPins(const SlotRef& ref, auto change) {
       return next;
     }
   }
+}
+
+// Parking takes a pinned block out of the order, so it is passed over once, not at every miss.
+bool Level::ParkIfPinned(Shard& shard, const SlotRef& victim, auto otherwise) {
+  // A user's own policy is promised its pinned victims back, and cannot be told of less room.
+  const bool built_in = !policy_kind_.callbacks;
+  const SlotState state = ChangeKnowingPins(victim, [&](SlotState seen) {
+    if (seen.pins() == 0) [[likely]]
+      return otherwise(seen);
+    return seen.In(Phase::kParked).WithCold(built_in || seen.cold());
+  });
+  if (state.phase() != Phase::kParked) [[likely]]
+    return false;
+  ++shard.parked;
+  if (built_in && shard.for_pins.NoteParked(shard.parked)) shard.FitPolicy();
+  return true;
 }
 
 }  // namespace blk::engine

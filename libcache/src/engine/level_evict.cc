@@ -14,14 +14,13 @@ constexpr uint32_t kGracePerColdArrival = 4;
 
 }  // namespace
 
-Slot Level::MakeRoomFor(const Address& address, Warmth arrival, Reach reach) {
+void Level::NoteArrival(const Address& address, Warmth arrival) {
   Shard& own = shards_[address.shard];
   if (arrival == Warmth::kWarm) {
     own.policy.Visit([&](auto& policy) { policy.Missed(address.key, slab_); });
   } else {
     own.cold_grace = std::min(own.cold_grace + kGracePerColdArrival, own.blocks / kColdShare);
   }
-  return MakeRoom(address.shard, arrival, reach);
 }
 
 Slot Level::MakeRoom(size_t shard, Warmth arrival, Reach reach) {
@@ -82,22 +81,6 @@ Slot Level::ChooseVictim(Shard& shard, std::optional<Warmth> arrival) {
     shard.cold_grace -= arrival == Warmth::kWarm;
   }
   return shard.policy.Visit([&](auto& policy) { return policy.Evict(slab_); });
-}
-
-// Parking takes a pinned block out of the order, so it is passed over once, not at every miss.
-bool Level::ParkIfPinned(Shard& shard, const SlotRef& victim, auto otherwise) {
-  // A user's own policy is promised its pinned victims back, and cannot be told of less room.
-  const bool built_in = !policy_kind_.callbacks;
-  const SlotState state = ChangeKnowingPins(victim, [&](SlotState seen) {
-    if (seen.pins() == 0) [[likely]]
-      return otherwise(seen);
-    return seen.In(Phase::kParked).WithCold(built_in || seen.cold());
-  });
-  if (state.phase() != Phase::kParked) [[likely]]
-    return false;
-  ++shard.parked;
-  if (built_in && shard.for_pins.NoteParked(shard.parked)) shard.FitPolicy();
-  return true;
 }
 
 // Two steps for each eviction catch up with the allowance, and bound the time of a miss.

@@ -16,7 +16,10 @@ class SlotPool {
   explicit SlotPool(Slab& slab) : slab_(slab) {}
 
   // A hidden slot below the limit, or kNoSlot. Unused slots come in order from 0.
-  Slot Take() { return exhausted_.load(std::memory_order_acquire) ? kNoSlot : TakeLocking(); }
+  Slot Take() { return exhausted() ? kNoSlot : TakeLocking(); }
+
+  // Whether a Take() has found none, and none has come since.
+  bool exhausted() const { return exhausted_.load(std::memory_order_acquire); }
 
   // Requires a hidden slot with no pins.
   void Give(Slot slot);
