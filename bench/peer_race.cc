@@ -12,17 +12,24 @@
 namespace bench {
 namespace {
 
+// Two caches of one library can differ by a tenth, for as long as they live, by where their memory
+// happens to lie. That would drown the ratio between two releases, so each enters several.
+constexpr size_t kCopiesOfOurs = 4;
+
 struct Tally {
   Series speeds;
   size_t hits = 0;
+  size_t operations = 0;
 };
 
 struct Contender {
   Team team;
   std::string setting;
-  std::unique_ptr<Arena> arena;
+  std::vector<std::unique_ptr<Arena>> copies;  // each plays every turn
   size_t next_slice = 0;
   std::map<std::pair<Operation, size_t>, Tally> tallies{};  // by operation and threads
+
+  Operation Nearest(Operation wanted) const { return copies.front()->Nearest(wanted); }
 };
 
 class Heat {
@@ -35,11 +42,7 @@ class Heat {
     if (options.with_peers) EnterPeers();
     // Before our libraries come, so that they have only the huge pages that they ask for.
     huge_share_ = CollapseIntoHugePages();
-    Enter(ours_, Team::kToday, "", std::make_unique<Blkcache>(options.today, workload.geometry));
-    if (options.baseline) {
-      Enter(ours_, Team::kBaseline, "",
-            std::make_unique<Blkcache>(*options.baseline, workload.geometry));
-    }
+    EnterOurs();
   }
 
   // Our libraries' turns come side by side, since the ratios among them are the finest.
@@ -56,19 +59,31 @@ class Heat {
   RowResult Result(const Row& row, size_t threads) const {
     const Series& plain = ours_.front().tallies.at({Plain(row.operation), threads}).speeds;
     RowResult result = {row.name, threads, {}, plain, line_nanoseconds_, huge_share_};
-    const auto operations = static_cast<double>(options_.rounds * threads * workload_.slice);
     for (const auto* group : {&ours_, &peers_}) {
       for (const Contender& contender : *group) {
-        const Tally& tally =
-            contender.tallies.at({contender.arena->Nearest(row.operation), threads});
-        result.scores.push_back({contender.team, contender.setting, tally.speeds,
-                                 100 * static_cast<double>(tally.hits) / operations});
+        const Tally& tally = contender.tallies.at({contender.Nearest(row.operation), threads});
+        const double hit_ratio =
+            static_cast<double>(tally.hits) / static_cast<double>(tally.operations);
+        result.scores.push_back({contender.team, contender.setting, tally.speeds, 100 * hit_ratio});
       }
     }
     return result;
   }
 
  private:
+  void EnterOurs() {
+    ours_.push_back({Team::kToday, "", {}});
+    if (options_.baseline) ours_.push_back({Team::kBaseline, "", {}});
+    for (size_t copy = 0; copy < (workload_.IsLarge() ? 1 : kCopiesOfOurs); ++copy) {
+      for (Contender& contender : ours_) {
+        const Library& library =
+            contender.team == Team::kToday ? options_.today : options_.baseline.value();
+        AddCopy(contender, std::make_unique<Blkcache>(library, workload_.geometry));
+      }
+    }
+    for (Contender& contender : ours_) Settle(contender);
+  }
+
   void EnterPeers() {
     const Geometry shape = workload_.geometry;
     const bool large = workload_.IsLarge();
@@ -77,23 +92,28 @@ class Heat {
       // With nearly all pinned, more shards are ten times slower, and would take minutes.
       if (workload_.pinned != 0 && bits != 0) continue;
       const std::string shards = fmt::format("/{}", 1 << bits);
-      Enter(peers_, Team::kFixedHyperClock, "fixed" + shards, MakeHyperClock(shape, bits));
+      EnterPeer(Team::kFixedHyperClock, "fixed" + shards, MakeHyperClock(shape, bits));
       if (kHasAutoHyperClock && !large) {
-        Enter(peers_, Team::kAutoHyperClock, "auto" + shards, MakeAutoHyperClock(shape, bits));
+        EnterPeer(Team::kAutoHyperClock, "auto" + shards, MakeAutoHyperClock(shape, bits));
       }
     }
-    Enter(peers_, Team::kRocksLru, "lru/64", MakeRocksLru(shape, 6, 0));
-    if (!large) Enter(peers_, Team::kRocksLru, "midpoint/64", MakeRocksLru(shape, 6, 0.5));
-    Enter(peers_, Team::kLevelDb, "leveldb", MakeLevelDb(shape));
-    if (!large) Enter(peers_, Team::kArray, "", std::make_unique<BareArray>(shape));
+    EnterPeer(Team::kRocksLru, "lru/64", MakeRocksLru(shape, 6, 0));
+    if (!large) EnterPeer(Team::kRocksLru, "midpoint/64", MakeRocksLru(shape, 6, 0.5));
+    EnterPeer(Team::kLevelDb, "leveldb", MakeLevelDb(shape));
+    if (!large) EnterPeer(Team::kArray, "", std::make_unique<BareArray>(shape));
   }
 
   template <class Cache>
-  void Enter(std::vector<Contender>& group, Team team, const std::string& setting,
-             std::unique_ptr<Cache> cache) {
-    group.push_back(
-        {team, setting, std::make_unique<ArenaOf<Cache>>(std::move(cache), workload_, script_)});
-    Settle(group.back());
+  void EnterPeer(Team team, const std::string& setting, std::unique_ptr<Cache> cache) {
+    peers_.push_back({team, setting, {}});
+    AddCopy(peers_.back(), std::move(cache));
+    Settle(peers_.back());
+  }
+
+  template <class Cache>
+  void AddCopy(Contender& contender, std::unique_ptr<Cache> cache) {
+    contender.copies.push_back(
+        std::make_unique<ArenaOf<Cache>>(std::move(cache), workload_, script_));
   }
 
   // Brings the policy to its steady state, and each thread's malloc arena to its full size.
@@ -114,8 +134,7 @@ class Heat {
     std::vector<std::pair<Contender*, Operation>> turns;
     for (Contender& contender : group) {
       for (const Row& row : workload_.rows) {
-        for (const Operation operation :
-             {contender.arena->Nearest(row.operation), Plain(row.operation)}) {
+        for (const Operation operation : {contender.Nearest(row.operation), Plain(row.operation)}) {
           const std::pair turn(&contender, operation);
           if (std::find(turns.begin(), turns.end(), turn) == turns.end()) turns.push_back(turn);
         }
@@ -129,15 +148,19 @@ class Heat {
 
   // The untimed slice wins the processor's caches back from the last contender.
   void PlayTurn(Contender& contender, Operation operation, size_t threads, Tally& tally) {
-    Arena& arena = *contender.arena;
     const size_t first = contender.next_slice;
     contender.next_slice += 2 * threads;
-    std::array<size_t, 2> hits{};
-    const double seconds = cores_.Time(
-        threads, [&](size_t thread) { arena.Play(operation, first + thread); },
-        [&](size_t thread) { hits[thread] = arena.Play(operation, first + threads + thread); });
-    tally.speeds.push_back(static_cast<double>(threads * workload_.slice) / seconds / 1e6);
-    tally.hits += hits[0] + hits[1];
+    double seconds = 0;
+    for (const auto& arena : contender.copies) {
+      std::array<size_t, 2> hits{};
+      seconds += cores_.Time(
+          threads, [&](size_t thread) { arena->Play(operation, first + thread); },
+          [&](size_t thread) { hits[thread] = arena->Play(operation, first + threads + thread); });
+      tally.hits += hits[0] + hits[1];
+    }
+    const size_t operations = contender.copies.size() * threads * workload_.slice;
+    tally.speeds.push_back(static_cast<double>(operations) / seconds / 1e6);
+    tally.operations += operations;
   }
 
   const Workload& workload_;
