@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.21)
 project(blkcache
-  VERSION 1.1.0
+  VERSION 1.2.0
   DESCRIPTION "Embeddable block cache with pluggable eviction policies"
   LANGUAGES C CXX)
 

@@ -1,16 +1,15 @@
 blkcache_add_test(sized_struct_test SOURCES sized_struct_test.cc)
 
-# Each program is built twice: as a binary from the days of 1.0.0, and as its source compiled today.
 add_custom_target(released_programs)
-foreach(source blkcache_user.c classic_user.c array_user.c wrapper_user.cc)
+
+# Builds a program as a binary from the days of each release, and as its source compiled today.
+function(blkcache_add_released_program source)
   cmake_path(GET source STEM stem)
-  foreach(headers 1.0.0 current)
+  foreach(headers ${ARGN} current)
     set(name ${stem}_${headers})
     add_executable(${name} ${source})
     if(headers STREQUAL current)
       target_link_libraries(${name} PRIVATE blkcache::mdadm)
-      # The linter has seen the source once already.
-      set_target_properties(${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
     else()
       # By file, since the targets would bring today's headers. SYSTEM keeps the linter out.
       target_include_directories(${name} SYSTEM PRIVATE released/${headers})
@@ -19,6 +18,9 @@ foreach(source blkcache_user.c classic_user.c array_user.c wrapper_user.cc)
       set_target_properties(${name} PROPERTIES BUILD_RPATH $<TARGET_FILE_DIR:blkcache_cache>)
       add_dependencies(${name} blkcache_mdadm)
     endif()
+    if(NOT headers STREQUAL ARGV1)  # the linter sees each source once
+      set_target_properties(${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+    endif()
     target_compile_options(${name} PRIVATE -O0)
     set_target_properties(${name} PROPERTIES
       RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
@@ -26,4 +28,11 @@ foreach(source blkcache_user.c classic_user.c array_user.c wrapper_user.cc)
     add_test(NAME Released.${name} COMMAND ${name})
     set_tests_properties(Released.${name} PROPERTIES LABELS linking)
   endforeach()
+endfunction()
+
+foreach(source blkcache_user.c classic_user.c array_user.c wrapper_user.cc)
+  blkcache_add_released_program(${source} 1.0.0 1.1.0)
+endforeach()
+foreach(source fill_user.c callback_user.c fill_wrapper_user.cc)
+  blkcache_add_released_program(${source} 1.1.0)
 endforeach()
