@@ -153,6 +153,7 @@ class Engine {
                                Reach reach);
   blkcache_status UpdateLocked(const Address& address, const Part& part, Warmth warmth,
                                Reach reach);
+  blkcache_status CountInsertion(bool found_room);
   bool EraseLocked(const Address& address);
   void OvertakeLocked(const Address& address);
   WaitList* WaitersFor(const Address& address);  // null unless the block is on its way

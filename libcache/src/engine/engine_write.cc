@@ -67,10 +67,9 @@ blkcache_status Engine::WriteLocked(const Address& address, const void* data, Wr
     Level& first = *tiers_.front().level;
     const bool is_alone =
         tiers_.size() == 1 && pending_loads_[address.shard].Find(address.key) == nullptr;
-    if (is_alone && first.InsertQuickly(address, data)) [[likely]] {
-      rows_.Add(kInsertions);
-      return BLKCACHE_OK;
-    }
+    if (const auto done = is_alone ? first.InsertQuickly(address, data, reach) : std::nullopt)
+        [[likely]]
+      return CountInsertion(*done);
     first.PrepareMiss(address);
   }
   OvertakeLocked(address);
@@ -87,7 +86,11 @@ blkcache_status Engine::InsertLocked(const Address& address, const void* data, W
                                      Reach reach) {
   bool inserted = false;
   for (const Tier& tier : tiers_) inserted |= tier.level->Insert(address, data, warmth, reach);
-  if (!inserted) return BLKCACHE_ERROR_ALL_PINNED;
+  return CountInsertion(inserted);
+}
+
+blkcache_status Engine::CountInsertion(bool found_room) {
+  if (!found_room) return BLKCACHE_ERROR_ALL_PINNED;
   rows_.Add(kInsertions);
   return BLKCACHE_OK;
 }

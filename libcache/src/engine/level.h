@@ -142,9 +142,9 @@ class Level {
 
   void PrepareMiss(const Address& address);
 
-  // The usual warm Insert(), of a key that need not be absent. If it returns false, the caller must
-  // start again the long way.
-  bool InsertQuickly(Address address, const void* data);
+  // The usual warm Insert(), of a key that need not be absent. It gives no result, and changes
+  // nothing, if the key is present or the case is not the usual one.
+  std::optional<bool> InsertQuickly(Address address, const void* data, Reach reach);
 
   // Hands a cold block to the policy, as a new arrival.
   void Warm(const Address& address, const SlotRef& ref);

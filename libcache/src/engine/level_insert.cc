@@ -59,19 +59,19 @@ void Level::Admit(auto& policy, const Address& address, const Index& index, Slot
 
 // The steps of Insert() that a steady shard takes, in one straight line. Compiling them for every
 // policy would add two fifths to the library.
-bool Level::InsertQuickly(Address address, const void* data) {
+std::optional<bool> Level::InsertQuickly(Address address, const void* data, Reach reach) {
   Shard& own = shards_[address.shard];
   auto* const policy = own.policy.AsDefault();
   if (policy == nullptr || !own.IsSteady() || !pool_.exhausted()) [[unlikely]]
-    return false;
+    return std::nullopt;
   PrepareMiss(*policy, address);
   Index index = IndexOf(address.shard);
-  if (SearchIn(index, address).kind != Sighting::kAbsent) return false;
+  if (SearchIn(index, address).kind != Sighting::kAbsent) return std::nullopt;
   policy->Missed(address.key, slab_);
   const SlotRef victim = slab_.At(policy->Evict(slab_));
   if (ParkIfPinned(own, victim, [](SlotState seen) { return seen.In(Phase::kHidden); }))
       [[unlikely]]
-    return AddInNewRoom(Address(address), data, Warmth::kWarm, Reach::kOwnShard);
+    return AddInNewRoom(Address(address), data, Warmth::kWarm, reach);
   index.Erase(IndexHash(victim.header->key()), victim.slot);
   ++own.evictions;
   Fill(victim.slot, address.key, {data, 0, slab_.block_size()}, policy_kind_.initial_mark, false);
