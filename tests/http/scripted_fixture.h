@@ -14,7 +14,7 @@ using WebReply = ScriptedServer::Reply;
 using WebRequest = ScriptedServer::Request;
 
 // The servers are on loopback, where no proxy could reach them.
-inline const int kNoProxy = setenv("no_proxy", "127.0.0.1", 1);
+inline const int kNoProxy = setenv("no_proxy", "*", 1);
 
 // What went wrong, or else `code` is 0.
 struct Trouble {

@@ -60,6 +60,15 @@ TEST_F(HttpSsd, ANewSignatureIsTheSameObjectAndAnotherQueryIsNot) {
   EXPECT_EQ(Restart(), MDADM_ARRAY_SSD_COLD);
 }
 
+// A label of over 63 bytes fits no DNS query, so no name server is asked.
+TEST_F(HttpSsd, TakesANameThatDoesNotResolveForAnOutage) {
+  remote.url = "http://" + std::string(70, 'x') + ".invalid/disk.img";
+  remote.settings.open_timeout_ms = 1000;
+  const Trouble trouble = remote.TryOpen();
+  EXPECT_EQ(trouble.code, EHOSTUNREACH);
+  EXPECT_THAT(trouble.message, HasSubstr("cannot find the address of"));
+}
+
 TEST_F(HttpSsd, StartsOfflineAndCatchesUpWhenTheServerIsBack) {
   const ScriptedServer::Fields portal = {
       {"etag", "\"page\""}, {"content-range", "bytes 0-1/999"}, {"content-type", "text/html; a=b"}};

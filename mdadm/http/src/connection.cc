@@ -123,7 +123,9 @@ void Connection::SetUp(const Request& request, bool with_bundle) {
   // nothing.
   Set(CURLOPT_HTTP_VERSION, long{CURL_HTTP_VERSION_1_1});
   Set(CURLOPT_USERAGENT, "blkcache/" BLKCACHE_VERSION);
-  Set(CURLOPT_BUFFERSIZE, 256L << 10);
+  // Only a hint. libcurl 7.88 refuses it after a name has failed to resolve, as it keeps that
+  // buffer.
+  curl_easy_setopt(easy_.get(), CURLOPT_BUFFERSIZE, 256L << 10);
   Set(CURLOPT_NOSIGNAL, 1L);
   Set(CURLOPT_TCP_KEEPALIVE, 1L);
   Set(CURLOPT_OPENSOCKETFUNCTION, OpenSocket);
