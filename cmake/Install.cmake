@@ -69,6 +69,9 @@ if(TARGET tester)
 endif()
 install(FILES LICENSE README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(DIRECTORY docs examples DESTINATION ${CMAKE_INSTALL_DOCDIR})
+install(CODE "set(doc_dir [[${CMAKE_INSTALL_DOCDIR}]])
+              set(header_dir [[${header_dir}]])")
+install(SCRIPT cmake/LinkInstalledHeaders.cmake)
 
 # Every release keeps the programs of earlier ones working.
 write_basic_package_version_file(blkcache-config-version.cmake COMPATIBILITY AnyNewerVersion)

@@ -7,12 +7,15 @@ BUILD_PACKAGES=(
   zlib1g-dev libzstd-dev liblzma-dev libarchive-dev
   nbdkit-plugin-dev libcurl4-openssl-dev
 )
+PACKAGING_PACKAGES=(file dpkg-dev)
+# What the manual's examples run.
+MANUAL_PACKAGES=(nbdkit libnbd-bin busybox curl fio qemu-utils e2fsprogs parallel zstd man-db time)
 TEST_PACKAGES=(
+  "${PACKAGING_PACKAGES[@]}" "${MANUAL_PACKAGES[@]}"
   libgtest-dev libgmock-dev librapidcheck-dev liburing-dev
-  git file dpkg-dev zstd xz-utils bzip2 lz4 zip
-  nbdkit libnbd-bin libnbd-dev qemu-utils fio e2fsprogs squashfs-tools mount
-  parallel chromium
-  curl openssl iproute2 libsqlite3-dev
+  git procps xz-utils bzip2 lz4 zip
+  libnbd-dev squashfs-tools mount
+  chromium openssl iproute2 libsqlite3-dev
 )
 CLANG_PACKAGES=(clang)
 FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils bzip2 lz4 zip)

@@ -12,7 +12,7 @@ fail() {
 }
 
 # Times vary from run to run, and the widths of columns with them.
-without_times() { sed -E 's/[0-9]+\.[0-9]+ ?(s|ms)\b/TIME/g; s/[[:space:]]+/ /g; s/^ | $//g'; }
+without_times() { sed -E 's/[0-9]+\.[0-9]+ ?(s|sec|ms)\b/TIME/g; s/[[:space:]]+/ /g; s/^ | $//g'; }
 
 # Each line of standard input must be in the output, in order. "..." stands for any text.
 expect_output() {

@@ -9,11 +9,7 @@ traces=$here/../../../shared/traces
 scratch=$(mktemp -d)
 prefix=$scratch/usr
 session=
-clean_up() {
-  [[ -z $session ]] || kill -KILL -- "-$session" 2>/dev/null || true
-  rm -rf "$scratch"
-}
-trap clean_up EXIT
+trap '[[ -z $session ]] || kill -KILL -- "-$session" 2>/dev/null || true; rm -rf "$scratch"' EXIT
 
 cmake --install "$2" --prefix "$prefix" >/dev/null
 libdir=$(dirname "$(find "$prefix" -name libblkcache.so)")
@@ -52,8 +48,9 @@ PAGE=$page OUTPUT=$scratch/output setsid bash "$scratch/script" </dev/null &
 session=$!
 wait $session
 
+# A server that was just told to stop has PATIENCE seconds to do so.
 running() { pgrep --session "$session" --runstates D,R,S,T --list-full; }
-for _ in {1..100}; do
+for ((tenths = 0; tenths < ${PATIENCE:-10} * 10; ++tenths)); do
   running >/dev/null || exit 0
   sleep 0.1
 done

@@ -109,14 +109,14 @@ TEST(ReportTest, NoOutputReplacesAnInput) {
 // Runs the manual's own text.
 TEST(ReportTest, TheParallelRecipeEqualsOneRun) {
   if (!IsInstalled("parallel")) GTEST_SKIP() << "GNU parallel is not installed";
-  const std::string manual = ReadFile(BLKCACHE_SOURCE_DIR "/docs/simulator.md");
+  const std::string manual = ReadFile(BLKCACHE_SOURCE_DIR "/docs/trace-commands.md");
   const size_t start = manual.find("mkdir -p study\n");
   ASSERT_NE(start, std::string::npos);
   const TempDir dir;
   dir.Write("recipe", manual.substr(start, manual.find("```", start) - start));
-  const std::string merged = OutputOfScript(R"(mkdir -p build/bin; ln -s "$0" build/bin/tester
+  const std::string merged = OutputOfScript(R"(mkdir bin; ln -s "$0" bin/tester
       printf '%s\n' 0 1 2 0 3 1 0 >monday.trace; printf '%s\n' 5 5 6 7 5 >tuesday.trace
-      HOME=$PWD bash -e recipe >table; grep -q tuesday study.html
+      HOME=$PWD PATH=$PWD/bin:$PATH bash -e recipe >table; grep -q tuesday study.html
       "$0" report study/*.csv --csv)",
                                             dir);
   const std::string direct = OutputOfScript(R"(for trace in *.trace; do
