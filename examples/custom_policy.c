@@ -1,13 +1,18 @@
-/* A policy of your own: evict a block at random. The slots in the cache are kept densely in
- * `member`, and `position` says where each one is, so that every callback takes constant time. */
+/* An example of a custom eviction policy, which evicts a block at random.
+ *
+ * The policy keeps the occupied slots in a list with no gaps (`member`), so that it can pick a slot
+ * at random. It also records where each slot is in that list (`position`), so that it can remove a
+ * slot without searching. Admitting, erasing, evicting and moving a slot all take constant time.
+ *
+ *   cc custom_policy.c $(pkg-config --cflags --libs blkcache) && ./a.out */
 
 #include <blkcache.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 typedef struct {
-  uint32_t member;   /* the slot at this position */
-  uint32_t position; /* of the slot with this number */
+  uint32_t member;   /* cells[i].member is the slot at position i of the list */
+  uint32_t position; /* cells[s].position is the position of slot s in the list */
 } cell;
 
 typedef struct {
@@ -16,6 +21,7 @@ typedef struct {
   cell cells[];
 } random_policy;
 
+/* Creates, resizes or frees the state of one shard. `context` points to the random seed. */
 static int random_resize(void* context, void** state, size_t slots) {
   if (slots == 0) {
     free(*state);
@@ -44,6 +50,7 @@ static void random_admit(void* state, uint32_t slot, uint32_t disk, uint64_t blo
 
 static void random_hit(void* state, uint32_t slot) { (void)state, (void)slot; }
 
+/* Moves the last slot of the list into the gap that `slot` leaves. */
 static void random_erase(void* state, uint32_t slot) {
   random_policy* policy = state;
   place(policy, policy->cells[slot].position, policy->cells[--policy->count].member);
@@ -62,7 +69,7 @@ static void random_move(void* state, uint32_t from, uint32_t to) {
   place(policy, policy->cells[from].position, to);
 }
 
-/* Returns the hits of ten passes over a loop of 1200 blocks. */
+/* Reads 1200 blocks in order, ten times over, and returns the number of hits. */
 static int run_loop(blkcache* cache) {
   int hits = 0;
   for (uint64_t step = 0; step < 12000; ++step) {

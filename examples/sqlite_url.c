@@ -1,6 +1,9 @@
-/* Queries a SQLite database at a URL, and fetches little more than the pages that the query needs.
- * It is a read-only VFS, under which any URL names a database, so ATTACH takes one too. A database
- * in WAL mode must have been checkpointed, since its -wal file is not read.
+/* Queries a SQLite database at a URL, and downloads little more than the pages that the query
+ * needs.
+ *
+ * The program registers a read-only SQLite VFS that accepts a URL wherever SQLite expects the name
+ * of a database file, including in ATTACH. A database in WAL mode must have been checkpointed,
+ * because its -wal file is not read.
  *
  *   cc sqlite_url.c $(pkg-config --cflags --libs blkcache-http sqlite3) && ./a.out URL SQL */
 
@@ -19,12 +22,13 @@ typedef struct {
   mdadm_array* array;
 } url_file;
 
-/* Takes all that is not a URL, such as the temporary files of a large sort. */
+/* SQLite's default VFS. It handles every file that is not a URL, such as the temporary files of a
+ * large sort. */
 static sqlite3_vfs* local;
 
 static int close_file(sqlite3_file* base) {
   url_file* file = (url_file*)base;
-  mdadm_http_cancel(file->http); /* or closing would wait for read-ahead */
+  mdadm_http_cancel(file->http); /* otherwise closing would wait for read-ahead */
   mdadm_array_close(file->array, NULL);
   mdadm_http_destroy(file->http);
   return SQLITE_OK;
@@ -51,8 +55,9 @@ static int get_size(sqlite3_file* base, sqlite3_int64* size) {
   return SQLITE_OK;
 }
 
-/* The array pins one version of the object, so this promise holds even if the object is replaced.
- * SQLite then takes no lock, and opens no journal, WAL or shared memory. */
+/* Tells SQLite that the file never changes, so that SQLite takes no lock and opens no journal, WAL
+ * or shared memory. This is safe even if the object is replaced on the server, because the array
+ * only ever returns bytes of the version that it opened. */
 static int get_traits(sqlite3_file* file) { return SQLITE_IOCAP_IMMUTABLE; }
 
 static int refuse_write(sqlite3_file* file, const void* data, int amount, sqlite3_int64 offset) {
@@ -102,7 +107,7 @@ static mdadm_array_status open_url(const char* url, url_file* file, mdadm_array_
 static int open_file(sqlite3_vfs* vfs, const char* name, sqlite3_file* base, int flags, int* got) {
   if (name == NULL || !mdadm_http_is_url(name)) return local->xOpen(local, name, base, flags, got);
   url_file* file = (url_file*)base;
-  *file = (url_file){0}; /* with no methods, SQLite does not close it after a failure */
+  *file = (url_file){0}; /* while pMethods is NULL, SQLite will not close the file */
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
   if (open_url(name, file, &error) != MDADM_ARRAY_OK) {
     warnx("%s", error.message);
@@ -114,7 +119,7 @@ static int open_file(sqlite3_vfs* vfs, const char* name, sqlite3_file* base, int
   return SQLITE_OK;
 }
 
-/* SQLite asks whether there is a journal beside the database. */
+/* SQLite calls this to look for a journal beside the database. For a URL, it reports none. */
 static int check_access(sqlite3_vfs* vfs, const char* name, int flags, int* result) {
   if (!mdadm_http_is_url(name)) return local->xAccess(local, name, flags, result);
   *result = 0;
@@ -130,7 +135,7 @@ static int register_vfs(void) {
   static sqlite3_vfs vfs;
   local = sqlite3_vfs_find(NULL);
   if (local == NULL) return SQLITE_ERROR;
-  vfs = *local; /* for its clock, its randomness and the like */
+  vfs = *local; /* inherit the default methods for time, randomness and so on */
   vfs.zName = "url";
   vfs.mxPathname = LONGEST_URL;
   if (vfs.szOsFile < (int)sizeof(url_file)) vfs.szOsFile = sizeof(url_file);

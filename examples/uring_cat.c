@@ -1,6 +1,8 @@
-/* Prints a file twice, through the cache. Misses are read with io_uring and O_DIRECT straight into
- * cache memory, many at a time, and what stays cached is printed again with no read. It needs
- * liburing 2.2 and Linux 5.6.
+/* An example of reservations: prints a file twice, through the cache.
+ *
+ * Blocks that miss are read straight into the cache's memory, many at a time, with io_uring and
+ * O_DIRECT. The second pass needs no read for the blocks that are still cached. The program
+ * requires liburing 2.2 and Linux 5.6, or later versions.
  *
  *   cc uring_cat.c $(pkg-config --cflags --libs blkcache liburing) && ./a.out FILE */
 
@@ -25,14 +27,16 @@ static size_t length_of(uint64_t block) {
   return left < BLOCK_BYTES ? left : BLOCK_BYTES;
 }
 
-/* Pins up to DEPTH blocks from `first`, reading those that miss. */
+/* Pins the `count` blocks that start at `first`, and reads any that miss from the file. `count` is
+ * at most DEPTH. The caller must unpin each of `pins`. */
 static void pin_blocks(uint64_t first, size_t count, const void* pins[]) {
   void* slots[DEPTH];
   int reads = 0;
   for (size_t i = 0; i < count; ++i) {
     if (blkcache_pin(cache, 0, first + i, &pins[i]) == BLKCACHE_OK) continue;
-    /* With more threads, BLKCACHE_EXISTS would mean to pin again, and BLKCACHE_FILLING to do so
-     * after blkcache_wait(), once these reads have ended. */
+    /* A program with several threads must handle two more results here. After BLKCACHE_EXISTS, it
+     * pins the block again. After BLKCACHE_FILLING, it first finishes its own reads, then calls
+     * blkcache_wait(), and then pins the block again. */
     const blkcache_status status = blkcache_reserve(cache, 0, first + i, 0, &slots[i]);
     if (status != BLKCACHE_OK) errx(1, "%s", blkcache_status_message(status));
     struct io_uring_sqe* request = io_uring_get_sqe(&ring);

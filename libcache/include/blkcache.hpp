@@ -1,5 +1,9 @@
-// blkcache.h for C++20: the cache and its pins clean up after themselves, buffers carry their
-// size, and errors are exceptions. The promises and the meaning of each call are in blkcache.h.
+// A C++20 wrapper for blkcache.h. Destructors free the cache and release its pins and reservations,
+// buffers are spans whose size is checked, and errors are exceptions.
+//
+// Each method calls the C function with the matching name: Cache::LookupPart() calls
+// blkcache_lookup_part(), for example. blkcache.h defines the terms used here, and has the full
+// contract of each call.
 
 #ifndef BLKCACHE_HPP_
 #define BLKCACHE_HPP_
@@ -15,7 +19,8 @@
 
 namespace blk {
 
-// A negative status. A buffer of the wrong size is BLKCACHE_ERROR_ARGUMENT.
+// The exception that is thrown when a call returns a negative status. Passing a buffer of the wrong
+// size throws it with the status BLKCACHE_ERROR_ARGUMENT.
 class Error : public std::runtime_error {
  public:
   explicit Error(blkcache_status status) : Error(status, blkcache_status_message(status)) {}
@@ -27,18 +32,22 @@ class Error : public std::runtime_error {
   blkcache_status status_;
 };
 
-// Keeps a block's bytes valid and unchanged. It must not outlive its cache.
+// Owns one pin on a block, or is empty. The block's bytes stay valid and unchanged until the
+// PinnedBlock is destroyed or reset. It can be moved but not copied, and must not outlive its
+// cache.
 class PinnedBlock {
  public:
   PinnedBlock() = default;
 
-  // False after a miss, a move or Reset().
+  // Returns true if this holds a pin. It is empty after a miss, a move from it, or Reset().
   explicit operator bool() const noexcept { return data_ != nullptr; }
 
+  // Returns the pinned block, or an empty span if there is no pin.
   std::span<const std::byte> bytes() const noexcept {
     return {data_.get(), data_ ? blkcache_block_size(data_.get_deleter().cache) : 0};
   }
 
+  // Releases the pin, if there is one.
   void Reset() noexcept { data_.reset(); }
 
  private:
@@ -56,32 +65,38 @@ class PinnedBlock {
   std::unique_ptr<const std::byte, Unpinner> data_;
 };
 
-// Cache memory to be filled with a block. It is abandoned unless it is committed, so keep it until
-// the I/O has ended. It must not outlive its cache.
+// Owns a reserved slot, which is cache memory for you to fill with one block, or is empty. The
+// destructor abandons a reservation that was not committed, so keep the object alive until your I/O
+// into the slot has ended. It can be moved but not copied, and must not outlive its cache.
 class Reservation {
  public:
   Reservation() = default;
 
-  // False if nothing was reserved, and after a move, a commit or Abandon().
+  // Returns true if this holds a slot. It is empty if nothing was reserved, and after a move from
+  // it, a commit or Abandon().
   explicit operator bool() const noexcept { return data_ != nullptr; }
 
-  // What blkcache_reserve() said: BLKCACHE_OK, BLKCACHE_EXISTS or BLKCACHE_FILLING.
+  // Returns the result of blkcache_reserve(): BLKCACHE_OK, BLKCACHE_EXISTS or BLKCACHE_FILLING.
   blkcache_status status() const noexcept { return status_; }
 
+  // Returns the memory to fill, or an empty span if there is no slot.
   std::span<std::byte> bytes() const noexcept {
     return {data_.get(), data_ ? blkcache_block_size(cache()) : 0};
   }
 
-  // False if the fill was overtaken.
+  // Ends the reservation and caches the bytes. Returns false, and caches nothing, if the fill was
+  // overtaken, as it is by a write or erase of the block. Throws Error if this is empty.
   bool Commit() { return End(0); }
 
-  // The pin has the filled bytes, even if they were overtaken.
+  // Like Commit(), but returns a pin on the bytes that you filled in, even if the fill was
+  // overtaken.
   [[nodiscard]] PinnedBlock CommitAndPin() {
     const void* data = data_.get();
     End(BLKCACHE_KEEP_PIN);
     return {cache(), data};
   }
 
+  // Ends the reservation, if there is one, and caches nothing.
   void Abandon() noexcept { data_.reset(); }
 
  private:
@@ -107,7 +122,9 @@ class Reservation {
   blkcache_status status_ = BLKCACHE_MISS;
 };
 
-// A call that returns bool gives false for BLKCACHE_MISS and BLKCACHE_EXISTS.
+// Owns a cache. A method that returns bool returns true for BLKCACHE_OK, and false for
+// BLKCACHE_MISS or BLKCACHE_EXISTS. A method that returns a PinnedBlock returns an empty one on a
+// miss. A span that holds a whole block must be exactly block_size() bytes long.
 class Cache {
  public:
   explicit Cache(const blkcache_options& options) : block_size_(options.block_size) {
@@ -116,10 +133,11 @@ class Cache {
     cache_.reset(cache);
   }
 
+  // `capacity` is in blocks, and `block_size` is in bytes. A null `policy` means the default.
   Cache(size_t capacity, size_t block_size, const char* policy = nullptr)
       : Cache(OptionsFor(capacity, block_size, policy)) {}
 
-  // For the calls of blkcache.h. The Cache still owns it.
+  // Returns the C handle, for calling blkcache.h directly. The Cache still owns the handle.
   blkcache* handle() const noexcept { return cache_.get(); }
   size_t block_size() const noexcept { return block_size_; }
 
@@ -127,7 +145,8 @@ class Cache {
     return Check(blkcache_lookup(handle(), disk, block, Blocks(out)));
   }
 
-  // Whether all hit. `out` has room for one block a key.
+  // Returns true if every key hit. `out` must hold exactly one block for each key, and the other
+  // three spans must have one element for each key.
   bool LookupBatch(std::span<const uint32_t> disks, std::span<const uint64_t> blocks,
                    std::span<std::byte> out, std::span<blkcache_status> results) {
     if (blocks.size() != disks.size() || results.size() != disks.size()) {
@@ -137,6 +156,7 @@ class Cache {
                                        Blocks(out, disks.size()), results.data()));
   }
 
+  // Copies out.size() bytes, starting at `offset` in the block.
   bool LookupPart(uint32_t disk, uint64_t block, size_t offset, std::span<std::byte> out,
                   uint32_t flags = 0) {
     std::byte none{};  // an empty span may have no address
@@ -144,9 +164,10 @@ class Cache {
                                       out.empty() ? &none : out.data()));
   }
 
-  // Whether all hit. `pins` has one for each key, which first gives back what it held, and is
-  // empty on a miss. If it throws, they keep the pins that were taken, and later keys may be
-  // untried.
+  // Returns true if every key hit. `pins` must have one element for each key. The call first
+  // releases any pins that those elements hold. Afterwards, pins[i] is the pin for key i, or is
+  // empty if that key missed. If the call throws, `pins` keeps the pins that were taken, and later
+  // keys may not have been tried.
   bool PinBatch(std::span<const uint32_t> disks, std::span<const uint64_t> blocks,
                 std::span<PinnedBlock> pins) {
     if (blocks.size() != disks.size() || pins.size() != disks.size()) {
@@ -167,15 +188,17 @@ class Cache {
     return all_hit;
   }
 
-  // On a miss, `load(out)` fills the block or throws. Its exception reaches this caller, and the
-  // threads that waited for it get BLKCACHE_ERROR_LOAD.
+  // On a miss, calls `load(out)`, which must fill the block or throw. An exception from `load`
+  // propagates to this caller. Other threads that were waiting for the same load get
+  // BLKCACHE_ERROR_LOAD.
   template <class Loader>
   void LookupOrLoad(uint32_t disk, uint64_t block, std::span<std::byte> out, Loader load) {
     auto fill = [&](void*) { load(out); };
     Check(blkcache_lookup_or_load(handle(), disk, block, Blocks(out), Call<decltype(fill)>, &fill));
   }
 
-  // The same, but `load(bytes)` fills the cache's own memory.
+  // Like LookupOrLoad(), but the span that `load` receives is the cache's own memory, and the
+  // result is a pin on the block.
   template <class Loader>
   [[nodiscard]] PinnedBlock PinOrLoad(uint32_t disk, uint64_t block, Loader load,
                                       uint32_t flags = 0) {
@@ -185,6 +208,8 @@ class Cache {
     return {handle(), data};
   }
 
+  // Returns an empty Reservation if the block is cached or is being filled. Its status() says
+  // which.
   [[nodiscard]] Reservation Reserve(uint32_t disk, uint64_t block, uint32_t flags = 0) {
     void* data = nullptr;
     const blkcache_status status = blkcache_reserve(handle(), disk, block, flags, &data);

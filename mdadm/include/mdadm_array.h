@@ -1,38 +1,61 @@
-/* Files, block devices or disks of your own, joined end to end into one byte range, behind a
- * write-through cache.
+/* An array joins files, block devices or disks of your own end to end into one range of bytes, and
+ * puts a write-through cache in front of them. It has no superblock: its contents are simply those
+ * of its disks, concatenated in order.
  *
- * There is no superblock: the members, concatenated in order, are the array. Any thread may make
- * any call at any time, except mdadm_array_close(). Requests may have any offset, length and
- * alignment, and the array keeps no pointer of the caller's but a callback member's context.
+ * Any thread may make any call at any time, except mdadm_array_close(). A request may have any
+ * offset, length and alignment. The array copies the options that you pass in. The only pointers of
+ * yours that it keeps are callbacks and their contexts.
+ *
+ * Terms:
+ *   - A member is one disk of the array. A callback member is one that you implement with
+ *     mdadm_array_callbacks.
+ *   - A change is a write, a write of zeroes or a discard.
+ *   - To sync a member is to make its changes durable, as fdatasync() does.
+ *   - A stream is a run of requests that read or write consecutive blocks.
+ *   - The SSD level is an optional second cache, in a file, between the memory cache and the
+ *     members. It starts warm if it keeps the blocks of the previous run, and cold if it drops
+ *     them.
+ *   - A profile is a file that lists what a job read as it started, so that the next run can fetch
+ *     those ranges early.
+ *   - Hydration copies the whole array into the cache, in the background.
  *
  * Promises:
- *   1. Requests that overlap take effect one at a time, each as a whole. Others run in parallel.
- *   2. A write has reached its members when it returns, so it outlives the process. It outlives
- *      the machine once a later flush has succeeded, or at once with MDADM_ARRAY_SYNC.
- *   3. Once a sync of a member has failed, every later sync of it fails too. A member by callback
- *      that the array has never changed is only tried again.
- *   4. A read returns only what the members hold, provided that nothing else writes to them. After
- *      a failed write, each byte of its range may be old or new.
- *   5. The array never creates a member or changes its size, and opening changes nothing.
- *   6. A read that the cache can serve makes no system call and takes no lock of the array's,
- *      unless a write is running nearby or it starts a read-ahead. With automatic read-ahead or a
- *      profile, the first read of a block may do both.
- *   7. However long a request is, its buffers take no more than about 2 MiB and one block.
- *   8. No call is a cancellation point. A thread that pthread_cancel() reaches in one finishes it,
- *      and ends at its next cancellation point. Asynchronous cancellation is not supported.
- *   9. Reads that miss on one block share one read of it. A long sequential stream, read or
- *      written, fills free room and otherwise displaces little but itself.
+ *   1. Requests that overlap take effect one at a time, each as a whole. Other requests run in
+ *      parallel.
+ *   2. A write has reached its members when it returns, so it survives a crash of the process. It
+ *      survives a crash of the machine once a later flush has succeeded, or as soon as it returns
+ *      if it has the flag MDADM_ARRAY_SYNC.
+ *   3. Once a sync of a member has failed, every later sync of that member fails too. The exception
+ *      is a callback member that the array has never changed, whose sync is tried again.
+ *   4. A read returns only bytes that the members hold, provided that nothing else writes to the
+ *      members. After a failed write, each byte of its range may be old or new.
+ *   5. The array never creates a member or changes its size. Opening the array changes no member.
+ *   6. A read that hits in the memory cache makes no system call and takes none of the array's
+ *      locks, unless a write is running nearby or the read starts a read-ahead. With automatic
+ *      read-ahead or a profile, the first read of a block may also do both.
+ *   7. However long a request is, the array's buffers for it take no more than about 2 MiB plus one
+ *      block.
+ *   8. No call is a cancellation point. If pthread_cancel() reaches a thread during a call, the
+ *      thread finishes the call and ends at its next cancellation point. Asynchronous cancellation
+ *      is not supported.
+ *   9. Reads that miss on the same block share one read of the member. A long stream of reads or
+ *      writes uses any free room in the cache, but evicts few blocks other than its own.
  *
- * After fork(), an array belongs to one of the two processes. The other must not use it, even to
- * close it, for each has its own cache and would miss the other's writes. The child may be the one
- * only if no call was running at the fork and, with read-ahead, a profile, hydration or an SSD
- * level, the array had been neither started nor given a request; or else it can wait for ever. The
- * members stay locked until the owner has closed the array and the other has called exec or ended.
- * With MDADM_ARRAY_DIRECT, do not fork at all while a call is running: open(2) warns that this can
- * corrupt data in both processes. posix_spawn() copies no memory, and is safe.
+ * fork(): only one of the two processes may use the array afterwards. The other process must not
+ * even close it, because each process has its own cache and would not see the other's writes. The
+ * child may be the process that uses the array only if both of these were true at the fork;
+ * otherwise it can hang:
+ *   - No call was running.
+ *   - If the array has read-ahead, a profile, hydration or an SSD level, it had received no
+ *     request, and mdadm_array_start() had not been called.
  *
- * Every struct starts with its own size and only grows at its end, so a program keeps working with
- * later versions of the library. Start each one from its _INIT macro. */
+ * After a fork, the members stay locked until one process has closed the array and the other has
+ * called exec or exited. With MDADM_ARRAY_DIRECT, do not fork at all while a call is running:
+ * open(2) warns that this can corrupt data in both processes. posix_spawn() copies no memory, and
+ * is safe.
+ *
+ * Compatibility: every struct starts with its own size and only grows at its end, so a program
+ * keeps working with later versions of the library. Initialise each struct with its _INIT macro. */
 
 #ifndef BLKCACHE_MDADM_ARRAY_H_
 #define BLKCACHE_MDADM_ARRAY_H_
@@ -45,8 +68,11 @@ extern "C" {
 #endif
 #pragma GCC visibility push(default)
 
-/* Errors are negative. All but MDADM_ARRAY_ERROR_IO and MDADM_ARRAY_ERROR_NO_MEMORY refuse the call
- * before it has changed anything, unless a member's zero callback has returned ECANCELED. */
+/* The result of a call: MDADM_ARRAY_OK on success, or else a negative error.
+ *
+ * After MDADM_ARRAY_ERROR_IO or MDADM_ARRAY_ERROR_NO_MEMORY, the call may have done part of its
+ * work. Any other error means that the call was refused before it changed anything, unless a
+ * member's zero() callback returned ECANCELED. */
 typedef enum mdadm_array_status {
   MDADM_ARRAY_OK = 0,
   MDADM_ARRAY_ERROR_ARGUMENT = -1,    /* a NULL pointer, no members, a wrong struct size or flag */
@@ -55,110 +81,157 @@ typedef enum mdadm_array_status {
   MDADM_ARRAY_ERROR_RANGE = -4,       /* the request runs past the end of the array */
   MDADM_ARRAY_ERROR_READ_ONLY = -5,   /* a change to an array opened MDADM_ARRAY_READ_ONLY */
   MDADM_ARRAY_ERROR_OPEN = -6,        /* a member is missing, forbidden, or not a file or disk */
-  MDADM_ARRAY_ERROR_DUPLICATE = -7,   /* a member is given twice, by whatever names */
-  MDADM_ARRAY_ERROR_BUSY = -8,        /* a member is locked by another, or is mounted */
+  MDADM_ARRAY_ERROR_DUPLICATE = -7,   /* a member is listed twice, even if by different names */
+  MDADM_ARRAY_ERROR_BUSY = -8,        /* a member is mounted, or someone else has locked it */
   MDADM_ARRAY_ERROR_CACHE_SIZE = -9,  /* under one block but not 0, or over 2^31 blocks */
   MDADM_ARRAY_ERROR_BLOCK_SIZE = -10, /* 0, over 16 MiB, or gives the array over 2^48 blocks */
   MDADM_ARRAY_ERROR_POLICY = -11,     /* not a name that blkcache_policy_name() lists */
-  MDADM_ARRAY_ERROR_NOT_FAST = -12,   /* MDADM_ARRAY_FAST_ZERO cannot be had */
-  MDADM_ARRAY_ERROR_SSD = -13 /* its size or file is unfit, or a change would leave it stale */
+  MDADM_ARRAY_ERROR_NOT_FAST = -12,   /* MDADM_ARRAY_FAST_ZERO, but zeroes would need writing */
+  /* The SSD level's size is invalid or its file cannot be used; or a change was refused because it
+   * would have left stale blocks in the SSD level. */
+  MDADM_ARRAY_ERROR_SSD = -13
 } mdadm_array_status;
 
-/* The string is static. */
+/* Returns a description of `status`. The string is static. */
 const char* mdadm_array_status_message(mdadm_array_status status);
 
+/* The value of mdadm_array_error's `member` when no particular member caused the failure. */
 #define MDADM_ARRAY_NO_MEMBER SIZE_MAX
 
-/* Why a call failed. A call that takes one accepts NULL, and writes to it only on failure. */
+/* The details of a failure. Every `error` parameter may be NULL. A call writes to *error only if it
+ * fails. */
 typedef struct mdadm_array_error {
   size_t struct_size;
-  size_t member;      /* an index into the options' members, or MDADM_ARRAY_NO_MEMBER */
-  int system_error;   /* an errno value, never 0: the system's own, or else the nearest */
-  char message[1024]; /* one line for a person, with the member's path and the cause */
+  size_t member;      /* an index into the options' `members`, or MDADM_ARRAY_NO_MEMBER */
+  int system_error;   /* an errno value, never 0: the system's own, or else the closest match */
+  char message[1024]; /* one human-readable line, with the member's path and the cause */
 } mdadm_array_error;
 
 #define MDADM_ARRAY_ERROR_INIT \
   { sizeof(mdadm_array_error), MDADM_ARRAY_NO_MEMBER, 0, "" }
 
-/* Flags for the options. */
-#define MDADM_ARRAY_READ_ONLY UINT32_C(0x1)     /* read-only arrays may share their members */
-#define MDADM_ARRAY_DIRECT UINT32_C(0x2)        /* O_DIRECT: bypass the kernel's page cache */
-#define MDADM_ARRAY_NO_LOCK UINT32_C(0x4)       /* take no lock on a member, and heed none */
-#define MDADM_ARRAY_WRITE_AROUND UINT32_C(0x8)  /* a write updates cached blocks, and adds none */
-#define MDADM_ARRAY_NO_CORE_DUMP UINT32_C(0x10) /* leave cached blocks out of core dumps */
-/* Measure each member's latency and bandwidth, and fetch whatever they make worth while besides
- * what is asked for: wider misses, streams, and regions that keep missing. `read_ahead` is ignored.
- */
+/* Flags for mdadm_array_options. */
+
+/* Opens the members read-only. Several read-only arrays may share a member. */
+#define MDADM_ARRAY_READ_ONLY UINT32_C(0x1)
+/* Opens the members with O_DIRECT, which bypasses the kernel's page cache. */
+#define MDADM_ARRAY_DIRECT UINT32_C(0x2)
+/* Takes no lock on the members, and ignores the locks of other programs. */
+#define MDADM_ARRAY_NO_LOCK UINT32_C(0x4)
+/* Makes a write update the blocks that are cached already, but add no block to the cache. */
+#define MDADM_ARRAY_WRITE_AROUND UINT32_C(0x8)
+/* Leaves the cached blocks out of core dumps. */
+#define MDADM_ARRAY_NO_CORE_DUMP UINT32_C(0x10)
+/* Turns on automatic read-ahead, and ignores the option `read_ahead`. The array measures each
+ * member's latency and bandwidth, and prefetches as much as those make worthwhile: the blocks
+ * around a miss, the blocks ahead of a stream, and regions in which reads keep missing. */
 #define MDADM_ARRAY_AUTO_READ_AHEAD UINT32_C(0x20)
-/* Whenever the members are idle, fetch the rest of their data into the SSD level, or with none into
- * memory if it fits there. */
+/* Turns on hydration. Whenever the members are idle, the array copies more of their data into the
+ * SSD level. With no SSD level it copies the data into the memory cache, if the data fits there. */
 #define MDADM_ARRAY_HYDRATE UINT32_C(0x40)
-/* If a member's size callback fails, with any error but ENOENT or EACCES, open the array with the
- * size and version that the SSD level has on record for it. A miss then calls size and version
- * again, and fails unless they succeed and match the record. The array must be read-only, and have
- * an SSD level and at most 16 members. */
+/* Lets the array open while a callback member is unreachable. If the member's size() fails with any
+ * error but ENOENT or EACCES, the array uses the size and version that the SSD level recorded for
+ * that member. A read that misses then calls size() and version() again, and fails unless they
+ * succeed and match the record.
+ *
+ * Requires: the array is read-only, has an SSD level, and has at most 16 members. */
 #define MDADM_ARRAY_OFFLINE UINT32_C(0x80)
 
 /* Flags for a request. */
-#define MDADM_ARRAY_SYNC UINT32_C(0x100)        /* also sync the members that it touches */
-#define MDADM_ARRAY_MAY_DISCARD UINT32_C(0x200) /* zeroes may give their space back */
-#define MDADM_ARRAY_FAST_ZERO UINT32_C(0x400)   /* refuse, if zeroes would have to be written */
 
-/* What is known of an extent. With neither, it may hold any bytes. */
-#define MDADM_ARRAY_EXTENT_HOLE UINT32_C(0x1) /* takes no space */
-#define MDADM_ARRAY_EXTENT_ZERO UINT32_C(0x2) /* reads as zeroes */
+/* Syncs the members that the change touches, before the call returns. */
+#define MDADM_ARRAY_SYNC UINT32_C(0x100)
+/* Allows a write of zeroes to deallocate the range. */
+#define MDADM_ARRAY_MAY_DISCARD UINT32_C(0x200)
+/* Makes a write of zeroes fail with MDADM_ARRAY_ERROR_NOT_FAST if the zeroes would have to be
+ * written out as ordinary data. */
+#define MDADM_ARRAY_FAST_ZERO UINT32_C(0x400)
 
-/* Is given extents in order, each starting where the last ended. Returns 0 for more. */
+/* An extent is a range of bytes whose allocation is of one type. The type is a combination of these
+ * bits. An extent with neither bit may hold any bytes. */
+#define MDADM_ARRAY_EXTENT_HOLE UINT32_C(0x1) /* it takes no space */
+#define MDADM_ARRAY_EXTENT_ZERO UINT32_C(0x2) /* it reads as zeroes */
+
+/* A function that is called once for each extent of a range. The calls come in order of offset, and
+ * each extent starts where the previous extent ended. The function returns 0 to continue with the
+ * next extent, or nonzero to stop. */
 typedef int (*mdadm_array_extent_visitor)(void* context, uint64_t offset, uint64_t length,
                                           uint32_t type);
 
-/* A member of your own making. A callback does all that it is asked and returns 0, or returns an
- * errno value. Offsets are the member's own, and no range is empty.
+/* The functions that implement a callback member. Only size() and read() are required.
  *
- * Callbacks run in parallel, on the callers' threads and with read-ahead, a profile or hydration on
- * the array's own, until mdadm_array_close() returns. No change overlaps another. A read-ahead may
- * overlap a change, and may then get any bytes in that change's range. They must not call the
- * array, throw or longjmp(). An SSD level reads its sample by these rules, before
- * mdadm_array_open() returns. */
+ * A callback that returns int must either complete the whole request and return 0, or return a
+ * positive errno value. Offsets count from the start of the member, and no range is empty. A
+ * callback must not call the array, throw an exception or call longjmp().
+ *
+ * Callbacks must be thread-safe. They run in parallel on the threads that call the array. With
+ * read-ahead, a profile or hydration, they also run on the array's own threads, until
+ * mdadm_array_close() returns. An SSD level calls read() before mdadm_array_open() returns, to
+ * compare a sample of its blocks with the member.
+ *
+ * Two changes that run at the same time never overlap. A read that is made for read-ahead may
+ * overlap a running change, and read() may then return any bytes in the range of that change. */
 typedef struct mdadm_array_callbacks {
   size_t struct_size;
-  void* context;
-  /* Divides every offset and length, apart from a ragged end of the member. The array reads around
-   * smaller writes. At most 1 MiB; 0 means 1. */
+  void* context; /* the first argument of every callback */
+  /* The array makes every offset and length a multiple of this value, except at the end of a member
+   * whose size is not a multiple. It turns a smaller write into a read-modify-write. The value is
+   * at most 1 MiB, and 0 means 1. */
   uint32_t alignment;
-  /* MDADM_ARRAY_SYNC if write, zero and discard heed that flag. Otherwise flush follows them. */
+  /* Set this to MDADM_ARRAY_SYNC if write(), zero() and discard() make their change durable when
+   * they receive that flag. If it is 0, the array calls flush() after such a change instead. */
   uint32_t flags;
-  size_t longest_transfer; /* of a read or write, and at least the alignment; 0 for no limit */
+  /* The most bytes that one read() or write() may be asked for, or 0 for no limit. A limit must be
+   * at least `alignment`. */
+  size_t longest_transfer;
 
-  /* Called once, on opening; with MDADM_ARRAY_OFFLINE, one call at a time until it succeeds. */
+  /* Stores the member's size in bytes in *size. It is called once, when the array opens. With
+   * MDADM_ARRAY_OFFLINE it is called again, never in parallel, until it succeeds. */
   int (*size)(void* context, uint64_t* size);
+  /* Reads the `length` bytes at `offset` into `out`. */
   int (*read)(void* context, uint64_t offset, size_t length, void* out);
 
-  /* The rest may be NULL. With no write, the array must be MDADM_ARRAY_READ_ONLY. */
+  /* The remaining fields may be NULL. */
+
+  /* Writes `length` bytes from `data` at `offset`. If this is NULL, the array must be opened with
+   * MDADM_ARRAY_READ_ONLY. */
   int (*write)(void* context, uint64_t offset, size_t length, const void* data, uint32_t flags);
-  int (*flush)(void* context); /* if read-only, EINVAL, EROFS and ENOTSUP mean that it needs none */
-  /* May be given MDADM_ARRAY_MAY_DISCARD and MDADM_ARRAY_FAST_ZERO. These two may return ENOTSUP,
-   * having changed nothing, which is as if they were NULL: zeroes are written, or the bytes stay.
-   * A fast zero that is declined, but may have zeroed the start of its range, returns ECANCELED. */
+  /* Makes all completed changes durable. In a read-only array, the results EINVAL, EROFS and
+   * ENOTSUP mean that the member needs no flush, and are not errors. */
+  int (*flush)(void* context);
+  /* Makes the range read as zeroes. `flags` may include MDADM_ARRAY_MAY_DISCARD and
+   * MDADM_ARRAY_FAST_ZERO. If this is NULL, or returns ENOTSUP without changing anything, the array
+   * writes the zeroes with write(), or refuses the request if it is a fast zero. To decline a fast
+   * zero after it may already have zeroed the start of the range, the callback must return
+   * ECANCELED instead of ENOTSUP. */
   int (*zero)(void* context, uint64_t offset, uint64_t length, uint32_t flags);
+  /* Deallocates the range. If this is NULL, or returns ENOTSUP without changing anything, the range
+   * keeps its bytes. */
   int (*discard)(void* context, uint64_t offset, uint64_t length, uint32_t flags);
-  /* Calls `visit` on extents from `offset`, until that returns nonzero or as far as is convenient.
-   * The first may start earlier, and the last end later. */
+  /* Reports the range's extents, by calling `visit` with `visit_context` for each of them, from
+   * `offset` on. It must stop when `visit` returns nonzero, and may stop earlier if that is
+   * convenient. The first extent may start before the range, and the last may end after it. */
   int (*extents)(void* context, uint64_t offset, uint64_t length, mdadm_array_extent_visitor visit,
                  void* visit_context);
-  /* How many reads it can serve at once just now. The array then keeps one of them free for a miss,
-   * or if that is all, reads ahead only in short pieces. It could use `wanted`, so this is a cue to
-   * open more connections in the background. It must not block. NULL means no limit. */
+  /* Returns how many reads the member can serve in parallel at this moment. Read-ahead leaves one
+   * of those reads free for a miss. If the result is 1, the array reads ahead only in short pieces.
+   * `wanted` is how many reads the array could use, so it is a hint to open more connections in the
+   * background. The callback must not block. If it is NULL, there is no limit. */
   uint32_t (*concurrency)(void* context, uint32_t wanted);
-  /* Called after size has succeeded. Returns text that changes whenever anything but this array
-   * changes the member's bytes, such as an ETag; or NULL if there is none, which the array logs. An
-   * SSD level starts warm under the same version with no ssd_id, and cold under another. */
+  /* Returns the member's version, such as an ETag: text that changes whenever anything other than
+   * this array changes the member's bytes. It is called after size() has succeeded. It returns NULL
+   * if the member has no version, and the array then logs a warning.
+   *
+   * An SSD level starts warm if the version is the same as in the previous run, with no need for
+   * `ssd_id`. It starts cold if the version differs. */
   const char* (*version)(void* context);
-  /* Called on a thread whose callback has just failed. Returns one line that says why, for the
-   * error's message; or NULL for the system's words for the errno value. */
+  /* Returns one line that says why a callback failed, for the error's message. It is called on the
+   * thread whose callback has just failed. If it returns NULL, the message has the system's text
+   * for the errno value. */
   const char* (*explain)(void* context);
-  /* NULL, or text that tells this member from another of the same name, such as its server. An SSD
-   * level starts cold under another, and stores only a digest of it. */
+  /* Text that distinguishes this member from others with the same name, such as the name of its
+   * server. An SSD level starts cold if the text differs from that of the previous run. The SSD
+   * level stores only a digest of the text. */
   const char* location;
 } mdadm_array_callbacks;
 
@@ -168,49 +241,70 @@ typedef struct mdadm_array_callbacks {
         NULL, NULL, NULL                                                                          \
   }
 
+/* The options of mdadm_array_open(). Only `members` and `member_count` must be set. */
 typedef struct mdadm_array_options {
   size_t struct_size;
-  const char* const* members; /* paths, in order; must be set */
+  const char* const* members; /* the members' paths, in order */
   size_t member_count;
-  size_t cache_size;  /* in bytes, rounded down to whole blocks; 0 for no cache */
-  size_t block_size;  /* in bytes: the unit that the cache holds and a miss reads */
-  const char* policy; /* as in blkcache_options; NULL for the default */
-  uint32_t shards;    /* as in blkcache_options */
-  uint32_t flags;     /* the flags for the options, above */
-  /* NULL, or one for each member: NULL for a path, or else a table, which is copied. `members` then
-   * has what messages call it. */
+  /* The size of the memory cache in bytes, rounded down to whole blocks, or 0 for no cache. The
+   * default is 64 MiB. */
+  size_t cache_size;
+  /* The size in bytes of a block, which is the unit that the cache stores and that a miss reads.
+   * The default is 4096. */
+  size_t block_size;
+  const char* policy; /* the eviction policy, as in blkcache_options; NULL for the default */
+  uint32_t shards;    /* as in blkcache_options; 0 lets the library choose */
+  uint32_t flags;     /* any of the flags for mdadm_array_options, above */
+  /* NULL if every member is a path. Otherwise it has `member_count` entries. Entry i is NULL if
+   * members[i] is a path, or else points to that member's callbacks, which the array copies. For a
+   * callback member, members[i] is the name that messages use for it. */
   const mdadm_array_callbacks* const* callbacks;
-  /* The furthest, in bytes, that the array reads ahead of a sequential stream, on up to 48 threads
-   * of its own. It uses no more than 1/8 of the cache. 0 for no read-ahead. */
+  /* The most bytes that the array reads ahead of a stream, or 0 for no read-ahead. Read-ahead runs
+   * on up to 48 of the array's own threads, and uses no more than 1/8 of the cache. */
   size_t read_ahead;
-  /* A file for a second, larger cache under memory, which outlives the array; or NULL. The file is
-   * created if absent, and must otherwise be empty or an SSD level already. It is written even by
-   * a read-only array. It never holds the only copy of anything, and if it fails it turns off. */
+  /* The path of the SSD level's file, or NULL for no SSD level. The array creates the file if it
+   * does not exist. An existing file must be empty, or be an SSD level already. Even a read-only
+   * array writes to this file, and its contents remain after the array is closed.
+   *
+   * The SSD level never holds the only copy of any data. If its file fails, the array disables the
+   * SSD level and continues without it. */
   const char* ssd;
-  /* In bytes, rounded down to whole blocks and then up to whole lines. The file has up to 40 more
-   * for each block. A level of another size is resized, as by mdadm_array_resize_ssd(). */
+  /* The capacity of the SSD level in bytes. It is rounded down to whole blocks, and then up to
+   * whole lines (see `ssd_line_size`). The file is larger than this by up to 40 bytes for each
+   * block. An existing SSD level of another size is resized, as by mdadm_array_resize_ssd(). */
   uint64_t ssd_size;
-  /* NULL, or your promise that nothing but arrays with this SSD level has changed the members since
-   * it was last given this text, such as an image's version. Without it the level starts warm only
-   * if every member is a file that is seen to be unchanged or states the same version as before,
-   * and no array crashed after writing.
-   * Either way, opening first compares up to 256 KiB of the level with the members, and starts it
-   * cold if they differ. That catches many broken promises, but not all. */
+  /* NULL, or text that identifies the members' contents, such as an image's version. By passing the
+   * same text as in the previous run, you promise that the members have been changed since then
+   * only by arrays that used this SSD level.
+   *
+   * Without an `ssd_id`, the SSD level starts warm only if no array crashed after writing, and
+   * every member is known to be unchanged. That is, each member is either a file whose metadata
+   * shows no change, or a callback member that reports the same version as before.
+   *
+   * With or without an `ssd_id`, opening the array compares up to 256 KiB of the SSD level with the
+   * members, and the SSD level starts cold if they differ. This check catches many broken promises,
+   * but not all. */
   const char* ssd_id;
-  /* The most bytes, over the array's life, that may have been read ahead or replayed from a profile
-   * and not used. 0 for no limit. */
+  /* A limit on wasted prefetching, or 0 for no limit. It is the most bytes, over the array's life,
+   * that may have been fetched by read-ahead or for a profile and not used by any read. */
   uint64_t guess_limit;
-  /* NULL, or the path of a start-up profile. If there is no such file, the array records in it what
-   * is first read. Otherwise it fetches those ranges ahead of the reads. It is only a hint. */
+  /* The path of a profile, or NULL. If the file does not exist, the array creates it, and records
+   * the ranges that are read first. If the file exists, the array prefetches the ranges that it
+   * lists. A profile is only a hint, and never changes what a read returns. */
   const char* profile;
-  /* NULL, or where to send one line for a person: hydration has ended, a profile is damaged or
-   * cannot be written, or a member states no version. It may run on any thread until
-   * the array is closed, and must not call it. */
+  /* NULL, or a function that receives `log_context` and one human-readable line. The array reports
+   * that hydration has ended, that a profile is damaged or cannot be written, and that a member has
+   * no version. The function may run on any thread until the array is closed, and must not call the
+   * array. */
   void (*log)(void* context, const char* message);
   void* log_context;
-  /* The SSD level keeps aligned runs of 1, 2, 4 or 8 blocks together, as lines. Longer lines take
-   * less memory, but scattered reads leave them part empty. A level with lines of another size in
-   * bytes starts cold. With 0 it keeps its own, and a new one chooses by ssd_size. */
+  /* The size in bytes of a line. A line is an aligned run of 1, 2, 4 or 8 blocks that the SSD level
+   * tracks as one entry. Longer lines take less memory, but scattered reads leave them partly
+   * empty.
+   *
+   * With 0, an existing SSD level keeps its line size, and a new SSD level chooses a size that
+   * suits `ssd_size`. Otherwise an existing SSD level starts cold if its lines have another size in
+   * bytes. */
   uint64_t ssd_line_size;
 } mdadm_array_options;
 
@@ -222,130 +316,156 @@ typedef struct mdadm_array_options {
 
 typedef struct mdadm_array mdadm_array;
 
-/* Sets *array to a new array, or to NULL on failure. It locks each path with flock(2) and with
- * QEMU's byte-range locks, which keeps out other arrays and QEMU's writers. On a file system
- * without locks it fails, unless given MDADM_ARRAY_NO_LOCK. */
+/* Opens the members and stores a new array in *array. The caller must free it with
+ * mdadm_array_close(). On failure, sets *array to NULL.
+ *
+ * The call locks each member that is a path, with flock(2) and with QEMU's byte-range locks. This
+ * keeps out other arrays, and any QEMU that would write to the member. On a file system that has no
+ * locks the call fails, unless the options include MDADM_ARRAY_NO_LOCK. */
 mdadm_array_status mdadm_array_open(const mdadm_array_options* options, mdadm_array** array,
                                     mdadm_array_error* error);
 
-/* Starts replaying a profile, hydrating, and the rest of loading a large SSD level, which otherwise
- * wait for the first read or prefetch, so that a program can fork after opening. Ignores NULL. */
+/* Starts the array's background work: prefetching from a profile, hydration, and loading the rest
+ * of a large SSD level. Without this call, that work starts at the first read or prefetch.
+ * mdadm_array_open() does not start it, so that a program can fork after opening. Does nothing if
+ * `array` is NULL. */
 void mdadm_array_start(mdadm_array* array);
 
-/* Flushes, and frees the array whatever the result. Requires that no other call is running, and
- * waits for any read-ahead. Ignores NULL. */
+/* Flushes the array, waits for any read-ahead that is running, and frees the array. Returns the
+ * result of the flush. The array is freed even if the flush fails. Does nothing if `array` is NULL.
+ *
+ * Requires: no other call on the array is running. */
 mdadm_array_status mdadm_array_close(mdadm_array* array, mdadm_array_error* error);
 
-/* In bytes: the sum of the members' sizes when they were opened. 0 for NULL. */
+/* Returns the array's size in bytes, which is the sum of the members' sizes when they were opened.
+ * Returns 0 if `array` is NULL. */
 uint64_t mdadm_array_size(const mdadm_array* array);
 
-/* Reads all `length` bytes, or fails and leaves `out` unspecified. A read's buffer must be private
- * to the call for its bytes to be right, but the cache is never filled from it. */
+/* Reads the `length` bytes at `offset` into `out`. There are no short reads: the call reads every
+ * byte, or it fails and leaves the contents of `out` unspecified.
+ *
+ * If anything else writes to `out` during the call, the bytes in `out` may be wrong. That cannot
+ * corrupt the cache, which is never filled from `out`. */
 mdadm_array_status mdadm_array_read(mdadm_array* array, uint64_t offset, size_t length, void* out,
                                     mdadm_array_error* error);
 
-/* Reads the range into the cache, and returns when that is done. With no cache it does nothing. */
+/* Reads the range into the cache, and returns when it has done so. Does nothing if the array has no
+ * cache. */
 mdadm_array_status mdadm_array_prefetch(mdadm_array* array, uint64_t offset, uint64_t length,
                                         mdadm_array_error* error);
 
-/* Calls `visit` on the extents that make up the range, until it returns nonzero. Neighbours may be
- * of one type. A change that runs meanwhile may or may not show. */
+/* Reports which parts of the range are holes and which are data. Calls `visit` with `context` for
+ * each extent, until the range ends or `visit` returns nonzero. Two adjacent extents may have the
+ * same type. The extents may or may not reflect a change that runs during the call. */
 mdadm_array_status mdadm_array_extents(mdadm_array* array, uint64_t offset, uint64_t length,
                                        mdadm_array_extent_visitor visit, void* context,
                                        mdadm_array_error* error);
 
-/* Writes all `length` bytes, or fails. `data` must not change meanwhile. `flags` is 0 or
- * MDADM_ARRAY_SYNC. */
+/* Writes `length` bytes from `data` at `offset`, first to the members and then to the cache. There
+ * are no short writes: the call writes every byte, or it fails. `flags` is 0 or MDADM_ARRAY_SYNC.
+ *
+ * Requires: the bytes at `data` do not change during the call. */
 mdadm_array_status mdadm_array_write(mdadm_array* array, uint64_t offset, size_t length,
                                      const void* data, uint32_t flags, mdadm_array_error* error);
 
-/* Makes the range read as zeroes. `flags` may hold MDADM_ARRAY_SYNC, MDADM_ARRAY_MAY_DISCARD and
- * MDADM_ARRAY_FAST_ZERO. */
+/* Makes the range read as zeroes. `flags` is any combination of MDADM_ARRAY_SYNC,
+ * MDADM_ARRAY_MAY_DISCARD and MDADM_ARRAY_FAST_ZERO. */
 mdadm_array_status mdadm_array_write_zeroes(mdadm_array* array, uint64_t offset, uint64_t length,
                                             uint32_t flags, mdadm_array_error* error);
 
-/* Gives the range's space back, after which it reads as zeroes. A member that cannot do so may keep
- * its bytes, which is no error, and one by callback may leave any. `flags` is 0 or
- * MDADM_ARRAY_SYNC. */
+/* Deallocates the range, which then reads as zeroes. There are two exceptions, and neither is an
+ * error: a member that cannot deallocate may keep its old bytes, and a callback member may leave
+ * any bytes in the range. `flags` is 0 or MDADM_ARRAY_SYNC. */
 mdadm_array_status mdadm_array_discard(mdadm_array* array, uint64_t offset, uint64_t length,
                                        uint32_t flags, mdadm_array_error* error);
 
 /* Makes durable every change that returned before this call, whichever thread made it. The first
- * flush of a writable array also covers what earlier writers left unsynced. It tries every member
- * that needs a sync, and reports the first failure. */
+ * flush of a writable array also covers anything that earlier writers of the members left unsynced.
+ * If one member fails, the call still syncs the others that need it, and then reports the first
+ * failure. */
 mdadm_array_status mdadm_array_flush(mdadm_array* array, mdadm_array_error* error);
 
-/* Sets the options' cache_size anew; 0 turns the cache off. Growing keeps every block. Shrinking
- * evicts in the policy's order. Failure changes nothing. */
+/* Changes the size of the memory cache to `cache_size` bytes. A size of 0 disables the cache.
+ * Growing keeps every block. Shrinking evicts blocks in the order that the policy chooses. If the
+ * call fails, the cache is unchanged. */
 mdadm_array_status mdadm_array_resize_cache(mdadm_array* array, size_t cache_size,
                                             mdadm_array_error* error);
 
-/* Sets the options' ssd_size anew, and returns when that is done. Growing keeps every block.
- * Shrinking keeps the hottest, and copies those that lie past the new size; meanwhile the level
- * serves hits but takes no new blocks. Failure changes nothing, unless the SSD fails. */
+/* Changes the capacity of the SSD level to `ssd_size` bytes, and returns when that is done. Growing
+ * keeps every block. Shrinking keeps the hottest blocks, and copies any of them that lie past the
+ * file's new end. During a shrink, the SSD level serves hits but stores no new blocks.
+ *
+ * If the call fails, the SSD level is unchanged, unless the cause is a failure of the SSD itself.
+ * Returns MDADM_ARRAY_ERROR_SSD if the array has no SSD level. */
 mdadm_array_status mdadm_array_resize_ssd(mdadm_array* array, uint64_t ssd_size,
                                           mdadm_array_error* error);
 
-/* Totals since opening. Exact whenever no other call and no read-ahead is running. */
+/* The array's statistics. A field is a total since the array was opened, unless its comment says
+ * that it is a current value. */
 typedef struct mdadm_array_counters {
   size_t struct_size;
-  /* Calls that succeeded. */
+  /* The calls of each kind that succeeded, and the bytes that they transferred. */
   uint64_t reads;
   uint64_t writes;
   uint64_t write_zeroes;
   uint64_t discards;
   uint64_t flushes;
   uint64_t bytes_read;
-  uint64_t bytes_written; /* by mdadm_array_write() */
-  /* Calls that failed with MDADM_ARRAY_ERROR_IO. */
+  uint64_t bytes_written; /* by mdadm_array_write() only */
+  /* The calls that failed with MDADM_ARRAY_ERROR_IO. */
   uint64_t io_errors;
-  /* Blocks that reads and prefetches found in the cache or on their way there, and those that they
-   * read themselves. With no cache, neither counts. */
+  /* These count the blocks of reads and prefetches. A block is a hit if it was in the memory cache
+   * or was already being fetched, and a miss if the call had to read it. With no cache, neither is
+   * counted. */
   uint64_t hits;
   uint64_t misses;
-  uint64_t evictions;
-  /* The cache at present, in bytes. */
+  uint64_t evictions; /* blocks that the policy evicted from the memory cache */
+  /* The current capacity of the memory cache and how much of it is in use, in bytes. */
   uint64_t cache_size;
   uint64_t cache_used;
-  /* System calls or callbacks on the members, and the bytes that they moved. They include an SSD
-   * level's sample, which is no hit or miss. */
+  /* The system calls or callbacks on the members, and the bytes that they transferred. These
+   * include the sample that an SSD level reads at opening, which counts as neither hits nor
+   * misses. */
   uint64_t member_reads;
   uint64_t member_writes;
   uint64_t member_syncs;
   uint64_t member_bytes_read;
   uint64_t member_bytes_written;
-  /* Calls that succeeded. */
+  /* The calls of mdadm_array_prefetch() that succeeded. */
   uint64_t prefetches;
-  /* Bytes that were read ahead; of those, the ones that a read then used; and the ones that were
-   * evicted first, or that it gave up on. The rest are waiting. */
+  /* The bytes that were read ahead. They count as used once a read asks for them, and as wasted if
+   * they were evicted before that or the array gave up on them. The remainder still await a
+   * read. */
   uint64_t read_ahead_bytes;
   uint64_t read_ahead_bytes_used;
   uint64_t read_ahead_bytes_wasted;
-  /* Of the blocks that missed in memory or were read ahead: those that the SSD level had, and those
-   * that the members were read for. Blocks that it found damaged are among the second. */
+  /* These count the blocks that missed in memory or were read ahead. A block is an SSD hit if the
+   * SSD level had it, and an SSD miss if it was read from a member. A block with a checksum
+   * mismatch counts in both `ssd_checksum_failures` and `ssd_misses`. */
   uint64_t ssd_hits;
   uint64_t ssd_misses;
   uint64_t ssd_checksum_failures;
-  /* Bytes of blocks that it stored, and that it had no time for; and all that it wrote. */
-  uint64_t ssd_bytes_filled;
-  uint64_t ssd_bytes_dropped;
-  uint64_t ssd_bytes_written;
-  /* The SSD level at present, in bytes. The first three are 0 once it is off. */
+  uint64_t ssd_bytes_filled;  /* of the blocks that the SSD level stored */
+  uint64_t ssd_bytes_dropped; /* of the blocks that it skipped because it could not keep up */
+  uint64_t ssd_bytes_written; /* everything that it wrote to its file */
+  /* Current values for the SSD level, in bytes. The first three are 0 once it is disabled. */
   uint64_t ssd_size;
   uint64_t ssd_used;
-  uint64_t ssd_queued; /* used, but not yet written */
-  uint64_t ssd_memory; /* that its directory takes */
-  /* What counts against guess_limit: read_ahead_bytes less read_ahead_bytes_used. */
+  uint64_t ssd_queued; /* the part of `ssd_used` that is not yet written to the file */
+  uint64_t ssd_memory; /* the memory that the SSD level's index takes */
+  /* `read_ahead_bytes` minus `read_ahead_bytes_used`. This is what `guess_limit` limits. */
   uint64_t read_ahead_bytes_unused;
-  /* Of the member that is slowest to answer, as measured while reading ahead; until then 0. */
+  /* The current estimates for the member with the highest latency. They are measured while
+   * read-ahead is on, and are 0 until then. */
   uint64_t member_latency_ns;
-  uint64_t member_bandwidth; /* in bytes a second */
-  /* Bytes that hydration has fetched, and those that it has yet to look at: 0 once it is done. */
-  uint64_t hydrated_bytes;
-  uint64_t hydration_bytes_left;
-  /* The SSD level's line size; 0 until it has loaded. A level that takes over a second to load
-   * finishes in the background, and misses until none of its table is left. */
+  uint64_t member_bandwidth;     /* in bytes a second */
+  uint64_t hydrated_bytes;       /* the bytes that hydration has fetched */
+  uint64_t hydration_bytes_left; /* the bytes that it has yet to examine; 0 once it is done */
+  /* The SSD level's current line size in bytes, or 0 until the SSD level has loaded. */
   uint64_t ssd_line_size;
+  /* How much of the SSD level's table of blocks has yet to be loaded. If loading takes over a
+   * second, it continues in the background, and every lookup in the SSD level misses until this
+   * value is 0. */
   uint64_t ssd_load_bytes_left;
 } mdadm_array_counters;
 
@@ -355,25 +475,30 @@ typedef struct mdadm_array_counters {
         0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0                                     \
   }
 
+/* Stores the statistics in *counters, which must have been initialised with
+ * MDADM_ARRAY_COUNTERS_INIT. They are exact if no other call and no read-ahead is running. */
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters);
 
+/* How the SSD level started, or that it has failed since. */
 typedef enum mdadm_array_ssd_phase {
-  MDADM_ARRAY_SSD_NONE = 0,
+  MDADM_ARRAY_SSD_NONE = 0, /* the array has no SSD level */
   MDADM_ARRAY_SSD_NEW = 1,  /* it started from an empty file */
-  MDADM_ARRAY_SSD_COLD = 2, /* it could not trust what the file held */
-  MDADM_ARRAY_SSD_WARM = 3,
-  MDADM_ARRAY_SSD_OFF = 4 /* it has failed, for the rest of this array's life */
+  MDADM_ARRAY_SSD_COLD = 2, /* it could not trust the blocks in its file, and dropped them */
+  MDADM_ARRAY_SSD_WARM = 3, /* it kept blocks from the previous run */
+  MDADM_ARRAY_SSD_OFF = 4   /* it has failed, and is disabled for the rest of this array's life */
 } mdadm_array_ssd_phase;
 
 typedef struct mdadm_array_ssd_state {
   size_t struct_size;
   mdadm_array_ssd_phase phase;
-  char message[1028]; /* one line for a person, with the reason; empty with no SSD level */
+  char message[1028]; /* one human-readable line with the reason; empty with no SSD level */
 } mdadm_array_ssd_state;
 
 #define MDADM_ARRAY_SSD_STATE_INIT \
   { sizeof(mdadm_array_ssd_state), MDADM_ARRAY_SSD_NONE, "" }
 
+/* Stores the SSD level's phase and the reason for it in *state, which must have been initialised
+ * with MDADM_ARRAY_SSD_STATE_INIT. */
 mdadm_array_status mdadm_array_get_ssd_state(mdadm_array* array, mdadm_array_ssd_state* state);
 
 #pragma GCC visibility pop
