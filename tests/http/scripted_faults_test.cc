@@ -127,7 +127,7 @@ TEST_F(Http, HeedsRetryAfter) {
   server.SetScript(Always({503, {{"retry-after", "120"}}}));
   const size_t before = server.requests().size();
   EXPECT_THAT(TryRead(8192).message, HasSubstr("asked for a pause of 120 s"));
-  EXPECT_THAT(TryRead(16384).message, HasSubstr("asked for no request"));
+  EXPECT_THAT(TryRead(16384).message, HasSubstr("asked for a pause with Retry-After"));
   EXPECT_EQ(server.requests().size(), before + 1);
 }
 

@@ -58,7 +58,7 @@ TEST(Callbacks, AWrongTableIsRefusedWithItsNameAndCause) {
       {[](Table& table) { table.size = [](void*, uint64_t*) { return ENOENT; }; },
        MDADM_ARRAY_ERROR_OPEN, "cannot find the size: No such file"},
       {[](Table& table) { table.size = [](void*, uint64_t* size) { return *size = ~0ULL, 0; }; },
-       MDADM_ARRAY_ERROR_OPEN, "past 8 EiB"}};
+       MDADM_ARRAY_ERROR_OPEN, "larger than 8 EiB"}};
   for (const auto& [spoil, status, words] : rows) {
     MemoryDisk disk(4096);
     spoil(disk.table);

@@ -63,7 +63,7 @@ TEST_F(NbdSsd, TheFilterStartsWarmOnlyWithTheSameIdAndDisk) {
   EXPECT_THAT(ServeWhole(OverFile(images_.dir.Write("other", other), id_), other),
               HasSubstr("other members"));
   EXPECT_THAT(ServeWhole(OverFile(disk_, {}), bytes_), HasSubstr("started cold"));
-  EXPECT_THAT(ServeWhole(OverFile(disk_, {}), bytes_), HasSubstr("no id vouches"));
+  EXPECT_THAT(ServeWhole(OverFile(disk_, {}), bytes_), HasSubstr("set an ssd-id"));
 }
 
 TEST_F(NbdSsd, NoWriteOutlivesTheLayerThatHeldIt) {
@@ -159,7 +159,7 @@ TEST_F(NbdSsd, ALayerThatForgetsUnannouncedIsFoundOut) {
 TEST_F(NbdSsd, AStartThatCouldNotBeCheckedIsLogged) {
   ServeWhole(OverFile(disk_, id_), bytes_);
   const Words down = {"--filter=error", "error-pread-rate=100%"};
-  EXPECT_THAT(ServeWhole(OverFile(disk_, id_ + down), bytes_), HasSubstr("goes by the id"));
+  EXPECT_THAT(ServeWhole(OverFile(disk_, id_ + down), bytes_), HasSubstr("relies on the ssd-id"));
 }
 
 TEST_F(NbdSsd, AReadOnlyFilterStartsWarmOverASquashfs) {

@@ -201,7 +201,7 @@ TEST_F(SsdSample, GoesByTheIdIfTheMemberIsDownAndSaysSo) {
   const ArrayPtr array = Open(disk_.table, options_);
   EXPECT_EQ(SsdState(array).phase, MDADM_ARRAY_SSD_WARM);
   EXPECT_THAT(SsdState(array).message,
-              testing::AllOf(HasSubstr("goes by the id"), HasSubstr("mine: cannot read")));
+              testing::AllOf(HasSubstr("relies on the ssd-id"), HasSubstr("mine: cannot read")));
   EXPECT_LE(reads, 2);  // each may be a long wait
   EXPECT_TRUE(SameBytes(ReadAll(array), disk_.bytes()));
 }

@@ -117,8 +117,8 @@ Portion Answer::CheckedPortion() const {
        {std::pair("content-encoding", "identity"), {"transfer-encoding", "chunked"}}) {
     const std::string coding = Lowercase(Field(name));
     if (coding.empty() || coding == plain) continue;
-    throw wrong(
-        fmt::format("sent the object in the coding {}, and not as it is", Printable(coding)));
+    throw wrong(fmt::format("sent the object in the coding {}, but ranges must be sent unencoded",
+                            Printable(coding)));
   }
   // Some servers say 200 of a range, and are right in all else.
   if (status == 200 && Field("content-range").empty()) {
@@ -133,7 +133,8 @@ Portion Answer::CheckedPortion() const {
     throw wrong(fmt::format("sent a Content-Range of '{}', which is not one range and a size",
                             Printable(Field("content-range"))));
   }
-  if (is_overlong || body_length > portion->length) throw wrong("sent more bytes than it should");
+  if (is_overlong || body_length > portion->length)
+    throw wrong("sent more bytes than the range has");
   if (body_length == portion->length) return *portion;
   throw Failure(EIO, fmt::format("the server sent {} of {} bytes", body_length, portion->length),
                 Failure::kPassing);

@@ -201,9 +201,12 @@ Failure Connection::FailureOf(CURLcode code, const Url& url) const {
     case CURLE_OPERATION_TIMEDOUT:
       return {ETIMEDOUT, origin + " did not answer in time", Failure::kStalled};
     case CURLE_COULDNT_RESOLVE_HOST:
-      return {EHOSTUNREACH, "cannot find the address of " + origin, Failure::kUnreachable};
+      return {EHOSTUNREACH,
+              "cannot find the address of " + origin + ": its host name does not resolve",
+              Failure::kUnreachable};
     case CURLE_COULDNT_RESOLVE_PROXY:
-      return {EHOSTUNREACH, "cannot find the address of the proxy", Failure::kUnreachable};
+      return {EHOSTUNREACH, "cannot find the address of the proxy: its host name does not resolve",
+              Failure::kUnreachable};
     case CURLE_COULDNT_CONNECT: {
       long error = 0;
       curl_easy_getinfo(easy_.get(), CURLINFO_OS_ERRNO, &error);
@@ -224,7 +227,8 @@ Failure Connection::FailureOf(CURLcode code, const Url& url) const {
     case CURLE_GOT_NOTHING:
     case CURLE_SEND_ERROR:
     case CURLE_RECV_ERROR:
-      return {ECONNRESET, "the connection was lost to " + origin, Failure::kPassing};
+      return {ECONNRESET, "the connection was lost during a request to " + origin,
+              Failure::kPassing};
     case CURLE_OUT_OF_MEMORY:
     case CURLE_WRITE_ERROR:
       return {ENOMEM, "not enough memory"};

@@ -64,7 +64,7 @@ std::pair<Answer, uint64_t> Object::Probe() {
     if (!answer.is_success()) ThrowRefusal(answer);
     if (IsWebPage(answer, start[0])) {
       throw Failure(EPROTO,
-                    "the server sent a web page, such as one to sign in, in place of the object");
+                    "the server sent a web page, such as a sign-in page, in place of the object");
     }
     const Portion portion = answer.CheckedPortion();
     // A tiny object may come whole, but an empty page with no version is not the object.
@@ -85,7 +85,8 @@ void Object::Read(uint64_t offset, std::span<std::byte> out) {
     if (!answer.is_success()) ThrowRefusal(answer);
     const Portion portion = answer.CheckedPortion();
     if (portion.offset != offset) {
-      throw Failure(EPROTO, fmt::format("the server sent bytes from {} instead", portion.offset));
+      throw Failure(EPROTO, fmt::format("the server sent bytes from {} instead of from {}",
+                                        portion.offset, offset));
     }
     version_->RequireStated(answer, portion);
     length = portion.length;

@@ -36,8 +36,10 @@ Retries::Retries(ServerHealth& health, Cancellation& cancellation, Clock::durati
 void Retries::AwaitTurn() {
   const Clock::time_point quiet_until = health_.quiet_until;
   if (quiet_until > deadline_) {
-    throw Failure(EAGAIN, fmt::format("the server has asked for no request in the next {:.0f} s",
-                                      SecondsOf(quiet_until - Clock::now())));
+    throw Failure(
+        EAGAIN,
+        fmt::format("the server has asked for a pause with Retry-After, and {:.0f} s of it remain",
+                    SecondsOf(quiet_until - Clock::now())));
   }
   cancellation_.SleepUntil(std::max(next_try_, quiet_until));
 }

@@ -96,7 +96,8 @@ Source S3Source(std::string_view text) {
   source.ca_file = Environment({"AWS_CA_BUNDLE"});
   if (source.credentials.sigv4.empty()) {
     source.if_refused =
-        ". The request was not signed, as AWS_ACCESS_KEY_ID is not set; profiles are not read";
+        ". The request was not signed, as AWS_ACCESS_KEY_ID is not set; profiles in ~/.aws are not "
+        "read";
   }
   return source;
 }

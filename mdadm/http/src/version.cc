@@ -65,7 +65,10 @@ void Version::RequireUnchanged(const Answer& answer) const {
 void Version::RequireStated(const Answer& answer, const Portion& portion) const {
   for (const auto& [name, value] : fields_) {
     if (answer.Field(name) == value) continue;
-    throw Failure(EPROTO, fmt::format("the server left out the {} that tells the version", name));
+    throw Failure(
+        EPROTO,
+        fmt::format("the server left out the {} header, which identifies the object's version",
+                    name));
   }
   if (portion.object_size != size_) {
     throw Changed(fmt::format("it had {} bytes and now has {}", size_, portion.object_size));

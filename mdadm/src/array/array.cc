@@ -55,8 +55,11 @@ Array::Array(const mdadm_array_options& options, std::string_view place)
       streams_(options),
       read_ahead_(members_, backing_, options) {
   if (RoundUp(size_, block_size_) / block_size_ > BLKCACHE_MAX_BLOCK + 1) {
-    throw ArrayError(MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,
-                     fmt::format("{} bytes are more than 2^48 blocks of {}", size_, block_size_));
+    throw ArrayError(
+        MDADM_ARRAY_ERROR_BLOCK_SIZE, EINVAL,
+        fmt::format(
+            "the array's {} bytes are more than 2^48 blocks of {} bytes; use a larger block size",
+            size_, block_size_));
   }
   if (options.cache_size == 0) {
     const BlockCache trial(CacheOptions(1));  // refuses a bad policy now, not at some later resize

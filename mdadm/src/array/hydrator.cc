@@ -100,8 +100,10 @@ void Hydrator::RequireRoomInMemory() {
     blocks += data.end - std::max(data.begin, std::exchange(counted_to, data.end));
   });
   if (blocks <= cache_->Counters().capacity) return;
-  throw Stop{fmt::format("there is no SSD level, and the {} bytes of data do not fit in memory",
-                         blocks * backing_.block_size())};
+  throw Stop{
+      fmt::format("there is no SSD level, and the {} bytes of data do not fit in memory. Add an "
+                  "SSD level, or enlarge the cache",
+                  blocks * backing_.block_size())};
 }
 
 void Hydrator::FetchMissing(jbod::Extent blocks) {
@@ -116,7 +118,10 @@ void Hydrator::FetchMissing(jbod::Extent blocks) {
     if (blocks.begin == end) continue;
 
     PauseIfFailing();
-    if (!HasFreeRoom()) throw Stop{"the cache is full, or its SSD level is off"};
+    if (!HasFreeRoom()) {
+      throw Stop{
+          "the cache is full, or its SSD level is off. Hydration needs room for all the data"};
+    }
     jbod::Extent rest{blocks.begin, std::min(blocks.end, blocks.begin + kBlocksAtOnce)};
     const std::optional<planner::Fetch> fetch =
         fetchers_.HasRoom() ? read_ahead_.TakeWhenIdle(rest, lacks) : std::nullopt;

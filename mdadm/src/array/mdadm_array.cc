@@ -247,7 +247,7 @@ mdadm_array_status mdadm_array_resize_ssd(mdadm_array* array, uint64_t ssd_size,
 mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_counters* counters) {
   return Run(array, nullptr, [&] {
     if (counters == nullptr || !blk::WriteSized(array->Counters(), counters)) {
-      Refuse("the counters are NULL or too short");
+      Refuse("the counters are NULL, or their struct_size is too small");
     }
   });
 }
@@ -255,7 +255,7 @@ mdadm_array_status mdadm_array_get_counters(mdadm_array* array, mdadm_array_coun
 mdadm_array_status mdadm_array_get_ssd_state(mdadm_array* array, mdadm_array_ssd_state* state) {
   return Run(array, nullptr, [&] {
     if (state == nullptr || !blk::WriteSized(array->SsdState(), state)) {
-      Refuse("the state is NULL or too short");
+      Refuse("the state is NULL, or its struct_size is too small");
     }
   });
 }

@@ -188,7 +188,8 @@ class OfflineDevice final : public CallbackDevice {
 
 const char* FaultOf(const std::optional<mdadm_array_callbacks>& table) {
   if (!table) return "have a wrong struct_size; start from MDADM_ARRAY_CALLBACKS_INIT";
-  if (table->size == nullptr || table->read == nullptr) return "lack size or read";
+  if (table->size == nullptr || table->read == nullptr)
+    return "lack size or read, which are both required";
   if ((table->flags & ~MDADM_ARRAY_SYNC) != 0) return "have an unknown flag";
   if (table->alignment > jbod::kBounceSize) return "have an alignment of over 1 MiB";
   if (table->longest_transfer != 0 && table->longest_transfer < table->alignment) {
@@ -218,7 +219,8 @@ std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
   if (found.error == 0) {
     if (table->version != nullptr && found.edition.version == 0) {
       Log{options.log, options.log_context}(fmt::format(
-          "{}: states no version, so a change to it may go unnoticed, and mix old bytes with new",
+          "{}: states no version, such as a strong ETag or a date. If it changes, reads may "
+          "return a mixture of old and new bytes",
           name.Brief()));
     }
     return std::make_unique<CallbackDevice>(*table, found.edition, found.version_text, read_only);
@@ -227,7 +229,9 @@ std::unique_ptr<jbod::Device> OpenCallbackDevice(const jbod::MemberName& name,
   if ((options.flags & MDADM_ARRAY_OFFLINE) != 0 && found.error != ENOENT &&
       found.error != EACCES) {
     if (on_record.size != 0) return std::make_unique<OfflineDevice>(*table, on_record, found);
-    found.cause += "; and the SSD level has no record of it to start offline from";
+    found.cause +=
+        "; and the SSD level has no record of it, so the array cannot start offline. Start it "
+        "online first";
   }
   throw MemberError(MemberError::Kind::kOpen, name, found.error,
                     "cannot find the size: " + found.cause);

@@ -41,7 +41,8 @@ MemberSet::MemberSet(const mdadm_array_options& options, const Editions& on_reco
     const Member& member = members_.emplace_back(name, std::move(device), unsynced);
     // Staying within an off_t also lets any offset be rounded up without wrapping.
     if (member.size() > std::numeric_limits<off_t>::max() - size()) {
-      throw MemberError(MemberError::Kind::kOpen, name, EOVERFLOW, "takes the array past 8 EiB");
+      throw MemberError(MemberError::Kind::kOpen, name, EOVERFLOW,
+                        "would make the array larger than 8 EiB");
     }
     ends_.push_back(size() + member.size());
     memory_alignment_ = std::max(memory_alignment_, member.memory_alignment());

@@ -94,7 +94,7 @@ Contents Inspect(const mdadm_array_options& options) {
     if (EpochOf(SsdFile(options.ssd)) == EpochOf(file)) return contents;
     if (tries < kMostTries) continue;
     if (!contents.warning.empty()) contents.warning += "; ";
-    contents.warning += "the file kept changing while it was read, so all this may be wrong";
+    contents.warning += "the file kept changing while it was read, so this report may be wrong";
     return contents;
   }
 }

@@ -27,7 +27,8 @@ Layout LayoutFor(const mdadm_array_options& options) {
   require(options.ssd != nullptr, "the SSD level has a size or an id, but no file");
   require(*options.ssd != '\0' && (options.ssd_id == nullptr || *options.ssd_id != '\0'),
           "the SSD level's path or id is empty");
-  require(options.cache_size != 0, "an SSD level needs a cache in memory above it");
+  require(options.cache_size != 0,
+          "an SSD level needs a cache in memory above it, but the cache size is 0");
   const uint64_t blocks = CheckedBlocks(options.ssd_size, options.block_size);
   if (options.ssd_line_size == 0) {
     return Layout::For(options.block_size, LineBlocksFor(options.block_size, blocks), blocks);

@@ -27,7 +27,7 @@ SsdFile::SsdFile(const std::string& path, const mdadm::MemberSet& members) try {
   const jbod::Identity identity = jbod::Identify(name);
   if (members.Includes(identity)) {
     throw MemberError(MemberError::Kind::kOpen, name, EINVAL,
-                      "is a member, so cannot be the SSD level");
+                      "is a member, so cannot be the SSD level, which needs a file of its own");
   }
   Open(name, identity, false);
 } catch (const MemberError& error) {
@@ -74,19 +74,19 @@ void SsdFile::Recognise(bool read_only) {
   }
   if (state == HeaderState::kForeign) {
     throw MemberError(MemberError::Kind::kOpen, file_->name(), EEXIST,
-                      "is neither empty nor an SSD level, and will not be overwritten. If it was "
-                      "one until its start was damaged, delete it; or else name another file");
+                      "is neither empty nor an SSD level, and will not be overwritten. Name "
+                      "another file; or, if this is an SSD level with a damaged header, delete it");
   }
   if (state == HeaderState::kNewer) {
-    throw MemberError(
-        MemberError::Kind::kOpen, file_->name(), ENOTSUP,
-        fmt::format("is an SSD level in format {}, and this release knows only up to {}",
-                    header.version, kFormatVersion));
+    throw MemberError(MemberError::Kind::kOpen, file_->name(), ENOTSUP,
+                      fmt::format("is an SSD level in format {}, and this release reads only "
+                                  "formats up to {}. Upgrade blkcache, or delete the file",
+                                  header.version, kFormatVersion));
   }
   if (state == HeaderState::kDamaged || !Layout::Of(header).IsSane()) {
-    reason_for_none_ = "it was given up after a failure, or its header is damaged";
+    reason_for_none_ = "its file was invalidated after a failure, or its header is damaged";
   } else if (stored_size_ < Layout::Of(header).lines_end()) {
-    reason_for_none_ = "its length is wrong";
+    reason_for_none_ = "its length is wrong: the file is shorter than its header says";
   } else {
     stored_ = header;
     stored_written_ = DecodeWritten(page, header.generation);

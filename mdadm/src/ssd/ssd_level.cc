@@ -73,10 +73,12 @@ void SsdLevel::Record(jbod::Extent extent) {
     }
   }
   if (intents_.IsRecorded(extent) || voided_ || (voided_ = file_.Void())) return;
-  throw ArrayError(MDADM_ARRAY_ERROR_SSD, EIO,
-                   fmt::format("{:.400}: can neither record the change nor be voided, so it would "
-                               "be stale at the next start",
-                               path_));
+  throw ArrayError(
+      MDADM_ARRAY_ERROR_SSD, EIO,
+      fmt::format(
+          "{:.400}: the write was refused, as this SSD file can be neither updated nor "
+          "invalidated, and would be stale at the next start. Stop the array, and delete the file",
+          path_));
 }
 
 // Or a crash would cost the regions that a refused change had marked. It needs no sync, since a

@@ -42,7 +42,9 @@ void SsdLevel::BeginResize(const Layout& wanted) {
   });
   if (wanted.slots == layout_.slots) return;
   if (!members_synced_ && !SyncMembers()) {
-    throw mdadm::ArrayError(MDADM_ARRAY_ERROR_SSD, EIO, "a member cannot be synced just now");
+    throw mdadm::ArrayError(
+        MDADM_ARRAY_ERROR_SSD, EIO,
+        "a member could not be synced, which a resize requires; try again later");
   }
   if (wanted.slots > layout_.slots) return Grow(wanted);
   shrink_.emplace(*directory_, wanted);

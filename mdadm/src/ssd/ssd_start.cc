@@ -178,8 +178,8 @@ void SsdLevel::NoteWarm(std::string_view how) {
   const auto [shorter, longer] = std::minmax(layout_.line_blocks, asked_.line_blocks);
   if (longer > 2 * shorter) {
     text += fmt::format(
-        "{}it keeps the lines of {} bytes that it was made with, where a new file of this size "
-        "would have lines of {}",
+        "{}it keeps the lines of {} bytes that it was made with, whereas a new file of this size "
+        "would have lines of {} bytes; delete the file to change that",
         kWarning, layout_.line_size(), asked_.line_size());
   }
   NoteState(MDADM_ARRAY_SSD_WARM, text);
@@ -190,7 +190,8 @@ std::string SsdLevel::WarningOfRoom() const {
   const std::optional<uint64_t> room = file_.Room();
   if (!room || *room >= asked_.file_size()) return "";
   return fmt::format(
-      "{}its file system has room for only {} of its {} bytes, and it will turn off if that fills",
+      "{}its file system has room for only {} of its {} bytes, and the level will turn off if the "
+      "file system fills up; free some space, or use a smaller size",
       kWarning, *room, asked_.file_size());
 }
 

@@ -117,9 +117,11 @@ std::string FirstOutage(mdadm::MemberSet& members) {
 
 std::string WarningOfSample(const std::string& obstacle, const Header& header) {
   if (obstacle.empty()) return "";
-  const char* const without_id = header.versions != 0 ? "the versions" : "the change times";
-  return fmt::format("it goes by {}, as it could not compare its sample: {}",
-                     header.id != 0 ? "the id" : without_id, obstacle);
+  const char* const without_id =
+      header.versions != 0 ? "the members' versions" : "the files' change times";
+  return fmt::format(
+      "it relies on {} alone, as it could not compare a sample of its blocks with the members: {}",
+      header.id != 0 ? "the ssd-id" : without_id, obstacle);
 }
 
 const char* ReasonToStartCold(const Header& stored, const Header& now, mdadm::MemberSet& members) {
@@ -127,19 +129,25 @@ const char* ReasonToStartCold(const Header& stored, const Header& now, mdadm::Me
   if (Differs(Layout::Of(stored).line_blocks, now.line_blocks))
     return "it was made for another line size";
   if (stored.members != now.members) return "it was made for other members";
-  if (Differs(stored.places, now.places)) return "it was made for a member in another place";
+  if (Differs(stored.places, now.places))
+    return "it was made for a member in another place (its path, URL or server differs)";
   if (stored.versions != now.versions) return "it was made for another version of a member";
   if (stored.id != now.id) return "it was made with another id";
   if (stored.writing == 0 && stored.change_times != now.change_times) return "a member has changed";
   if (IsAnotherFile(stored, now)) return "it was made for another file with the same inode number";
   if (now.id != 0) return nullptr;
-  if (!AllShowChanges(members)) return "a member is not a file, and no id vouches for it";
+  if (!AllShowChanges(members)) {
+    return "a member is not a file and reports no version, so a change to it cannot be detected "
+           "(to start warm, set an ssd-id)";
+  }
   if (stored.writing != 0) return kLeftWriting;
   // These may differ after a reboot, which is why an id overrides them.
   if (stored.file_systems != now.file_systems) return "a member is on another file system";
   // Only the stored digest may be absent: an image that no longer shows as one may be any other.
-  if (stored.images != 0 && stored.images != now.images)
-    return "a member is in an image that may have been rebuilt, and no id vouches for it";
+  if (stored.images != 0 && stored.images != now.images) {
+    return "a member is in an image that may have been rebuilt, such as a squashfs (to start warm, "
+           "set an ssd-id)";
+  }
   return nullptr;
 }
 

@@ -20,7 +20,7 @@ void Witness(mdadm::MemberSet& members, const mdadm_array_options& options, std:
 uint64_t WitnessChangeTimes(mdadm::MemberSet& members);
 
 inline constexpr char kLeftWriting[] =
-    "the array was not closed after writing, and no id vouches for it";
+    "the array was not closed after writing (to start warm after a crash, set an ssd-id)";
 
 // Why the first member that is offline could not be reached, or an empty string.
 std::string FirstOutage(mdadm::MemberSet& members);
