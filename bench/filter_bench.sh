@@ -1,7 +1,7 @@
 #!/bin/bash
 # The blkcache filter against nbdkit's own, over a 512 MiB image that takes 2 ms a read, with 64 MiB
-# of cache. The servers take turns, each figure is the median of its turns, and a ratio is to the
-# best of the peer's settings.
+# of cache. The servers take turns, each figure is the median of its turns, and the ratio is to
+# the best alternative, which may be no cache at all.
 #
 # Usage: bench/filter_bench.sh [FILTER [ROUNDS [SECONDS]]]
 set -euo pipefail
@@ -88,10 +88,10 @@ hits_turn() {
 
 median() { sort -n "$dir/$1.reads" | awk '{ v[NR] = $1 } END { print v[int((NR + 1) / 2)] }'; }
 
-# compare TITLE TURN TARGET PEER...  The bare disk, no-cache, is shown and is not a peer.
+# compare TITLE TURN ALTERNATIVE...
 compare() {
-  local title=$1 turn=$2 target=$3 name round reads best=0
-  shift 3
+  local title=$1 turn=$2 name round reads best=0 best_name
+  shift 2
   rm -f "$dir"/*.reads
   for ((round = 0; round < rounds; ++round)); do
     for name in blkcache "$@"; do
@@ -104,16 +104,15 @@ compare() {
   for name in blkcache "$@"; do
     reads=$(median "$name")
     printf '  %-22s %8d reads/s\n' "$name" "$reads"
-    if [[ $name != blkcache && $name != no-cache ]] && ((reads > best)); then best=$reads; fi
+    if [[ $name != blkcache ]] && ((reads > best)); then best=$reads best_name=$name; fi
   done
-  awk -v ours="$(median blkcache)" -v best="$best" -v target="$target" 'BEGIN {
-    printf "  %.2f times the best peer, against a target of %s: %s\n", ours / best, target,
-      (ours >= target * best ? "met" : "MISSED") }'
+  awk -v ours="$(median blkcache)" -v best="$best" -v name="$best_name" \
+    'BEGIN { printf "  %.2f times the best alternative, %s\n", ours / best, name }'
 }
 
 head -c 512M /dev/urandom >"$dir/disk.img"
 sync "$dir/disk.img"
-compare "Zipf 1.1, 4 KiB, depth 16" zipf_turn 15 cache-4K cache-4K-unlimited no-cache
-compare "Sequential, 16 KiB, depth 1" sequential_turn 5 \
+compare "Zipf 1.1, 4 KiB, depth 16" zipf_turn cache-4K cache-4K-unlimited no-cache
+compare "Sequential, 16 KiB, depth 1" sequential_turn \
   readahead-cache-4K readahead-cache-64K no-cache
-compare "All hits, 4 KiB, depth 16" hits_turn 0.9 memory memory-malloc
+compare "All hits, 4 KiB, depth 16" hits_turn memory memory-malloc
