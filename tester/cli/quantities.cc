@@ -9,6 +9,7 @@
 
 #include "tester/cli/words.h"
 #include "tester/readers/input_error.h"
+#include "tester/reports/table.h"
 
 namespace tester {
 namespace {
@@ -147,11 +148,7 @@ void DeclareJobs(Flags& flags, unsigned* jobs) {
 }
 
 std::string FormatPages(uint64_t pages, uint64_t page_size) {
-  constexpr const char* kUnits[] = {"bytes", "KiB", "MiB", "GiB", "TiB", "PiB"};
-  double bytes = static_cast<double>(pages) * static_cast<double>(page_size);
-  size_t unit = 0;
-  for (; bytes >= 1024 && unit + 1 < std::size(kUnits); ++unit) bytes /= 1024;
-  return fmt::format("{:.4g} {}", bytes, bytes == 1 && unit == 0 ? "byte" : kUnits[unit]);
+  return FormatBytes(static_cast<double>(pages) * static_cast<double>(page_size));
 }
 
 }  // namespace tester

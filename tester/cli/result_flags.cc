@@ -16,14 +16,6 @@ Table AllRows(const Page& page) {
   return all;
 }
 
-std::vector<Chart> AllCharts(const Page& page) {
-  std::vector<Chart> all;
-  for (const Section& section : page.sections) {
-    all.insert(all.end(), section.charts.begin(), section.charts.end());
-  }
-  return all;
-}
-
 }  // namespace
 
 void ResultFlags::Declare(Flags& flags) {

@@ -91,6 +91,7 @@ Chart CurveReport::Plot(const std::string& title) const {
   }
   Chart chart;
   chart.title = title;
+  chart.unit_bytes = page_size_;
   chart.series = {std::move(lru)};
   return chart;
 }

@@ -47,6 +47,7 @@ Section HitRateSection(const std::string& trace, const std::vector<HitRateRow>& 
                        uint64_t page_size) {
   Section section;
   section.charts = {HitRateChart(trace, rows)};
+  section.charts[0].unit_bytes = page_size;
   section.overview = HitRateOverview(section.charts[0], page_size);
   section.table.columns = {{"trace", ""},
                            {"policy", "Policy"},

@@ -8,6 +8,8 @@
 namespace tester {
 namespace {
 
+constexpr size_t kFewestTicks = 3;
+
 // Each multiple of a power of ten that lies from `least` to `most`.
 std::vector<double> RoundNumbers(double least, double most, std::initializer_list<int> multiples) {
   std::vector<double> numbers;
@@ -18,6 +20,23 @@ std::vector<double> RoundNumbers(double least, double most, std::initializer_lis
     }
   }
   return numbers;
+}
+
+// The sizes from `least` to `most` whose bytes are a power of two, with an exponent that `step`
+// divides.
+std::vector<double> BinarySizes(double least, double most, double unit_bytes, int step) {
+  std::vector<double> sizes;
+  for (int power = 0; std::ldexp(1, power) <= most * unit_bytes; power += step) {
+    const double size = std::ldexp(1, power) / unit_bytes;
+    if (size >= least) sizes.push_back(size);
+  }
+  return sizes;
+}
+
+// "64 MiB" and "1.5 GiB" are, and "5.223 MiB" is not.
+bool IsRoundInBytes(double bytes) {
+  while (bytes >= 1024) bytes /= 1024;
+  return 2 * bytes == std::floor(2 * bytes);
 }
 
 // The least of 1, 2 and 5 times a power of ten that is at least `step`.
@@ -41,9 +60,13 @@ std::string ValueLabel(double value, double most, Unit unit) {
 Axis::Axis(bool logarithmic, double least, double most, double start, double end)
     : logarithmic_(logarithmic), least_(least), most_(most), start_(start), end_(end) {}
 
-Axis Axis::ForSizes(const std::vector<double>& sizes, double start, double end) {
-  constexpr size_t kFewestTicks = 3;
+Axis Axis::ForSizes(const std::vector<double>& sizes, uint64_t unit_bytes, double start,
+                    double end) {
   Axis axis(/*logarithmic=*/true, sizes.front(), sizes.back(), start, end);
+  if (unit_bytes != 0) {
+    axis.LabelBytes(sizes, unit_bytes);
+    return axis;
+  }
   if (axis.LabelSizes(sizes)) return axis;
 
   const std::vector<double> fine = RoundNumbers(sizes.front(), sizes.back(), {1, 2, 5});
@@ -78,11 +101,24 @@ double Axis::Position(double value) const {
   return start_ + share * (end_ - start_);
 }
 
-bool Axis::LabelSizes(const std::vector<double>& values) {
+void Axis::LabelBytes(const std::vector<double>& sizes, uint64_t unit_bytes) {
+  const auto unit = static_cast<double>(unit_bytes);
+  const auto is_round = [&](double size) { return IsRoundInBytes(size * unit); };
+  if (std::ranges::all_of(sizes, is_round) && LabelSizes(sizes, unit_bytes)) return;
+  for (const int step : {1, 2, 5, 10}) {
+    const std::vector<double> powers = BinarySizes(least_, most_, unit, step);
+    if (powers.size() >= kFewestTicks && LabelSizes(powers, unit_bytes)) return;
+  }
+  LabelSizes(sizes, unit_bytes);
+}
+
+bool Axis::LabelSizes(const std::vector<double>& values, uint64_t unit_bytes) {
   ticks_.clear();
   double taken = -HUGE_VAL;
   for (const double value : values) {
-    const std::string label = FormatCell(value, Unit::kCount);
+    const std::string label = unit_bytes == 0
+                                  ? FormatCell(value, Unit::kCount)
+                                  : FormatBytes(value * static_cast<double>(unit_bytes));
     const double half_width = static_cast<double>(label.size() + 1) * kCharacterWidth / 2;
     if (Position(value) - half_width < taken) continue;
     taken = Position(value) + half_width;

@@ -19,8 +19,10 @@ struct Tick {
 
 class Axis {
  public:
-  // Logarithmic, from pixel `start` to `end`. `sizes` is ascending and not empty.
-  static Axis ForSizes(const std::vector<double>& sizes, double start, double end);
+  // Logarithmic, from pixel `start` to `end`. `sizes` is ascending and not empty. The labels are in
+  // bytes, unless `unit_bytes` is 0.
+  static Axis ForSizes(const std::vector<double>& sizes, uint64_t unit_bytes, double start,
+                       double end);
 
   // Linear, between round numbers that enclose `least` and `most`.
   static Axis ForValues(double least, double most, Unit unit, double start, double end);
@@ -32,7 +34,8 @@ class Axis {
   Axis(bool logarithmic, double least, double most, double start, double end);
 
   // Labels each value that has room beside the one before. Returns whether all had.
-  bool LabelSizes(const std::vector<double>& values);
+  bool LabelSizes(const std::vector<double>& values, uint64_t unit_bytes = 0);
+  void LabelBytes(const std::vector<double>& sizes, uint64_t unit_bytes);
 
   bool logarithmic_;
   double least_;

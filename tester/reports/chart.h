@@ -24,10 +24,13 @@ struct Series {
 
 struct Chart {
   // "1 page", "4,096 pages".
+  std::string CountText(double size) const;
+  // "16 MiB", or CountText() if the bytes are not known.
   std::string SizeText(double size) const;
 
   std::string title;
   std::string size_unit = "pages";  // a plural that ends in s
+  uint64_t unit_bytes = 0;          // in one of those, or 0 if that is not known
   std::string measure = "Hit rate";
   Unit unit = Unit::kRatio;  // or kCount
   bool lower_is_better = false;

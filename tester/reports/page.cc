@@ -60,7 +60,7 @@ std::string HtmlTable(const Table& table) {
   return out + "</tbody>\n</table></div>\n";
 }
 
-std::string HtmlSection(const Section& section, LineStyles& styles) {
+std::string HtmlSection(const Section& section, const LineStyles& styles) {
   std::string out = section.heading.empty() ? "" : Element("h2", "", section.heading) + "\n";
   for (const std::string& note : section.notes) out += Element("p", "note", note) + "\n";
   for (const Chart& chart : section.charts) {
@@ -76,6 +76,14 @@ std::string HtmlSection(const Section& section, LineStyles& styles) {
 }
 
 }  // namespace
+
+std::vector<Chart> AllCharts(const Page& page) {
+  std::vector<Chart> all;
+  for (const Section& section : page.sections) {
+    all.insert(all.end(), section.charts.begin(), section.charts.end());
+  }
+  return all;
+}
 
 std::string FormatText(const Page& page) {
   std::string out;
@@ -94,7 +102,7 @@ std::string FormatHtml(const Page& page) {
   std::string out = fmt::format("{}{}\n<style>{}{}</style>\n</head>\n<body>\n{}\n", kHead,
                                 Element("title", "", page.title), kPageCss, kChartCss,
                                 Element("h1", "", page.title));
-  LineStyles styles;
+  const LineStyles styles(AllCharts(page));
   for (const Section& section : page.sections) out += HtmlSection(section, styles);
   return out + "</body>\n</html>\n";
 }

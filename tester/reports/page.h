@@ -23,6 +23,8 @@ struct Page {
   std::vector<Section> sections;
 };
 
+std::vector<Chart> AllCharts(const Page& page);
+
 // Each section's heading, notes and table, for a terminal.
 std::string FormatText(const Page& page);
 

@@ -55,8 +55,9 @@ std::vector<Reign> FindReigns(const std::vector<Standings>& contests) {
 std::string DescribeReign(const Reign& reign, const Chart& chart) {
   const std::string last = chart.SizeText(reign.last_size);
   if (reign.sizes == 1) return fmt::format("{} at {}", reign.verdict, last);
-  return fmt::format("{} from {} to {}", reign.verdict, FormatCell(reign.first_size, Unit::kCount),
-                     last);
+  const std::string first = chart.unit_bytes == 0 ? FormatCell(reign.first_size, Unit::kCount)
+                                                  : chart.SizeText(reign.first_size);
+  return fmt::format("{} from {} to {}", reign.verdict, first, last);
 }
 
 // Where the lead changes too often to list, the longest reigns stand for the rest.
@@ -87,6 +88,10 @@ std::string DescribeOnlySeries(const std::vector<Standings>& all, const Chart& c
 }  // namespace
 
 std::string Chart::SizeText(double size) const {
+  return unit_bytes == 0 ? CountText(size) : FormatBytes(size * static_cast<double>(unit_bytes));
+}
+
+std::string Chart::CountText(double size) const {
   return fmt::format("{} {}", FormatCell(size, Unit::kCount),
                      size_unit.substr(0, size_unit.size() - (size == 1 ? 1 : 0)));
 }

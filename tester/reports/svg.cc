@@ -60,6 +60,11 @@ std::string Label(const Chart& chart, const Series& series) {
          (series.bound && !chart.lower_is_better ? " (ceiling)" : "");
 }
 
+std::string SizeCaption(const Chart& chart) {
+  if (chart.unit_bytes == 0) return fmt::format("Cache size in {} (log scale)", chart.size_unit);
+  return fmt::format("Cache size, with {} of {} (log scale)", chart.size_unit, chart.SizeText(1));
+}
+
 // Where a line lies wholly under an earlier one, the key says so.
 std::string KeyLabel(const Chart& chart, const Series& series) {
   for (const Series* earlier = chart.series.data(); earlier != &series; ++earlier) {
@@ -80,7 +85,7 @@ double WidestKeyLabel(const Chart& chart) {
 
 class Plot {
  public:
-  Plot(const Chart& chart, std::vector<Standings> standings, LineStyles& styles)
+  Plot(const Chart& chart, std::vector<Standings> standings, const LineStyles& styles)
       : chart_(chart),
         standings_(std::move(standings)),
         styles_(styles),
@@ -89,7 +94,6 @@ class Plot {
                 std::max(kLeastPlotHeight, kKeyRow * static_cast<double>(chart.series.size() + 1))),
         x_(SizeAxis()),
         y_(ValueAxis()) {
-    for (const Series& series : chart.series) styles.For(series);
     for (const auto& [size, ranks] : standings_) {
       for (const auto& [series, value] : ranks) lines_[series].push_back({size, value});
     }
@@ -103,7 +107,7 @@ class Plot {
   Axis SizeAxis() const {
     std::vector<double> sizes(standings_.size());
     std::ranges::transform(standings_, sizes.begin(), &Standings::size);
-    return Axis::ForSizes(sizes, kLeft + kInset, right_ - kInset);
+    return Axis::ForSizes(sizes, chart_.unit_bytes, kLeft + kInset, right_ - kInset);
   }
 
   Axis ValueAxis() const {
@@ -150,8 +154,7 @@ class Plot {
              Text(x, bottom_ + 20, label);
     }
     out += Rule(kLeft, bottom_, right_, bottom_, "#777");
-    out += Text((kLeft + right_) / 2, bottom_ + 46,
-                fmt::format("Cache size in {} (log scale)", chart_.size_unit), R"(fill="#222")");
+    out += Text((kLeft + right_) / 2, bottom_ + 46, SizeCaption(chart_), R"(fill="#222")");
     out += Text(-(kTop + bottom_) / 2, 20,
                 chart_.measure + (chart_.lower_is_better ? " (lower is better)" : ""),
                 R"svg(fill="#222" transform="rotate(-90)")svg");
@@ -160,11 +163,11 @@ class Plot {
 
   // Highest line first, so that the key reads in the order of the picture.
   std::vector<const Series*> KeyOrder() const {
-    std::multimap<double, const Series*, std::greater<>> by_mean;
+    std::multimap<std::pair<bool, double>, const Series*, std::greater<>> by_mean;
     for (const auto& [series, points] : lines_) {
       double sum = 0;
       for (const Point& point : points) sum += point.value;
-      by_mean.emplace(series->bound ? HUGE_VAL : sum / static_cast<double>(points.size()), series);
+      by_mean.emplace(std::pair(series->bound, sum / static_cast<double>(points.size())), series);
     }
     std::vector<const Series*> order;
     order.reserve(by_mean.size());
@@ -203,7 +206,8 @@ class Plot {
 
   std::string ValuesAt(const Standings& standings) const {
     const double x = x_.Position(standings.size);
-    const std::string heading = chart_.SizeText(standings.size);
+    std::string heading = chart_.SizeText(standings.size);
+    if (chart_.unit_bytes != 0) heading += " (" + chart_.CountText(standings.size) + ")";
     double width = TextWidth(heading) + 30;
     for (const Standing& rank : standings.ranks) {
       width = std::max(width, TextWidth(Label(chart_, *rank.series)) +
@@ -246,7 +250,7 @@ class Plot {
 
   const Chart& chart_;
   const std::vector<Standings> standings_;
-  LineStyles& styles_;
+  const LineStyles& styles_;
   const double right_;
   const double bottom_;
   const Axis x_;
@@ -263,7 +267,7 @@ std::string OpenSvg(double height) {
 
 }  // namespace
 
-Drawing DrawChart(const Chart& chart, LineStyles& styles) {
+Drawing DrawChart(const Chart& chart, const LineStyles& styles) {
   std::string body = Text(kLeft, kTop + 12, "There is nothing to plot.");
   double height = kTop + kBelow;
   if (std::vector<Standings> standings = RankBySize(chart); !standings.empty()) {
@@ -281,7 +285,7 @@ Drawing DrawChart(const Chart& chart, LineStyles& styles) {
 }
 
 std::string FormatSvg(const std::vector<Chart>& charts) {
-  LineStyles styles;
+  const LineStyles styles(charts);
   std::string body;
   double height = 0;
   for (const Chart& chart : charts) {

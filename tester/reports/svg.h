@@ -15,6 +15,6 @@ struct Drawing {
   double height;
 };
 
-Drawing DrawChart(const Chart& chart, LineStyles& styles);
+Drawing DrawChart(const Chart& chart, const LineStyles& styles);
 
 }  // namespace tester

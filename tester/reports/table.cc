@@ -55,6 +55,13 @@ std::string FormatCell(const Cell& cell, Unit unit) {
   }
 }
 
+std::string FormatBytes(double bytes) {
+  constexpr const char* kUnits[] = {"bytes", "KiB", "MiB", "GiB", "TiB", "PiB"};
+  size_t unit = 0;
+  for (; bytes >= 1024 && unit + 1 < std::size(kUnits); ++unit) bytes /= 1024;
+  return fmt::format("{:.4g} {}", bytes, bytes == 1 && unit == 0 ? "byte" : kUnits[unit]);
+}
+
 std::string FormatTable(const Table& table) {
   std::vector<std::string> lines(table.rows.size() + 1);
   for (size_t index = 0; index < table.columns.size(); ++index) {

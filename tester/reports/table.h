@@ -44,6 +44,9 @@ std::string FormatCell(const Cell& cell, Unit unit);
 // "27,625,200"
 inline std::string FormatCount(uint64_t count) { return FormatCell(count, Unit::kCount); }
 
+// "64 MiB", to four digits.
+std::string FormatBytes(double bytes);
+
 // Aligned columns under their headings, for a terminal.
 std::string FormatTable(const Table& table);
 

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <set>
 
+#include "tester/analysis/online_cache.h"
 #include "tester/reports/axis.h"
 #include "tester/reports/csv.h"
 #include "tester/reports/json.h"
@@ -113,14 +114,29 @@ std::vector<std::string> Labels(const Axis& axis) {
 }
 
 TEST(ChartTest, SizesLieOnALogAxisWithLabelsThatFit) {
-  const Axis axis = Axis::ForSizes({64, 256, 1024}, 0, 600);
+  const Axis axis = Axis::ForSizes({64, 256, 1024}, 0, 0, 600);
   EXPECT_DOUBLE_EQ(axis.Position(256), 300);
   EXPECT_THAT(Labels(axis), ElementsAre("64", "256", "1,024"));
-  EXPECT_THAT(Labels(Axis::ForSizes({9, 99, 100}, 0, 600)), ElementsAre("10", "20", "50", "100"));
+  EXPECT_THAT(Labels(Axis::ForSizes({9, 99, 100}, 0, 0, 600)),
+              ElementsAre("10", "20", "50", "100"));
   EXPECT_THAT(Labels(Axis::ForValues(0.01, 0.3, Unit::kRatio, 0, 1)),
               ElementsAre("0%", "5%", "10%", "15%", "20%", "25%", "30%"));
   EXPECT_THAT(Labels(Axis::ForValues(27e6, 36e6, Unit::kCount, 0, 1)),
               ElementsAre("26M", "28M", "30M", "32M", "34M", "36M"));
+}
+
+TEST(ChartTest, SizesAreInBytesWhereThePageSizeIsKnown) {
+  EXPECT_THAT(Labels(Axis::ForSizes({384, 25600, 262144}, 4096, 0, 600)),
+              ElementsAre("1.5 MiB", "100 MiB", "1 GiB"));
+  EXPECT_THAT(Labels(Axis::ForSizes({201, 1337}, 4096, 0, 600)),
+              ElementsAre("1 MiB", "2 MiB", "4 MiB"));
+  EXPECT_THAT(Labels(Axis::ForSizes({201, 70001}, 4096, 0, 400)),
+              ElementsAre("1 MiB", "4 MiB", "16 MiB", "64 MiB", "256 MiB"));
+  EXPECT_THAT(Labels(Axis::ForSizes({1337}, 4096, 0, 600)), ElementsAre("5.223 MiB"));
+
+  Chart chart = ChartOf({{.2, .3}, {.1, .2}});
+  chart.unit_bytes = 1024;
+  EXPECT_EQ(DescribeWinners(chart), "Hit rate: a wins from 1000 KiB to 1.953 MiB.");
 }
 
 TEST(ChartTest, DegenerateChartsStayFinite) {
@@ -135,15 +151,40 @@ TEST(ChartTest, TheKeyNamesALineThatAnotherHides) {
               testing::AllOf(HasSubstr(">b<"), HasSubstr(">c = a<")));
 }
 
-TEST(ChartTest, NoTwoOfSixteenLinesLookAlike) {
-  std::set<std::string> lines;
-  std::set<std::string> markers;
-  for (size_t i = 0; i < 16; ++i) {
-    lines.insert(LineStyle(i, false).Line(""));
-    markers.insert(LineStyle(i, false).Marker(0, 0));
+// How each name is drawn, in a chart of them all.
+std::map<std::string, std::string> Looks(const std::vector<std::string>& names) {
+  Chart chart;
+  for (const std::string& name : names) chart.series.push_back({name, {}, name.starts_with("opt")});
+  const LineStyles styles({chart});
+  std::map<std::string, std::string> looks;
+  for (const Series& series : chart.series) {
+    looks[series.name] = styles.For(series).Line("") + styles.For(series).Marker(0, 0);
   }
-  EXPECT_EQ(lines.size(), 16);
-  EXPECT_EQ(markers.size(), 16);
+  return looks;
+}
+
+TEST(ChartTest, APolicyLooksTheSameInEveryPlot) {
+  const auto among_all = Looks(OnlinePolicyNames());
+  for (const std::string& name : OnlinePolicyNames()) {
+    EXPECT_EQ(Looks({name}).at(name), among_all.at(name)) << name;
+    EXPECT_EQ(Looks({"0-mine", name + "@ssd8", name}).at(name), among_all.at(name)) << name;
+  }
+  EXPECT_THAT(Looks({"lru"}).at("lru"), HasSubstr("#e69f00"));
+  EXPECT_THAT(Looks({"lru@ssd8"}).at("lru@ssd8"), HasSubstr("#e69f00"));
+  EXPECT_EQ(Looks({"b", "a", "lru@2", "lru@1"}), Looks({"lru@1", "lru@2", "a", "b"}));
+}
+
+TEST(ChartTest, NoTwoLinesLookAlike) {
+  std::vector<std::string> names = OnlinePolicyNames();
+  names.insert(names.end(), {"opt", "mine", "yours"});
+  for (int size = 1; size <= 12; ++size) {
+    for (const char* policy : {"adaptive@ssd", "lru@ssd", "opt@ssd"}) {
+      names.push_back(policy + std::to_string(size));
+    }
+  }
+  std::set<std::string> distinct;
+  for (const auto& [name, look] : Looks(names)) distinct.insert(look);
+  EXPECT_EQ(distinct.size(), names.size());
 }
 
 TEST(OutputTest, AFileChangesOnlyOnCommitAndKeepsItsLinkAndMode) {
