@@ -53,6 +53,7 @@ Chart HitRateChart(const std::string& workload, const ModeTrials& mode,
   Chart chart;
   chart.title = workload + ": hit rate";
   chart.size_unit = "blocks";
+  chart.unit_bytes = JBOD_BLOCK_SIZE;
   for (const auto& [setup, cost, counters] : mode.cached) {
     if (counters.queries == 0) continue;
     const double queries = Real(counters.queries);
@@ -66,6 +67,7 @@ Chart CostChart(const std::string& workload, const ModeTrials& mode) {
   const std::string io = IoModeName(mode.uncached.setup.lean);
   Chart chart = {.title = fmt::format("{}: disk cost with {} I/O", workload, io),
                  .size_unit = "blocks",
+                 .unit_bytes = JBOD_BLOCK_SIZE,
                  .measure = fmt::format("Cost with {} I/O", io),
                  .unit = Unit::kCount,
                  .lower_is_better = true,

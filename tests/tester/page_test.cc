@@ -42,7 +42,8 @@ void ExpectWorkingCharts(Browser& browser) {
   browser.MovePointer(1, 1);
   EXPECT_EQ(browser.Evaluate(kShownValues), "");
   PointAt(browser, ".size > rect");
-  EXPECT_EQ(browser.Evaluate(kShownValues), "2 blocks|opt (ceiling)|33.33%|mru|33.33%|lru|0.00%");
+  EXPECT_EQ(browser.Evaluate(kShownValues),
+            "512 bytes (2 blocks)|opt (ceiling)|33.33%|mru|33.33%|lru|0.00%");
   PointAt(browser, ".series > rect");
   EXPECT_EQ(browser.Evaluate("[...document.querySelector('.lines').children]"
                              ".map(line => getComputedStyle(line).opacity)"),
@@ -65,7 +66,7 @@ TEST(PageTest, WorksOfflineInChromiumAndKeepsNamesAsText) {
   browser.Open(dir.Path("page.html"));
   EXPECT_EQ(browser.Evaluate("document.title"), "Cache policies on " + workload);
   EXPECT_EQ(browser.Evaluate("document.querySelector('.winners').innerText"),
-            "Hit rate: mru wins at 2 blocks; lru and mru tie from 3 to 64 blocks.");
+            "Hit rate: mru wins at 512 bytes; lru and mru tie from 768 bytes to 16 KiB.");
   EXPECT_EQ(browser.Evaluate("document.querySelectorAll('svg').length"), "3");
   EXPECT_EQ(browser.Evaluate("document.querySelector('table').rows[5].innerText"),
             "classic\tmru\t2\t3,600\t26.53%\t6\t2\t33.33%\t33.33%");
