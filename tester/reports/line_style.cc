@@ -102,7 +102,7 @@ LineStyle LineStyles::For(const Series& series) const {
   const size_t row = policies_.find(PolicyOf(series.name))->second;
   const size_t round = row / kColours.size();
   // Once the dashes run out, the marker changes too.
-  const size_t marker = row + round + variant / kDashes.size();
+  const size_t marker = row + round * kShapes.size() + variant / kDashes.size();
   return {kColours[row % kColours.size()].colour, kDashes[(variant + round) % kDashes.size()],
           kShapes[marker % kShapes.size()], marker / kShapes.size() % 2 == 1, 2};
 }
