@@ -39,8 +39,8 @@ tester_add_part(commands
 
 # These two run for moments, so the time to compile them matters more than their speed.
 tester_add_part(cli
-  SOURCES command_line.cc design_flags.cc flags.cc link_flags.cc quantities.cc result_flags.cc
-          row_printer.cc stack_flags.cc trace_flags.cc
+  SOURCES command_line.cc declared_command.cc design_flags.cc flags.cc link_flags.cc mistakes.cc
+          quantities.cc result_flags.cc row_printer.cc stack_flags.cc trace_flags.cc
   OPTIONS -Og -DBLKCACHE_VERSION="${PROJECT_VERSION}"
   LINKS CLI11::CLI11)
 tester_add_part(reports

@@ -12,8 +12,9 @@ class Command {
  public:
   struct Help {
     std::string name;
-    std::string summary;  // one line
-    std::string example;  // whole command lines, one a line
+    std::string summary;    // one line
+    std::string example;    // whole command lines, one a line, which run in an empty folder
+    std::string details{};  // paragraphs, one a line
   };
 
   virtual ~Command() = default;

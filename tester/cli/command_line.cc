@@ -1,6 +1,7 @@
 // The only file that includes CLI11, which is slow to compile.
 
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -8,15 +9,20 @@
 #include <cstdio>
 #include <new>
 
-#include "tester/cli/command.h"
+#include "mdadm/cli/wrap.h"
+#include "tester/cli/declared_command.h"
+#include "tester/cli/mistakes.h"
 #include "tester/reports/output.h"
 
 namespace tester {
 namespace {
 
+using blk::cli::Wrap;
+
 constexpr int kExitFailure = 1;
 constexpr int kExitUsage = 2;
 constexpr size_t kHelpColumn = 32;
+constexpr size_t kHelpWidth = 100;
 
 // CLI11 would follow each flag with its type, its count and every flag that it needs or excludes.
 class BriefFormatter : public CLI::Formatter {
@@ -26,35 +32,45 @@ class BriefFormatter : public CLI::Formatter {
     return " " + option->get_type_name() + (option->get_required() ? " (required)" : "");
   }
 
-  // Wrapped to fit 100 columns.
   std::string make_option_desc(const CLI::Option* option) const override {
-    constexpr size_t kWidth = 100 - kHelpColumn;
-    std::string text = option->get_description();
-    for (size_t start = 0; text.size() - start > kWidth;) {
-      const size_t space = text.rfind(' ', start + kWidth);
-      if (space == std::string::npos || space < start) break;
-      text[space] = '\n';
-      start = space + 1;
-    }
-    return text;
+    return Wrap(option->get_description(), kHelpWidth - kHelpColumn);
+  }
+
+  // The commands come before the flags, which most users of the program do not need.
+  std::string make_help(const CLI::App* app, std::string name,
+                        CLI::AppFormatMode mode) const override {
+    const std::string commands = make_subcommands(app, mode);
+    return make_description(app) + make_usage(app, name) + commands +
+           (commands.empty() ? ""
+                             : "Run 'tester help COMMAND' for the flags of a command, or 'man "
+                               "tester' for them all.\n") +
+           make_positionals(app) + make_groups(app, mode) + "\n" + make_footer(app);
   }
 };
 
 void ParseValues(const Flag& flag, const std::vector<std::string>& values) {
-  try {
-    for (const std::string& value : values) flag.parse(value);
-  } catch (const UsageError& error) {
-    const std::string last_name = flag.names.substr(flag.names.rfind(',') + 1);
-    throw UsageError(fmt::format("{}: {}", last_name, error.what()));
+  for (const std::string& value : values) {
+    try {
+      flag.parse(value);
+    } catch (const UsageError& error) {
+      if (value.starts_with("--")) {
+        throw UsageError(fmt::format("{} needs a value before {}", flag.Name(), value));
+      }
+      throw UsageError(fmt::format("{}: {}", flag.Name(), error.what()));
+    }
   }
 }
 
 CLI::Option* AddFlag(CLI::App& app, const Flag& flag) {
+  if (flag.Name() == "--help") return app.set_help_flag(flag.names, flag.help);
+  if (flag.Name() == "--version") {
+    return app.set_version_flag(flag.names, "tester (blkcache) " BLKCACHE_VERSION, flag.help);
+  }
   if (flag.value_name.empty()) {
-    const auto set = [flag] { flag.parse(""); };
+    const auto set = [&flag] { flag.parse(""); };
     return app.add_flag_callback(flag.names, set, flag.help)->disable_flag_override();
   }
-  const auto parse = [flag](const CLI::results_t& values) {
+  const auto parse = [&flag](const CLI::results_t& values) {
     ParseValues(flag, values);
     return true;
   };
@@ -65,41 +81,41 @@ CLI::Option* AddFlag(CLI::App& app, const Flag& flag) {
   return option;
 }
 
-void Declare(CLI::App& app, Command& command) {
-  const Command::Help help = command.Describe();
+void Declare(CLI::App& app, const DeclaredCommand& command) {
+  const Command::Help& help = command.help;
   app.description(help.summary);
-  app.footer("Example:\n  " + CLI::detail::find_and_replace(help.example, "\n", "\n  "));
+  const std::string details = help.details.empty() ? "" : Wrap(help.details, kHelpWidth) + "\n\n";
+  app.footer(details + "Example:\n  " + CLI::detail::find_and_replace(help.example, "\n", "\n  "));
 
-  Flags flags;
-  command.Declare(flags);
+  const std::deque<Flag>& flags = command.flags.all();
   std::vector<CLI::Option*> options;
-  for (const Flag& flag : flags.all()) options.push_back(AddFlag(app, flag));
+  options.reserve(flags.size());
+  for (const Flag& flag : flags) options.push_back(AddFlag(app, flag));
   for (size_t i = 0; i < options.size(); ++i) {
-    for (const std::string& other : flags.all()[i].excludes) options[i]->excludes(other);
-    for (const std::string& other : flags.all()[i].needs) options[i]->needs(other);
+    for (const std::string& other : flags[i].excludes) options[i]->excludes(other);
+    for (const std::string& other : flags[i].needs) options[i]->needs(other);
   }
 }
 
 class CommandLine {
  public:
-  CommandLine(CommandFactory root, std::span<const CommandFactory> subcommands) : root_(root()) {
-    app_.name(root_->Describe().name);
+  CommandLine(CommandFactory root, std::span<const CommandFactory> subcommands)
+      : program_(root, subcommands) {
+    app_.name(program_.root.help.name);
     app_.formatter(std::make_shared<BriefFormatter>());
     app_.get_formatter()->column_width(kHelpColumn);
-    app_.set_version_flag("--version", "tester (blkcache) " BLKCACHE_VERSION);
+    app_.get_formatter()->label("SUBCOMMAND", "COMMAND");
     app_.require_subcommand(0, 1);
-    Declare(app_, *root_);
-    for (const CommandFactory make : subcommands) {
-      std::unique_ptr<Command> command = make();
-      const std::string name = command->Describe().name;
-      Declare(*app_.add_subcommand(name), *command);
-      subcommands_[name] = std::move(command);
+    Declare(app_, program_.root);
+    for (const DeclaredCommand& command : program_.subcommands) {
+      Declare(*app_.add_subcommand(command.help.name)->group("Commands"), command);
     }
   }
 
-  int Run(int argc, const char* const* argv) {
+  int Run(std::vector<std::string> words) {
+    TurnHelpIntoFlag(words);
     try {
-      app_.parse(argc, argv);
+      Parse(words);
     } catch (const CLI::CallForVersion& version) {
       Print(fmt::format("{}\n", version.what()));
       return 0;
@@ -107,28 +123,65 @@ class CommandLine {
       Print(app_.help());
       return 0;
     } catch (const CLI::ParseError& error) {
-      throw UsageError(error.what());
+      Refuse(words, error.what());
+    } catch (const UsageError& error) {
+      Refuse(words, error.what());
     }
-    if (app_.get_subcommands().empty()) return root_->Run();
-
-    const std::string name = app_.get_subcommands().front()->get_name();
-    if (!app_.parse_order().empty()) {
-      const std::string stray = app_.parse_order().front()->get_name();
-      throw UsageError(fmt::format("{} cannot stand before '{}'", stray, name));
-    }
-    return subcommands_.at(name)->Run();
+    return Chosen().command->Run();
   }
 
   // "tester", or "tester sim" once that much has been parsed.
-  std::string Name() const {
-    const std::vector<CLI::App*> chosen = app_.get_subcommands();
-    return app_.get_name() + (chosen.empty() ? "" : " " + chosen.front()->get_name());
-  }
+  std::string Name() const { return program_.FullName(Chosen()); }
 
  private:
+  const DeclaredCommand& Chosen() const {
+    if (mistaken_ != nullptr) return *mistaken_;
+    const std::vector<CLI::App*> chosen = app_.get_subcommands();
+    return chosen.empty() ? program_.root : *program_.FindSubcommand(chosen.front()->get_name());
+  }
+
+  // "help", "help sim" and "sim help", unless a trace is really called "help".
+  void TurnHelpIntoFlag(std::vector<std::string>& words) const {
+    if (words.size() == 2 && words[1] == kHelpCommand && access(words[1].c_str(), F_OK) != 0 &&
+        program_.FindSubcommand(words[0]) != nullptr) {
+      words[1] = "--help";
+    } else if (!words.empty() && words[0] == kHelpCommand) {
+      if (words.size() == 1 || words[1] == kHelpCommand || words[1].starts_with('-')) {
+        words = {"--help"};
+      } else if (program_.FindSubcommand(words[1]) != nullptr) {
+        words = {words[1], "--help"};
+      } else {
+        throw UsageError(DescribeUnknownCommand(program_, words[1]));
+      }
+    }
+  }
+
+  void Parse(const std::vector<std::string>& words) {
+    try {
+      app_.parse(std::vector(words.rbegin(), words.rend()));
+    } catch (const CLI::RequiredError&) {
+      for (const Flag& flag : Chosen().flags.all()) {
+        if (flag.required && app_.get_subcommands().at(0)->count(flag.Name()) == 0) {
+          throw UsageError(DescribeMissing(flag));
+        }
+      }
+      throw;
+    }
+    if (!app_.get_subcommands().empty() && !app_.parse_order().empty()) {
+      throw UsageError("a flag cannot stand before the command");
+    }
+  }
+
+  [[noreturn]] void Refuse(const std::vector<std::string>& words, const char* parser_message) {
+    const std::optional<Mistake> mistake = FindMistake(program_, words);
+    if (!mistake) throw UsageError(parser_message);
+    mistaken_ = mistake->command;
+    throw UsageError(mistake->message);
+  }
+
+  const Program program_;
   CLI::App app_;
-  std::unique_ptr<Command> root_;
-  std::map<std::string, std::unique_ptr<Command>> subcommands_;
+  const DeclaredCommand* mistaken_ = nullptr;
 };
 
 // Unlike fmt::print(), this does not throw where standard error is closed.
@@ -144,7 +197,7 @@ int RunCommandLine(int argc, const char* const* argv, CommandFactory root,
                    std::span<const CommandFactory> subcommands) {
   CommandLine line(root, subcommands);
   try {
-    const int status = line.Run(argc, argv);
+    const int status = line.Run({argv + std::min(argc, 1), argv + argc});
     FlushStandardOutput();
     return status;
   } catch (const UsageError& error) {

@@ -14,6 +14,8 @@ namespace {
 constexpr std::pair<std::string_view, std::string_view> kOtherSpellings[] = {
     {"0", "lru"}, {"1", "mru"}, {"2", "arc"}, {"3", "lfu"}, {"4", kOptPolicy}, {"min", kOptPolicy}};
 
+std::vector<std::string> PolicyShorthands() { return {std::string(kMultiLevel), "all"}; }
+
 }  // namespace
 
 PerLevel ParseLevelPercent(const std::string& text) {
@@ -24,7 +26,7 @@ PerLevel ParseLevelPercent(const std::string& text) {
   }
   if (items.size() > kLevelCount || std::reduce(percent.begin(), percent.end()) != 100) {
     throw UsageError(
-        fmt::format("{} is not up to three percentages that sum to 100", Quoted(text)));
+        fmt::format("{} must be one to three percentages that sum to 100", Quoted(text)));
   }
   return percent;
 }
@@ -40,14 +42,15 @@ PerLevel ParseLevelCosts(const std::string& text) {
   return costs;
 }
 
-std::string ParseSimulatedPolicy(std::string_view text) {
+std::string ParseSimulatedPolicy(std::string_view text,
+                                 const std::vector<std::string>& other_words) {
   std::string name = Lowercase(text);
   for (const auto& [spelling, policy] : kOtherSpellings) {
     if (name == spelling) name = policy;
   }
   const std::vector<std::string> names = SimulatedPolicyNames();
   if (std::ranges::count(names, name) != 0) return name;
-  throw UsageError(fmt::format("{} is not one of {}", Quoted(text), JoinList(names)));
+  throw NotOneOf(text, Concatenated(names, other_words));
 }
 
 void DesignFlags::Declare(Flags& flags) {
@@ -56,18 +59,19 @@ void DesignFlags::Declare(Flags& flags) {
   };
   flags
       .Parsed("-p,--policy", "POLICY,...", add,
-              JoinList(SimulatedPolicyNames()) +
-                  "; all; multi-level; or 0 LRU, 1 MRU, 2 ARC, 3 LFU, 4 MIN (default "
-                  "adaptive,s3fifo,arc,lru,opt)")
+              "Simulate these eviction policies: " + JoinList(SimulatedPolicyNames()) +
+                  ", multi-level or all (default adaptive,s3fifo,arc,lru,opt). The numbers 0 to 4 "
+                  "stand for lru, mru, arc, lfu and opt")
       .Repeatable();
+  flags.SetChoices("--policy", Concatenated(SimulatedPolicyNames(), PolicyShorthands()));
   flags.Parsed(
       "--levels", "B,S,T",
       [this](const std::string& text) { level_percent_ = ParseLevelPercent(text); },
-      "Split each size into base, second and top levels by percentage");
+      "Split each cache into base, second and top levels, with these percentages of its size");
   flags.Parsed(
       "--level-costs", "B,S,T",
       [this](const std::string& text) { level_costs_ = ParseLevelCosts(text); },
-      "The cost of a hit at each level (default 20,5,1)");
+      "Set the cost of a hit in the base, second and top levels (default 20,5,1)");
 }
 
 void DesignFlags::AddPolicy(const std::string& text) {
@@ -76,7 +80,7 @@ void DesignFlags::AddPolicy(const std::string& text) {
   } else if (Lowercase(text) == kMultiLevel) {
     designs_.emplace_back("mru", kMultiLevelPercent);
   } else {
-    designs_.emplace_back(ParseSimulatedPolicy(text));
+    designs_.emplace_back(ParseSimulatedPolicy(text, PolicyShorthands()));
   }
 }
 

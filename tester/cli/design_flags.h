@@ -10,8 +10,10 @@
 
 namespace tester {
 
-// One of SimulatedPolicyNames(), from any of its spellings or its number. Throws UsageError.
-std::string ParseSimulatedPolicy(std::string_view text);
+// One of SimulatedPolicyNames(), from any of its spellings or its number. Throws UsageError,
+// which also offers the `other_words` that the caller has handled.
+std::string ParseSimulatedPolicy(std::string_view text,
+                                 const std::vector<std::string>& other_words = {});
 
 // The policy that is short for mru with these levels.
 inline constexpr std::string_view kMultiLevel = "multi-level";

@@ -7,6 +7,10 @@
 #include <memory>
 #include <utility>
 
+#include "mdadm/cli/nearest_word.h"
+#include "tester/cli/words.h"
+#include "tester/readers/input_error.h"
+
 namespace tester {
 namespace {
 
@@ -55,6 +59,27 @@ std::vector<std::string> SplitList(std::string_view text) {
     start = end + 1;
   }
   return items;
+}
+
+UsageError NotOneOf(std::string_view text, const std::vector<std::string>& names) {
+  return UsageError{fmt::format("{} is not one of {}{}", Quoted(text), JoinList(names),
+                                blk::cli::DidYouMean(blk::cli::NearestWord(text, names)))};
+}
+
+std::vector<std::string> Flag::DashedNames() const {
+  std::vector<std::string> dashed = SplitList(names);
+  std::erase(dashed, PositionalName());
+  return dashed;
+}
+
+std::string Flag::PositionalName() const {
+  const std::string last = SplitList(names).back();
+  return last.starts_with('-') ? "" : last;
+}
+
+std::string Flag::Name() const {
+  const std::vector<std::string> dashed = DashedNames();
+  return dashed.empty() ? names : dashed.back();
 }
 
 Flag& Flag::Required() {
@@ -116,6 +141,19 @@ Flag& Flags::Parsed(std::string names, std::string value_name,
   flag.parse = std::move(parse);
   flag.help = std::move(help);
   return flag;
+}
+
+void Flags::SetChoices(std::string_view name, std::vector<std::string> choices) {
+  const auto flag = std::ranges::find(flags_, name, &Flag::Name);
+  if (flag == flags_.end()) throw std::logic_error(fmt::format("{} is not declared", name));
+  flag->choices = std::move(choices);
+}
+
+const Flag* Flags::Find(std::string_view name) const {
+  for (const Flag& flag : flags_) {
+    if (std::ranges::count(flag.DashedNames(), name) != 0) return &flag;
+  }
+  return nullptr;
 }
 
 }  // namespace tester

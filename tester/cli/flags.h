@@ -27,6 +27,9 @@ double ParseReal(std::string_view text, double min, double max);
 // The items between commas, without the spaces around them. Throws UsageError if one is empty.
 std::vector<std::string> SplitList(std::string_view text);
 
+// The error for a word that is not among `names`, which suggests the nearest of them.
+UsageError NotOneOf(std::string_view text, const std::vector<std::string>& names);
+
 struct Flag {
   Flag& Required();
   // The value may be given any number of times.
@@ -34,6 +37,14 @@ struct Flag {
   // Each takes one name of another flag, such as "--json".
   Flag& Excludes(std::string other);
   Flag& Needs(std::string other);
+
+  // "-s" and "--size".
+  std::vector<std::string> DashedNames() const;
+  // Empty unless it can be given as a bare argument.
+  std::string PositionalName() const;
+  // What messages call it: its last name with dashes, or else its positional name.
+  std::string Name() const;
+  bool IsList() const { return value_name.ends_with(",..."); }
 
   std::string names;       // "-s,--size", or a bare word for a positional argument
   std::string value_name;  // empty for a switch
@@ -43,6 +54,7 @@ struct Flag {
   bool repeatable = false;
   std::vector<std::string> excludes;
   std::vector<std::string> needs;
+  std::vector<std::string> choices;  // the words that bash offers as its value
 };
 
 // A target is written only if its flag is given, so what it holds beforehand is the default.
@@ -61,6 +73,12 @@ class Flags {
   // A UsageError from `parse` is reported with the flag's name in front.
   Flag& Parsed(std::string names, std::string value_name,
                std::function<void(const std::string&)> parse, std::string help);
+
+  // `name` is the Name() of a flag that has been declared.
+  void SetChoices(std::string_view name, std::vector<std::string> choices);
+
+  // By one of its names with dashes. Null if there is none.
+  const Flag* Find(std::string_view name) const;
 
   const std::deque<Flag>& all() const { return flags_; }
 

@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <optional>
 
+#include "mdadm/cli/quantity.h"
 #include "tester/cli/words.h"
 #include "tester/readers/input_error.h"
 #include "tester/reports/table.h"
@@ -14,34 +14,12 @@
 namespace tester {
 namespace {
 
-constexpr std::string_view kPrefixes = "kmgtp";
+using blk::cli::BytesIn;
+using blk::cli::kMaxQuantity;
+using blk::cli::Quantity;
+using blk::cli::SplitQuantity;
+
 constexpr uint64_t kMaxJobs = 4096;
-// Whole numbers up to here survive as doubles, and in JSON.
-constexpr uint64_t kMaxQuantity = uint64_t{1} << 53;
-
-struct Quantity {
-  double number;
-  std::string unit;  // in lower case
-};
-
-std::optional<Quantity> SplitQuantity(std::string_view text) {
-  double number = 0;
-  if (text.find_first_of("0123456789.") != 0) return std::nullopt;
-  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  if (error != std::errc()) return std::nullopt;
-  text.remove_prefix(static_cast<size_t>(stop - text.data()));
-  if (text.starts_with(' ')) text.remove_prefix(1);
-  return Quantity{number, Lowercase(text)};
-}
-
-// KiB is 1024 and kB is 1000. A bare K is 1024, as it is to dd and fio.
-std::optional<double> BytesIn(std::string_view unit) {
-  if (unit.empty() || unit == "b") return 1;
-  const size_t prefix = kPrefixes.find(unit[0]);
-  unit.remove_prefix(1);
-  if (prefix == std::string_view::npos || !(unit.empty() || unit == "ib" || unit == "b")) return {};
-  return std::pow(unit == "b" ? 1000 : 1024, prefix + 1);
-}
 
 uint64_t InRange(double number, double least, std::string_view text) {
   if (number >= least && number <= kMaxQuantity) return static_cast<uint64_t>(std::round(number));
@@ -55,12 +33,8 @@ bool IsCount(const Quantity& quantity) {
 }  // namespace
 
 uint64_t ParseBytes(std::string_view text) {
-  const std::optional<Quantity> quantity = SplitQuantity(text);
-  const std::optional<double> unit = quantity ? BytesIn(quantity->unit) : std::nullopt;
-  if (!quantity || !unit || (*unit == 1 && quantity->number != std::floor(quantity->number))) {
-    throw UsageError(fmt::format("{} is not a number of bytes, such as 512 or 4KiB", Quoted(text)));
-  }
-  return InRange(quantity->number * *unit, 1, text);
+  if (const auto bytes = blk::cli::ParseByteCount(text)) return InRange(*bytes, 1, text);
+  throw UsageError(fmt::format("{} is not a number of bytes, such as 512 or 4KiB", Quoted(text)));
 }
 
 double ParseBandwidth(std::string_view text) {
@@ -72,7 +46,8 @@ double ParseBandwidth(std::string_view text) {
   const std::optional<Quantity> quantity = SplitQuantity(amount);
   const std::optional<double> unit = quantity ? BytesIn(quantity->unit) : std::nullopt;
   if (!quantity || !unit) {
-    throw UsageError(fmt::format("{} is not bytes a second, such as 125MB", Quoted(text)));
+    throw UsageError(
+        fmt::format("{} is not a number of bytes per second, such as 125MB", Quoted(text)));
   }
   return static_cast<double>(InRange(quantity->number * *unit, 1, text));
 }
@@ -109,9 +84,9 @@ CacheSize ParseCacheSize(std::string_view text) {
     }
     if (unit.ends_with('b') && BytesIn(unit)) return {CacheSize::Unit::kBytes, {ParseBytes(text)}};
     if (!unit.empty() && BytesIn(unit)) {
-      throw UsageError(
-          fmt::format("{} could be pages or bytes: write the pages in full, or add iB for bytes",
-                      Quoted(text)));
+      throw UsageError(fmt::format(
+          "{} could be pages or bytes. Write a number of pages in full, or write {} for bytes",
+          Quoted(text), Quoted(std::string(text) + "iB")));
     }
   }
   throw UsageError(fmt::format(
@@ -144,7 +119,7 @@ void DeclareJobs(Flags& flags, unsigned* jobs) {
   const auto set = [jobs](const std::string& text) {
     *jobs = static_cast<unsigned>(ParseNumber(text, 1, kMaxJobs));
   };
-  flags.Parsed("-j,--jobs", "N", set, "The threads to use (default: one on every core)");
+  flags.Parsed("-j,--jobs", "N", set, "Use this many threads (default: one for each core)");
 }
 
 std::string FormatPages(uint64_t pages, uint64_t page_size) {

@@ -19,10 +19,11 @@ Table AllRows(const Page& page) {
 }  // namespace
 
 void ResultFlags::Declare(Flags& flags) {
-  flags.Switch("--csv", &csv, "Print CSV in place of the table").Excludes("--json");
-  flags.Switch("--json", &json, "Print JSON in place of the table");
-  flags.Text("--svg", "FILE", &svg_path, "Write a plot");
-  flags.Text("--html", "FILE", &html_path, "Write a page with the plot and the table");
+  flags.Switch("--csv", &csv, "Print CSV instead of the table").Excludes("--json");
+  flags.Switch("--json", &json, "Print JSON instead of the table");
+  flags.Text("--svg", "FILE", &svg_path, "Write a plot to this file");
+  flags.Text("--html", "FILE", &html_path,
+             "Write a web page with the plot and the table to this file");
 }
 
 void ResultFlags::Check(const std::vector<std::string>& inputs) const {

@@ -18,10 +18,17 @@ inline std::string Lowercase(std::string_view text) {
 }
 
 // "a, b, c"
-inline std::string JoinList(const std::vector<std::string>& items) {
+inline std::string JoinList(const std::vector<std::string>& items,
+                            std::string_view separator = ", ") {
   std::string list;
-  for (const std::string& item : items) list.append(list.empty() ? "" : ", ").append(item);
+  for (const std::string& item : items) list.append(list.empty() ? "" : separator).append(item);
   return list;
+}
+
+inline std::vector<std::string> Concatenated(std::vector<std::string> words,
+                                             const std::vector<std::string>& more) {
+  words.insert(words.end(), more.begin(), more.end());
+  return words;
 }
 
 }  // namespace tester

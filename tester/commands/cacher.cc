@@ -1,7 +1,9 @@
 #include <fmt/core.h>
 
 #include "tester/analysis/item_cache.h"
+#include "tester/analysis/online_cache.h"
 #include "tester/cli/design_flags.h"
+#include "tester/cli/words.h"
 #include "tester/commands/commands.h"
 #include "tester/readers/bytes/line_reader.h"
 #include "tester/readers/bytes/text_encoding.h"
@@ -40,22 +42,30 @@ class CacherCommand final : public Command {
  public:
   Help Describe() const override {
     return {"cacher", "Answer each line of standard input with HIT or MISS",
-            "printf 'a\\nb\\na\\n' | tester cacher 3 -L"};
+            "printf 'a\\nb\\na\\n' | tester cacher 3 -L",
+            "Each line is the name of an item. The last line of output gives the number of "
+            "compulsory misses, which are first uses, and then the number of capacity misses."};
   }
 
   void Declare(Flags& flags) override {
-    flags.Number("size", "SIZE", &size_, 1, kMaxOnlineCapacity, "The items that the cache holds")
+    flags
+        .Number("size", "SIZE", &size_, 1, kMaxOnlineCapacity,
+                "The number of items that the cache holds")
         .Required();
     const auto choose = [&](const char* flag, const char* policy, const char* help) -> Flag& {
       return flags.Parsed(
           flag, "", [this, policy](const std::string&) { policy_ = policy; }, help);
     };
-    choose("-F", "fifo", "fifo, the default").Excludes("-L").Excludes("-C").Excludes("-p");
-    choose("-L", "lru", "lru").Excludes("-C").Excludes("-p");
-    choose("-C", "clock-cold", "clock-cold").Excludes("-p");
+    choose("-F", "fifo", "Use the policy fifo, which is the default")
+        .Excludes("-L")
+        .Excludes("-C")
+        .Excludes("-p");
+    choose("-L", "lru", "Use the policy lru").Excludes("-C").Excludes("-p");
+    choose("-C", "clock-cold", "Use the policy clock-cold").Excludes("-p");
     flags.Parsed(
         "-p,--policy", "NAME", [this](const std::string& text) { SetPolicy(text); },
-        "Any policy of sim but opt");
+        "Use this eviction policy: " + JoinList(OnlinePolicyNames()));
+    flags.SetChoices("--policy", OnlinePolicyNames());
   }
 
   int Run() override {

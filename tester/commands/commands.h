@@ -1,4 +1,4 @@
-// Each command is one file in this folder, one line here and one line in main.cc.
+// Each command is one file in this folder, and is named twice here.
 
 #pragma once
 
@@ -21,5 +21,11 @@ std::unique_ptr<Command> MakeCacherCommand();
 std::unique_ptr<Command> MakeReportCommand();
 std::unique_ptr<Command> MakeScoreCommand();
 std::unique_ptr<Command> MakeSsdCommand();
+
+// In the order of --help.
+inline constexpr CommandFactory kSubcommands[] = {
+    MakeSimCommand, MakeDistanceCommand, MakeReportCommand,  MakeScoreCommand,  MakeProfileCommand,
+    MakeSsdCommand, MakeGenerateCommand, MakeCompareCommand, MakePagingCommand, MakeCacherCommand,
+};
 
 }  // namespace tester

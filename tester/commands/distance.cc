@@ -31,27 +31,34 @@ double ParseSampleRate(std::string_view text) {
 class DistanceCommand final : public Command {
  public:
   Help Describe() const override {
-    return {"distance", "Find LRU's hit rate at every cache size, in one pass over a trace",
-            "tester distance disk.iolog --target-hit-rate 90\n"
-            "tester distance huge.csv.zst --sample 1% --svg curve.svg"};
+    return {
+        "distance", "Find LRU's hit rate at every cache size, in one pass over a trace",
+        "tester generate zipf --format keys --blocks 50000 -o zipf.txt\n"
+        "tester distance zipf.txt --target-hit-rate 50\n"
+        "tester distance zipf.txt --sample 25% --svg curve.svg",
+        "The distance of an access is the size of the smallest LRU cache in which it would hit."};
   }
 
   void Declare(Flags& flags) override {
     trace_flags_.Declare(flags);
     trace_flags_.DeclareName(flags);
-    DeclareSizes(flags, &sizes_, "List only these sizes, given as in sim");
-    flags.Switch("--all", &all_, "List every size in the table too, as CSV and JSON do")
+    DeclareSizes(flags, &sizes_,
+                 "List only these cache sizes, given in pages (16384), in bytes (64MiB) or as a "
+                 "share of the trace's distinct pages (10%)");
+    flags.Switch("--all", &all_, "List every cache size in the table, as CSV and JSON always do")
         .Excludes("--size");
     flags.Parsed(
         "--target-hit-rate", "PERCENT",
         [this](const std::string& text) { target_percent_ = ParsePercent(text); },
-        "Find the smallest size that reaches this hit rate");
+        "Find the smallest cache that reaches this hit rate");
     flags.Parsed(
         "--sample", "RATE", [this](const std::string& text) { rate_ = ParseSampleRate(text); },
-        "Estimate from this share of the pages (0.01 or 1%), in bounded memory");
+        "Estimate the hit rates from this share of the pages, such as 0.01 or 1%, in bounded "
+        "memory");
     DeclareJobs(flags, &jobs_);
     result_flags_.Declare(flags);
-    Flag& each = flags.Switch("--each", &each_, "Print each access's distance; inf if a first use");
+    Flag& each = flags.Switch(
+        "--each", &each_, "Print the distance of each access, or inf for the first use of a page");
     for (const char* other :
          {"--size", "--all", "--target-hit-rate", "--sample", "--svg", "--html"}) {
       each.Excludes(other);

@@ -8,7 +8,6 @@
 #include "tester/cli/words.h"
 #include "tester/commands/commands.h"
 #include "tester/generator/generator.h"
-#include "tester/readers/input_error.h"
 #include "tester/reports/output.h"
 
 namespace tester {
@@ -44,13 +43,18 @@ constexpr NamedFormat kFormats[] = {{"workload", Recipe::Format::kWorkload},
                                     {"keys", Recipe::Format::kKeys}};
 
 template <typename Named, size_t kCount>
-Named Choose(const Named (&choices)[kCount], const std::string& text) {
+std::vector<std::string> NamesOf(const Named (&choices)[kCount]) {
   std::vector<std::string> names;
+  for (const Named& choice : choices) names.emplace_back(choice.name);
+  return names;
+}
+
+template <typename Named, size_t kCount>
+Named Choose(const Named (&choices)[kCount], const std::string& text) {
   for (const Named& choice : choices) {
     if (choice.name == Lowercase(text)) return choice;
-    names.emplace_back(choice.name);
   }
-  throw UsageError(fmt::format("{} is not one of {}", Quoted(text), JoinList(names)));
+  throw NotOneOf(text, NamesOf(choices));
 }
 
 auto NumberInto(std::optional<uint64_t>* target, uint64_t min, uint64_t max) {
@@ -60,9 +64,10 @@ auto NumberInto(std::optional<uint64_t>* target, uint64_t min, uint64_t max) {
 class GenerateCommand : public Command {
  public:
   Help Describe() const override {
-    return {"generate", "Write a seeded workload or trace, the same on every platform",
+    return {"generate", "Write a synthetic workload or trace",
             "tester generate zipf --seed 7 -o zipf-input\n"
-            "tester generate zipf --format rw -n 10000000 --blocks 1000000 -o zipf.rw"};
+            "tester generate zipf --format rw -n 100000 --blocks 1000000 -o zipf.rw",
+            "The same flags and seed give the same file on every platform."};
   }
 
   void Declare(Flags& flags) override {
@@ -70,23 +75,28 @@ class GenerateCommand : public Command {
         .Parsed(
             "PATTERN", "PATTERN",
             [this](const std::string& text) { pattern_ = Choose(kPatterns, text); },
-            "simple, linear, random, zipf or loop")
+            "The pattern of accesses: simple, linear, random, zipf or loop")
         .Required();
     flags.Parsed(
         "--format", "FORMAT",
         [this](const std::string& text) { format_ = Choose(kFormats, text).format; },
-        "workload (the default), rw or keys");
+        "Write this format: workload (the default), rw or keys");
+    flags.SetChoices("PATTERN", NamesOf(kPatterns));
+    flags.SetChoices("--format", NamesOf(kFormats));
     flags.Parsed("-n,--requests", "N", NumberInto(&requests_, 1, UINT64_MAX),
-                 "How many reads and writes (default: by pattern)");
-    flags.Parsed("--blocks", "N", NumberInto(&blocks_, 1, Recipe::kMaxBlocks),
-                 "How many blocks or pages they range over (default 4096; for loop, 1500)");
-    flags.Parsed("--writes", "PERCENT", NumberInto(&write_percent_, 0, 100),
-                 "The share that are writes (default: by pattern)");
+                 "Write this many requests (the default depends on the pattern)");
+    flags.Parsed(
+        "--blocks", "N", NumberInto(&blocks_, 1, Recipe::kMaxBlocks),
+        "Spread the requests over this many blocks or pages (default 4096, or 1500 for loop)");
+    flags.Parsed(
+        "--writes", "PERCENT", NumberInto(&write_percent_, 0, 100),
+        "Make this percentage of the requests writes (the default depends on the pattern)");
     flags.Parsed(
         "--skew", "S", [this](const std::string& text) { skew_ = ParseReal(text, 0, kMaxSkew); },
-        "For zipf: the exponent, from 0 (uniform) to 10 (default 0.99)");
-    flags.Number("--seed", "N", &seed_, 0, UINT64_MAX, "The seed (default 1)");
-    flags.Text("-o,--output", "FILE", &path_, "Write here in place of standard output");
+        "Set the exponent of zipf, from 0 (uniform) to 10 (default 0.99)");
+    flags.Number("--seed", "N", &seed_, 0, UINT64_MAX,
+                 "Seed the random numbers with N (default 1)");
+    flags.Text("-o,--output", "FILE", &path_, "Write to this file instead of standard output");
   }
 
   int Run() override {

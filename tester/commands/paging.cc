@@ -19,11 +19,16 @@ class PagingCommand final : public Command {
  public:
   Help Describe() const override {
     return {"paging", "Compare the page faults and write-backs of LRU and CFLRU",
-            "tester paging memory-trace.txt"};
+            "tester generate zipf --format rw -o memory.txt\n"
+            "tester paging memory.txt -s 64,256,1024",
+            "CFLRU is a form of LRU that evicts clean pages first, in order to write back fewer "
+            "dirty pages."};
   }
 
   void Declare(Flags& flags) override {
-    DeclareSizes(flags, &sizes_, "Frames, as in sim (default 4096,8192,16384,32768,65536)");
+    DeclareSizes(flags, &sizes_,
+                 "Simulate these memory sizes, given in frames, in bytes (64MiB) or as a share of "
+                 "the trace's distinct pages (default 4096,8192,16384,32768,65536)");
     trace_flags_.Declare(flags, "trace");
     DeclareJobs(flags, &jobs_);
   }

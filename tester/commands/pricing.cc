@@ -19,7 +19,7 @@ void CompletePlan(PricingPlan& plan, uint64_t page_size) {
   for (const CacheDesign& design : plan.designs) {
     if (!design.IsOpt() && !design.HasLevels()) continue;
     throw UsageError(
-        fmt::format("--latency runs the live cache, which has no policy {}", design.Label()));
+        fmt::format("--latency runs the real cache, which has no policy {}", design.Label()));
   }
   if (plan.designs.empty()) plan.designs = {"adaptive"};
   if (plan.sizes.empty()) {

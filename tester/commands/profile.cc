@@ -44,13 +44,16 @@ void RefuseObjectsAndMemory(const TraceReader& trace) {
 class ProfileCommand final : public Command {
  public:
   Help Describe() const override {
-    return {"profile", "Make a start-up profile: the ranges that a trace first reads, in order",
-            "tester profile boot.iolog -o boot.profile"};
+    return {"profile", "Make a start-up profile from a trace",
+            "printf 'op,offset,size\\nread,0,65536\\nread,1048576,4096\\n' > boot.csv\n"
+            "tester profile boot.csv -o boot.profile",
+            "A profile lists the ranges of a disk in the order in which they were first read. With "
+            "a profile, the nbdkit modules fetch those ranges before the client asks for them."};
   }
 
   void Declare(Flags& flags) override {
     trace_flags_.Declare(flags);
-    flags.Text("-o,--output", "FILE", &output_, "Where to write it (default: standard output)");
+    flags.Text("-o,--output", "FILE", &output_, "Write to this file instead of standard output");
   }
 
   int Run() override {

@@ -65,11 +65,17 @@ class ReportCommand final : public Command {
  public:
   Help Describe() const override {
     return {"report", "Merge the CSV of many sim runs into one table, plot or page",
-            "tester report results/*.csv --html study.html"};
+            "tester generate zipf --format keys --blocks 50000 -o zipf.txt\n"
+            "tester sim zipf.txt -p lru --csv > lru.csv\n"
+            "tester sim zipf.txt -p arc --csv > arc.csv\n"
+            "tester report lru.csv arc.csv --html study.html",
+            "The CSV does not record the page size, so the sizes are shown in pages."};
   }
 
   void Declare(Flags& flags) override {
-    flags.Paths("files", "CSV", &paths_, "Output of 'tester sim --csv', or - for standard input")
+    flags
+        .Paths("files", "CSV", &paths_,
+               "The files that 'tester sim --csv' wrote, or - for standard input")
         .Required();
     result_flags_.Declare(flags);
   }

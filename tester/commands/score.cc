@@ -74,24 +74,36 @@ bool IsCalled(const SuiteTrace& trace, std::string_view name) {
 class ScoreCommand final : public Command {
  public:
   Help Describe() const override {
-    return {"score", "Rank policies by their share of OPT's hits, over a folder of traces",
-            "tester score traces\n"
-            "tester score my-traces --rows rows.tsv -p adaptive,arc --hold-out web,mail"};
+    return {"score", "Rank eviction policies on a folder of traces",
+            "mkdir -p suite\n"
+            "tester generate zipf --format keys -o suite/zipf.txt\n"
+            "tester generate loop --format keys -o suite/loop.txt\n"
+            "tester score suite\n"
+            "tester score suite -p adaptive,arc --hold-out loop",
+            "A policy's score is its hits divided by those of opt, the best possible policy, "
+            "averaged over every trace and cache size."};
   }
 
   void Declare(Flags& flags) override {
-    flags.Text("folder", "FOLDER", &folder_, "The traces, in any format that sim detects")
+    flags
+        .Text("folder", "FOLDER", &folder_, "The folder of traces, in any formats that sim detects")
         .Required();
-    flags.Text("--rows", "TABLE", &rows_path_,
-               "Score only the rows of this table, which has the columns trace and size");
-    DeclareSizes(flags, &sizes_, "Cache sizes, as for sim (default 1%,3%,10%,30%)")
+    flags.Text(
+        "--rows", "TABLE", &rows_path_,
+        "Score only the traces and sizes that this file lists, in columns named trace and size");
+    DeclareSizes(flags, &sizes_,
+                 "Simulate these cache sizes, given in pages, in bytes or as a share of each "
+                 "trace's distinct pages (default 1%,3%,10%,30%)")
         .Excludes("--rows");
-    flags.List("-p,--policy", "POLICY,...", &policies_, "As for sim (default all)");
+    flags.List("-p,--policy", "POLICY,...", &policies_,
+               "Rank these eviction policies: " + JoinList(SimulatedPolicyNames()) +
+                   " or all (the default)");
+    flags.SetChoices("--policy", Concatenated(SimulatedPolicyNames(), {"all"}));
     flags.List("--hold-out", "TRACE,...", &held_out_,
-               "Also score these traces and the others apart");
+               "Also give one score for these traces, and another for the rest");
     DeclareJobs(flags, &plan_.jobs);
-    flags.Switch("--csv", &results_.csv, "Print CSV in place of the table").Excludes("--json");
-    flags.Switch("--json", &results_.json, "Print JSON in place of the table");
+    flags.Switch("--csv", &results_.csv, "Print CSV instead of the table").Excludes("--json");
+    flags.Switch("--json", &results_.json, "Print JSON instead of the table");
   }
 
   int Run() override {
@@ -118,7 +130,7 @@ class ScoreCommand final : public Command {
     if (policies_.empty()) policies_ = {"all"};
     for (const std::string& text : policies_) {
       if (Lowercase(text) != "all") {
-        AddPolicy(ParseSimulatedPolicy(text));
+        AddPolicy(ParseSimulatedPolicy(text, {"all"}));
         continue;
       }
       for (const std::string& name : SimulatedPolicyNames()) {

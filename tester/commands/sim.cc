@@ -48,7 +48,7 @@ uint64_t PagesInLine(const CacheSize& line, uint64_t page_size) {
     if (bytes == pages * page_size && (pages == 1 || bytes <= blk::ssd::kLongestLine)) return pages;
   }
   throw UsageError(fmt::format(
-      "--ssd-line-size: a line is one page of {} bytes, or 2, 4 or 8 of them up to 1 MiB",
+      "--ssd-line-size: a line is one page of {} bytes, or 2, 4 or 8 pages of at most 1 MiB in all",
       page_size));
 }
 
@@ -60,7 +60,8 @@ std::vector<CacheDesign> OverSsds(const std::vector<CacheDesign>& designs,
   CheckSizes(sizes, page_size, "--ssd-size");
   std::vector<CacheDesign> over;
   for (CacheDesign design : designs) {
-    if (design.HasLevels()) throw UsageError("--ssd-size goes under a cache of one level");
+    if (design.HasLevels())
+      throw UsageError("--ssd-size cannot be combined with --levels or the multi-level policy");
     const auto add = [&](uint64_t line_pages) {
       design.ssd_line_pages = design.IsOpt() ? 1 : line_pages;
       if (std::ranges::count(over, design) == 0) over.push_back(design);
@@ -107,18 +108,25 @@ std::vector<std::string> Notes(const TraceReader& trace, const Simulation& simul
 class SimCommand final : public Command {
  public:
   Help Describe() const override {
-    return {"sim", "Simulate eviction policies at several cache sizes on a trace",
-            "tester sim disk.iolog\n"
-            "tester sim disk.iolog -p lru,arc,opt -s 64MiB,256MiB,1GiB\n"
-            "tester sim trace.csv.zst -p all --html study.html\n"
-            "tester sim disk.iolog --latency 20ms --bandwidth 125MB"};
+    return {
+        "sim", "Simulate eviction policies at several cache sizes on a trace",
+        "tester generate zipf --format keys --blocks 50000 -o zipf.txt\n"
+        "tester sim zipf.txt\n"
+        "tester sim zipf.txt -p lru,arc,opt -s 1MiB,4MiB,16MiB\n"
+        "tester sim zipf.txt -p all --html study.html\n"
+        "tester generate loop --format keys -o loop.txt\n"
+        "tester sim loop.txt -s 16MiB --latency 20ms --bandwidth 125MB",
+        "A trace is a recorded list of accesses. Its format is detected, and it may be compressed. "
+        "The simulator counts in pages, each of which stands for one block of the cache. The "
+        "policy opt knows the future, so it shows the best hit rate that any policy could reach."};
   }
 
   void Declare(Flags& flags) override {
     design_flags_.Declare(flags);
     DeclareSizes(
         flags, &plan_.sizes,
-        "Pages (16384), bytes (64MiB), a share of the distinct pages (10%), or auto, the default");
+        "Simulate these cache sizes, given in pages (16384), in bytes (64MiB) or as a share of the "
+        "trace's distinct pages (10%). The default, auto, picks up to ten sizes");
     const auto add_to = [](std::vector<CacheSize>* sizes) {
       return [sizes](const std::string& text) {
         for (const std::string& item : SplitList(text)) sizes->push_back(ParseFixedSize(item));
@@ -126,21 +134,22 @@ class SimCommand final : public Command {
     };
     flags
         .Parsed("--ssd-size", "SIZE,...", add_to(&ssd_sizes_),
-                "Put an SSD level of that many pages or bytes under each cache")
+                "Put an SSD level of this size, in pages or bytes, under each cache")
         .Repeatable()
         .Excludes("--explain");
     flags
         .Parsed("--ssd-line-size", "SIZE,...", add_to(&ssd_line_sizes_),
-                "Its lines: 1, 2, 4 or 8 pages, or as many bytes (default: by its size)")
+                "Track the SSD level in lines of 1, 2, 4 or 8 pages, given in pages or bytes "
+                "(default: chosen from its size)")
         .Repeatable()
         .Needs("--ssd-size");
     trace_flags_.Declare(flags);
     trace_flags_.DeclareName(flags);
     flags.Parsed(
         "--warmup", "N", [this](const std::string& text) { plan_.warmup = ParseWarmup(text); },
-        "Run the first N accesses, or N%, without counting them");
+        "Run the first N accesses, or the first N% of them, without counting them");
     flags.Switch("--explain", &explain_,
-                 "Print a row for each access: hit or miss, and the victim");
+                 "Print whether each access hit or missed, and which page it evicted");
     Flag& latency = link_flags_.Declare(flags);
     for (const char* other :
          {"--levels", "--level-costs", "--ssd-size", "--warmup", "--explain", "--svg", "--html"}) {

@@ -13,15 +13,22 @@ namespace {
 class SsdCommand final : public Command {
  public:
   Help Describe() const override {
-    return {"ssd", "Show what an SSD level's file holds, and whether it would start warm",
+    return {"ssd", "Show what the file of an SSD level holds",
+            "head -c 1M /dev/urandom > disk.img\n"
+            "printf 'MOUNT\\nREAD 0 1024\\n' |\n"
+            "  tester -w - -s 64 --disk disk.img --ssd disk.ssd --ssd-size 1MiB\n"
             "tester ssd disk.ssd\n"
-            "tester ssd disk.ssd --disk disk.img --svg map.svg"};
+            "tester ssd disk.ssd --disk disk.img --svg map.svg",
+            "The SSD level is a second cache, in a file that outlives the process. This command "
+            "also tells whether the next start would be warm, which means that it would keep the "
+            "cached blocks. It does not change the file."};
   }
 
   void Declare(Flags& flags) override {
-    flags.Text("file", "FILE", &path_, "The level, which may be in use").Required();
+    flags.Text("file", "FILE", &path_, "The file of the SSD level, which may be in use").Required();
     flags.Paths("--disk", "FILE", &disks_,
-                "Judge it against this file, block device or URL; repeat it to join several");
+                "Check the SSD level against this file, block device or URL. Repeat the flag to "
+                "join several disks");
     const auto for_disks = [&](const char* name, const char* value_name,
                                std::optional<std::string>* target, const char* help) {
       flags
@@ -29,12 +36,15 @@ class SsdCommand final : public Command {
               name, value_name, [target](const std::string& text) { *target = text; }, help)
           .Needs("--disk");
     };
-    for_disks("--ssd-id", "TEXT", &id_, "The id that the start would be given");
+    for_disks("--ssd-id", "TEXT", &id_, "Check the SSD level for a start with this id");
     for_disks("--header-file", "FILE", &header_file_,
-              "Send these headers with each request for a URL, such as a token");
-    for_disks("--ca-file", "FILE", &ca_file_, "Trust these certificates, instead of the system's");
+              "Send the HTTP headers in this file, such as a token, with each request to a URL");
+    for_disks("--ca-file", "FILE", &ca_file_,
+              "Trust the certificates in this file instead of the system's");
     flags.Switch("--json", &json_, "Print JSON, with every cached range");
-    flags.Text("--svg", "FILE", &svg_path_, "Draw the map there; - prints it in place of the text");
+    flags.Text("--svg", "FILE", &svg_path_,
+               "Draw a map of the cached ranges in this file. If FILE is -, print the map instead "
+               "of the text");
   }
 
   int Run() override {
@@ -53,9 +63,10 @@ class SsdCommand final : public Command {
   void CheckFlags() const {
     if (path_.empty() || id_ == "") throw UsageError("the SSD level's path or id is empty");
     if ((header_file_ || ca_file_) && std::ranges::none_of(disks_, blk::http::MemberList::IsUrl)) {
-      throw UsageError("--header-file and --ca-file are for a URL, and no --disk is one");
+      throw UsageError("--header-file and --ca-file are for a URL, and no --disk is a URL");
     }
-    if (json_ && svg_path_ == "-") throw UsageError("--json and --svg - both want standard output");
+    if (json_ && svg_path_ == "-")
+      throw UsageError("--json and '--svg -' cannot both write to standard output");
     std::vector<std::string> inputs = disks_;
     inputs.insert(inputs.end(), {path_, header_file_.value_or(""), ca_file_.value_or("")});
     std::ranges::replace(inputs, std::string("-"), std::string("./-"));  // here it names a file

@@ -223,9 +223,47 @@ TEST(PagingTest, PrintsBothPoliciesInTheFixedLayout) {
                            "\nCFLRU policy:\n" + header + "8\t1\t9\t\t0.9000000000\t\t0\n" + time));
 }
 
+TEST(UsageTest, HelpIsAlsoACommand) {
+  const std::pair<const char*, const char*> cases[] = {
+      {"help", "--help"}, {"help sim", "sim --help"}, {"sim help", "sim --help"}};
+  for (const auto& [command, same_as] : cases) {
+    const CommandResult result = RunTester(Words(command));
+    EXPECT_EQ(result.status, 0) << command;
+    EXPECT_EQ(result.out, RunTester(Words(same_as)).out) << command;
+  }
+  const TempDir dir;
+  dir.Write("help", "1\n2\n");
+  const CommandResult trace = RunCommand({"env", "-C", dir.path(), kTesterPath, "sim", "help"});
+  EXPECT_THAT(trace.out, HasSubstr("Accesses: 2"));
+}
+
 TEST(UsageTest, WrongUsageExits2AndNamesTheCause) {
   const std::pair<const char*, const char*> cases[] = {
       {"sim -p lru -s 1", "--file"},
+      {"simm - -p lru", "no command 'simm'. Did you mean 'sim'?"},
+      {"help dist", "Did you mean 'distance'?"},
+      {"run", "The commands are sim, "},
+      {"/dev/null", "Use 'tester sim FILE'"},
+      {"--sim", "Did you mean 'tester sim'?"},
+      {"-p lru sim -", "--policy cannot stand before 'sim'"},
+      {"--csv sim -", "--csv cannot stand before 'sim'"},
+      {"sim --polcy lru", "no flag '--polcy'. Did you mean '--policy'?"},
+      {"sim --name --odd --pagesize=512", "no flag '--pagesize'. Did you mean '--page-size'?"},
+      {"sim - --cache-size 1", "Did you mean '--size'?"},
+      {"sim - --xyzzy", "no flag '--xyzzy'\n"},
+      {"sim - -policy lru", "needs two dashes"},
+      {"sim - policy=lru", "Did you mean '--policy'?"},
+      {"sim - --seed 1", "only of 'tester generate'"},
+      {"sim -p lru arc -", "'arc'. Join the values of --policy with commas"},
+      {"sim a b", "'b': this command takes only one TRACE"},
+      {"sim - -p", "--policy needs a value"},
+      {"sim - -p --csv", "--policy needs a value before --csv"},
+      {"sim - --csv=out", "--csv takes no value"},
+      {"sim - -j1 -j2", "--jobs can be given only once"},
+      {"sim -p tinylfu", "Did you mean 'wtinylfu'?"},
+      {"sim - --format oracle", "Did you mean 'oracle-general'?"},
+      {"compare mine", "Did you mean '--workload mine'?"},
+      {"generate --sed 7 zipf", "Did you mean '--seed'?"},
       {"sim -f - -s 1 -p lur", "'lur' is not one of"},
       {"sim -f - -s 1 -p 5", "'5' is not one of"},
       {"sim -f - -p lru -s 0", "too small"},
