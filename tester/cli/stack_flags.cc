@@ -25,7 +25,7 @@ std::string ParseLivePolicy(std::string_view text) {
   if (name == "opt" || name == "min") {
     throw UsageError(fmt::format("{} must know the future, so only 'tester sim' runs it", name));
   }
-  throw UsageError(fmt::format("{} is not one of {}", Quoted(text), JoinList(names)));
+  throw NotOneOf(text, names);
 }
 
 bool ParseIsLean(std::string_view text) {

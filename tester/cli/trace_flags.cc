@@ -16,7 +16,7 @@ std::string ParseFormat(const std::string& text) {
   const std::vector<std::string> names = TraceFormatNames();
   std::string format = Lowercase(text);
   if (std::ranges::count(names, format) != 0) return format;
-  throw UsageError(fmt::format("{} is not one of {}", Quoted(text), JoinList(names)));
+  throw NotOneOf(text, names);
 }
 
 void DeclareBytes(Flags& flags, std::string names, uint64_t* target, std::string help) {
@@ -42,6 +42,8 @@ void TraceFlags::Declare(Flags& flags, std::string path_names) {
       "Detected if not given: " + JoinList(TraceFormatNames()));
   flags.Text("--member", "PATH", &options.member, "Which file of a tar or zip archive");
   DeclareBytes(flags, "--page-size", &options.page_size, "The size of a page (default 4KiB)");
+
+  flags.SetChoices("--format", TraceFormatNames());
 
   CsvOptions& csv = options.csv;
   flags.Text("--offset-column", "COLUMN", &csv.offset_column,

@@ -83,7 +83,7 @@ class CompareCommand : public Command {
  public:
   Help Describe() const override {
     return {"compare", "Compare the cost and hit rate of many caches on a workload",
-            "tester compare -w traces/linear-input -p mru,clock -s 64,1024 --html compare.html"};
+            "tester compare -w /usr/share/blkcache/traces/linear-input -p mru,clock -s 64,1024"};
   }
 
   void Declare(Flags& flags) override {
@@ -95,6 +95,8 @@ class CompareCommand : public Command {
     flags.List("--io", "MODE,...", &mode_names_, "classic or lean (default both)");
     levels_.Declare(flags);
     results_.Declare(flags);
+    flags.SetChoices("--policy", Concatenated(LivePolicyNames(), {"multi-level", "all"}));
+    flags.SetChoices("--io", {"classic", "lean"});
   }
 
   int Run() override {

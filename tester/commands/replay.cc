@@ -22,8 +22,8 @@ class ReplayCommand : public Command {
     return {"tester",
             "Replays a workload on the storage stack, and compares cache policies on traces.\n"
             "With no arguments, checks the libraries against their contracts.",
-            "tester -w traces/random-input -s 1024 > signatures.txt\n"
-            "tester -w traces/random-input -s 1024 --policy lru --io lean --json"};
+            "tester -w /usr/share/blkcache/traces/random-input -s 1024 > signatures.txt\n"
+            "tester -w /usr/share/blkcache/traces/random-input -s 1024 -p lru --io lean --json"};
   }
 
   void Declare(Flags& flags) override {
@@ -47,6 +47,8 @@ class ReplayCommand : public Command {
     flags.Switch("--json", &json_, "Print the figures as JSON in place of the signatures")
         .Needs("-w");
     disks_.Declare(flags);
+    flags.SetChoices("--policy", Concatenated(LivePolicyNames(), {"multi-level"}));
+    flags.SetChoices("--io", {"classic", "lean"});
   }
 
   int Run() override {
