@@ -4,7 +4,8 @@ if(NOT NBDKIT_INCLUDE_DIR)
   return()
 endif()
 
-add_library(blkcache_nbdkit_common OBJECT service.cc settings.cc stats_file.cc stats_text.cc)
+add_library(blkcache_nbdkit_common OBJECT
+            parameters.cc service.cc settings.cc size_text.cc stats_file.cc stats_text.cc)
 target_include_directories(blkcache_nbdkit_common PUBLIC ${PROJECT_SOURCE_DIR} ../http/include)
 target_include_directories(blkcache_nbdkit_common SYSTEM PUBLIC ${NBDKIT_INCLUDE_DIR})
 target_compile_definitions(blkcache_nbdkit_common PUBLIC NBDKIT_API_VERSION=2)

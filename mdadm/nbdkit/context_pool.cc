@@ -212,7 +212,9 @@ bool ContextPool::AddContext(std::unique_lock<std::mutex>& lock) {
     if (added.front().next == nullptr) {
       added.clear();
     } else if (found != abilities_) {
-      nbdkit_error("the disk below has changed its size or abilities, so it is not the one cached");
+      nbdkit_error(
+          "the disk below the filter has changed its size or features, so it no longer matches the "
+          "cache. Restart nbdkit");
       CloseContext(added.front().next);
       added.clear();
     }

@@ -21,6 +21,7 @@
 #include "mdadm/nbdkit/context_pool.h"
 #include "mdadm/nbdkit/layers_below.h"
 #include "mdadm/nbdkit/member_below.h"
+#include "mdadm/nbdkit/parameters.h"
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
 #include "mdadm/src/ssd/options.h"
@@ -34,7 +35,7 @@ constexpr off_t kLongestStats = 64 << 10;
 
 // These are constant once serving starts.
 Settings settings(Front::kFilter);
-const std::string help = settings.Help();
+const std::string help = ParameterHelp(Front::kFilter);
 LayersBelow layers;
 int thread_model = -1;
 
@@ -96,8 +97,8 @@ bool CheckSettings() try {
   options.flags &= ~MDADM_ARRAY_HYDRATE;
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
   mdadm_array* trial = nullptr;
-  if (mdadm_array_open(&options, &trial, &error) != MDADM_ARRAY_OK)
-    throw std::runtime_error(error.message);
+  const mdadm_array_status status = mdadm_array_open(&options, &trial, &error);
+  if (status != MDADM_ARRAY_OK) throw std::runtime_error(settings.Explain(status, error));
   mdadm_array_close(trial, nullptr);
   if (ssd::IsAskedFor(wanted.options)) ssd::CheckWithoutOpening(wanted.options);
   return true;
@@ -112,8 +113,8 @@ bool OpenArray() {
   const char* const forgetful = member.write != nullptr ? LayersBelow::Forgetful() : nullptr;
   if (forgetful != nullptr && std::exchange(wanted.options.ssd_id, nullptr) != nullptr) {
     nbdkit_error(
-        "blkcache-ssd-id is ignored, as %s below forgets its writes at exit. Give -r, or put it "
-        "before the blkcache filter",
+        "blkcache-ssd-id is ignored, because %s below this filter loses its writes at exit. Add "
+        "-r, or put that layer before the blkcache filter",
         forgetful);
   }
   mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
@@ -291,7 +292,7 @@ nbdkit_filter MakeFilter() {
   nbdkit_filter filter{};
   filter.name = "blkcache";
   filter.longname = "nbdkit blkcache filter";
-  filter.description = "Puts a write-through cache with read-ahead over any plugin";
+  filter.description = Summary(Front::kFilter);
   filter.config_help = help.c_str();
   filter.config = Config;
   filter.get_ready = GetReady;

@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 #include <nbdkit-plugin.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstdio>
 #include <limits>
@@ -14,6 +15,7 @@
 #include "mdadm/http/src/member_list.h"
 #include "mdadm/http/src/short_file.h"
 #include "mdadm/http/src/text.h"
+#include "mdadm/nbdkit/parameters.h"
 #include "mdadm/nbdkit/service.h"
 #include "mdadm/nbdkit/settings.h"
 
@@ -23,17 +25,35 @@ namespace blk::mdadm {
 namespace {
 
 Settings settings(Front::kPlugin);  // constant once serving starts
-const std::string help = settings.Help();
+const std::string help = ParameterHelp(Front::kPlugin);
 
 // Never destroyed, for nbdkit may exit while threads are in it.
 Service& service = *new Service;
 
 const http::MemberList* members = nullptr;  // nor is this
 
+// The URL is a secret, so no message quotes the file.
 std::string UrlIn(const std::string& path) {
-  std::string url(http::Trim(http::ReadShortFile(path)));
-  if (mdadm_http_is_url(url.c_str()) != 0 && url.find('\n') == std::string::npos) return url;
-  throw std::runtime_error(fmt::format("url-file={}: expected one line, which is a URL", path));
+  const auto refusal = [&](const char* cause) {
+    return std::runtime_error(fmt::format("url-file={}: {}", path, cause));
+  };
+  const std::string text = http::ReadShortFile(path);
+  std::string url;
+  for (std::string_view rest = text; !rest.empty();) {
+    const std::string_view line = http::Trim(http::TakeUntil(rest, '\n'));
+    if (line.empty() || line.starts_with('#')) continue;
+    if (!url.empty()) throw refusal("the file has several lines, but must hold only one URL");
+    url = line;
+  }
+  if (url.empty()) throw refusal("the file holds no URL");
+  if (mdadm_http_is_url(url.c_str()) == 0 || std::ranges::any_of(url, http::IsControl)) {
+    throw refusal(
+        "expected one line, which is a URL without quotes, such as https://host/disk.img");
+  }
+  if (http::HasTrailingComment(url)) throw refusal("a comment must be on a line of its own");
+  if (url.find("://", url.find(' ')) != std::string::npos)
+    throw refusal("the line has several URLs");
+  return url;
 }
 
 int ConfigComplete() noexcept try {
@@ -49,7 +69,8 @@ int ConfigComplete() noexcept try {
   } else if (offline || http.header_file != nullptr || http.ca_file != nullptr ||
              http.connections != 0 || http.timeout_ms != 0) {
     throw std::runtime_error(
-        "header-file, ca-file, connections, timeout and offline are for a URL, and no disk is one");
+        "header-file, ca-file, connections, timeout and offline are for a URL, and no disk is a "
+        "URL");
   }
   return 0;
 } catch (const std::exception& error) {
@@ -84,7 +105,7 @@ int GetReady() noexcept {
     status = service.Open(settings.options, error);
   }
   if (status != MDADM_ARRAY_OK) {
-    nbdkit_error("%s", error.message);
+    nbdkit_error("%s", settings.Explain(status, error).c_str());
     return -1;
   }
   constexpr off_t kAnyLength = std::numeric_limits<off_t>::max();
@@ -107,8 +128,7 @@ nbdkit_plugin MakePlugin() {
   plugin.name = "blkcache";
   plugin.longname = "nbdkit blkcache plugin";
   plugin.version = blkcache_version();
-  plugin.description =
-      "Joins files, block devices or URLs end to end, behind a write-through cache";
+  plugin.description = Summary(Front::kPlugin);
   plugin.config_help = help.c_str();
   plugin.magic_config_key = "disk";
   plugin.config = [](const char* key, const char* value) noexcept {

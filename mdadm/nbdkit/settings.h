@@ -20,12 +20,12 @@ struct Settings {
   // Returns false, having called nbdkit_error(), for a bad key or value.
   bool Set(const char* key, const char* value);
 
-  // A line for each parameter.
-  std::string Help() const;
-
   // Returns false, having called nbdkit_error(), if the profile is the SSD level, the stats file or
   // one of `others`. Call it before nbdkit changes its directory.
   bool CheckProfile(std::vector<const char*> others) const;
+
+  // The message of an array that did not open, with a suggestion if the policy is misspelt.
+  std::string Explain(mdadm_array_status status, const mdadm_array_error& error) const;
 
   bool read_only() const { return (options.flags & MDADM_ARRAY_READ_ONLY) != 0; }
   bool fetches_with_no_client() const {

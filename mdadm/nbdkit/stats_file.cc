@@ -60,7 +60,7 @@ bool StatsFile::Open(const char* path, std::span<const char* const> disks, off_t
   } else if (S_ISBLK(status.st_mode) || NamesOneOf(path, disks) || IsLocked(fd_)) {
     nbdkit_error("stats=%s: is a disk, and will not be overwritten", path);
   } else if (status.st_size > longest) {
-    nbdkit_error("stats=%s: is long enough to be a disk, and will not be overwritten", path);
+    nbdkit_error("stats=%s: is so large that it may be a disk, and will not be overwritten", path);
   } else {
     is_regular_ = S_ISREG(status.st_mode);
     if (is_regular_) FindDirectory();

@@ -40,6 +40,17 @@ TEST_F(Nbd, RefusesToStartAndSaysWhy) {
       {disk, disk + ": is given twice"},
       {"policy=best", "unknown policy 'best'"},
       {"cache=lots", "cache=lots"},
+      {"policy=lur", "Did you mean 'lru'?"},
+      {"cache=-1M", "cache=-1M: the size is negative"},
+      {"cache=8E", "cache=8E: the size is too large"},
+      {"cache=99999999999999999999", "the size is too large"},
+      {"ssd-size=9000000PiB", "ssd-size=9000000PiB: the size is too large"},
+      {"cache=0.0001k", "less than one byte"},
+      {"cache=1.5", "cache=1.5: expected a size"},
+      {"cache=", "cache=: expected a size"},
+      {"readahead=0", "unknown parameter 'readahead'. Did you mean 'read-ahead'?"},
+      {"blkcache-size=1G", "Did you mean 'cache'?"},
+      {"file=x", "Did you mean 'disk'?"},
       {"cache=100", "cache size"},
       {"block-size=0", "block size"},
       {"colour=red", "unknown parameter 'colour'"},
@@ -52,6 +63,20 @@ TEST_F(Nbd, RefusesToStartAndSaysWhy) {
     EXPECT_THAT(result.err, HasSubstr(words));
   }
   EXPECT_TRUE(SameBytes(images.Concatenated(), before));
+}
+
+TEST_F(Nbd, TakesSizesAsNbdkitAndTesterWriteThem) {
+  const Images images({1000});
+  const std::string stats = images.dir.Path("stats");
+  const std::pair<std::string, int64_t> rows[] = {
+      {"2M", 2 << 20},   {"16s", 8192},     {"1000b", 1000},     {"+01000", 1000},
+      {"2MiB", 2 << 20}, {"2 mb", 2000000}, {"1.5MiB", 3 << 19}, {"0GiB", 0}};
+  for (const auto& [text, bytes] : rows) {
+    const Words parameters = {"cache=" + text, "block-size=8B", "policy=LRU", "stats=" + stats};
+    const CommandResult result = TryToServe(Plugin(images, parameters));
+    EXPECT_EQ(result.err, "") << text;
+    EXPECT_EQ(Stat(stats, "cache_size"), bytes) << text;
+  }
 }
 
 TEST_F(Nbd, ReadOnlyServersShareTheirDisksWithNoWriter) {

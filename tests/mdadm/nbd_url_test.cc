@@ -69,6 +69,14 @@ TEST_F(NbdUrl, JoinsFilesAndTakesWritesUnderCow) {
   EXPECT_EQ(server.Stop().find("SECRET"), std::string::npos);
 }
 
+TEST_F(NbdUrl, SecretsLoseWhatAWebPageAddedUnseen) {
+  const std::string url = dir.Write("url", "\ufeff# mine\n" + web.url() + "?sig=1\u200b\u00a0\n");
+  const std::string headers = dir.Write("headers", "X-Token:\u00a0abc\u00a0\n");
+  EXPECT_EQ(TryToServe(PluginWith({"url-file=" + url, "header-file=" + headers})).err, "");
+  EXPECT_EQ(web.requests().at(0).target, "/disk.img?sig=1");
+  EXPECT_EQ(web.requests().at(0).fields.at("x-token"), "abc");
+}
+
 TEST_F(NbdUrl, StopsThoughHydrationHangs) {
   web.SetScript([](const ScriptedServer::Request& request, ScriptedServer::Reply& reply) {
     if (request.number != 0) reply.ending = ScriptedServer::Reply::kSilent;
@@ -81,10 +89,17 @@ TEST_F(NbdUrl, StopsThoughHydrationHangs) {
 TEST_F(NbdUrl, BadParametersAreNamed) {
   const std::string file = dir.Write("file", "Name: value");
   const std::pair<Words, const char*> cases[] = {
-      {{file, "offline=true"}, "no disk is one"},
+      {{file, "offline=true"}, "no disk is a URL"},
       {{web.url(), "offline=true"}, "with an SSD level"},
       {{web.url(), "connections=0"}, "expected 1 to 256"},
       {{"url-file=" + file}, "which is a URL"},
+      {{"url-file=" + dir.Write("empty", "# nothing\n")}, "holds no URL"},
+      {{"url-file=" + dir.Write("lines", web.url() + "\n" + web.url())}, "several lines"},
+      {{"url-file=" + dir.Write("two", web.url() + " " + web.url())}, "several URLs"},
+      {{"url-file=" + dir.Write("noted", web.url() + " # mine")}, "a line of its own"},
+      {{web.url(), "header-file=" + dir.Write("a", "A: b # mine")}, "a:1: a comment must be"},
+      {{web.url(), "header-file=" + dir.Write("b", "'A: b'")}, "b:1: expected a header"},
+      {{web.url(), "header-file=" + dir.Write("c", web.url())}, "c:1: expected a header"},
       {{web.url(), "header-file=" + dir.Path("absent")}, "absent: cannot read"},
       {{web.url(), "header-file=" + file, "stats=" + file}, "stats="},
   };

@@ -28,9 +28,15 @@ std::vector<std::string> ReadHeaders(const std::string& path) {
     if (line.empty() || line.starts_with('#')) continue;
     const std::string_view name = Trim(TakeUntil(line, ':'));
     const std::string_view value = Trim(line);
-    if (!IsFieldName(name) || value.empty() || std::ranges::any_of(value, IsControl)) {
+    // A line in a shell's quotes, and a URL, would each pass as a header with another name.
+    if (!IsFieldName(name) || name.starts_with('\'') || name.starts_with('`') ||
+        value.starts_with("//") || value.empty() || std::ranges::any_of(value, IsControl)) {
       throw Failure(EINVAL, fmt::format("{}:{}: expected a header, such as Authorization: Bearer X",
                                         path, number));
+    }
+    if (HasTrailingComment(value)) {
+      throw Failure(EINVAL,
+                    fmt::format("{}:{}: a comment must be on a line of its own", path, number));
     }
     const std::string lower = Lowercase(name);
     if (lower == "range" || lower == "accept-encoding" || lower.starts_with("if-")) {

@@ -12,6 +12,20 @@
 #include "mdadm/http/src/failure.h"
 
 namespace blk::http {
+namespace {
+
+// Text that was copied from a web page, or joined from several files, brings these along unseen.
+void RemoveInvisibleCharacters(std::string& text) {
+  constexpr std::pair<std::string_view, std::string_view> kReplacements[] = {
+      {"\u00a0", " "}, {"\u200b", ""}, {"\ufeff", ""}};
+  for (const auto& [from, to] : kReplacements) {
+    for (size_t at = 0; (at = text.find(from, at)) != std::string::npos;) {
+      text.replace(at, from.size(), to);
+    }
+  }
+}
+
+}  // namespace
 
 std::string ReadShortFile(const std::string& path, size_t longest) {
   // The secret itself is easily given in place of its file.
@@ -30,13 +44,14 @@ std::string ReadShortFile(const std::string& path, size_t longest) {
   if (text.size() > longest)
     throw Failure(EFBIG, fmt::format("{}: is longer than {} KiB", path, longest >> 10));
 
-  if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
   if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) {
     const size_t characters = text.erase(0, 2).size() / 2;
-    if (std::erase(text, '\0') != characters) {
+    if (std::erase(text, '\0') != characters ||
+        std::ranges::any_of(text, [](char c) { return (c & 0x80) != 0; })) {
       throw Failure(EINVAL, path + ": is UTF-16 that is not plain ASCII; save it as UTF-8");
     }
   }
+  RemoveInvisibleCharacters(text);
   if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
   return text;
 }
