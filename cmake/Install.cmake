@@ -75,6 +75,8 @@ write_basic_package_version_file(blkcache-config-version.cmake COMPATIBILITY Any
 install(FILES cmake/blkcache-config.cmake ${PROJECT_BINARY_DIR}/blkcache-config-version.cmake
         DESTINATION ${config_dir})
 
+include(cmake/ManualPages.cmake)
+
 if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_GENERATOR DEB)
   set(CPACK_PACKAGE_CONTACT "blkcache maintainers")

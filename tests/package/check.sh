@@ -151,6 +151,85 @@ check_installed_nbdkit_modules() {
   expect_nbdkit_modules "$scratch/prefix"
 }
 
+tester_commands() {
+  "$build/bin/tester" --help | sed -n '/^Commands:/,/^[^ ]/s/^  \([a-z]*\) .*/\1/p'
+}
+
+# The flags in the help text of the command $1, which is empty for tester itself.
+tester_flags() {
+  "$build/bin/tester" ${1:+"$1"} --help | grep -oP '^  \K-\S+' | tr , '\n'
+}
+
+as_text() { groff -man -Tutf8 -P-cbou "$@"; }
+
+check_manual_pages() {
+  { has_nbdkit_filter && command -v groff; } >/dev/null || exit 77
+  local page name command word
+  for page in "$build"/man/man1/*; do
+    name=$(basename "${page%.1*}")
+    zcat -f "$page" | as_text -ww 2>warnings >"$name"
+    diff /dev/null warnings
+    [[ $(grep -cxE 'NAME|SYNOPSIS|DESCRIPTION|OPTIONS|PARAMETERS|EXAMPLES|SEE ALSO' "$name") == 6 ]]
+    grep -oE '[a-z][a-z-]*\.md' "$name" | (cd "$root/docs" && xargs ls) >/dev/null
+  done
+  for command in '' $(tester_commands); do
+    sed -n "/^   tester ${command:-without a command}\$/,/^ \{0,3\}[^ ]/p" tester >section
+    tester_flags "$command" >flags
+    while read -r word; do grep -E -- "^ {7}(-., )?$word(,| |\$)" section; done <flags
+  done
+  nbdkit -U - "$build/lib/nbdkit-blkcache-plugin.so" --help | grep -oE '^[-a-z0-9]+=' >plugin
+  nbdkit -U - --filter="$build/lib/nbdkit-blkcache-filter.so" null --help |
+    grep -oE '^blkcache[-a-z]+=' >filter
+  for name in plugin filter; do
+    grep -oP '^ {7}\K[-a-z]+=(?=\S+$)' nbdkit-blkcache-$name | diff $name -
+  done
+}
+
+# The commands are typeset first, as they are for a reader who copies them.
+check_manual_page_examples() {
+  { has_nbdkit_filter && command -v groff; } >/dev/null || exit 77
+  local page
+  for page in "$build"/man/man1/*; do
+    printf '%s\n' '```sh' "cd \"\$(mktemp -d -p '$scratch')\""
+    zcat -f "$page" | sed -n '/^\.TH/p; /^\.SH "EXAMPLES"/,${/^\.SH "EX/p; /^\.EX/,/^\.EE/p}' |
+      as_text | sed -n 's/^ \{7\}//p'
+    printf '%s\n' '```' ''
+  done >examples.md
+  "$root/tests/manual/run_page.sh" examples.md "$build"
+}
+
+# Prints what bash would offer for the last word, or else the option that makes it offer files.
+completions() (
+  # shellcheck source=/dev/null
+  source "$build/tester.bash"
+  # shellcheck disable=SC2317  # the completion calls it
+  compopt() { echo "$2"; }
+  COMP_WORDS=(tester "$@")
+  COMP_CWORD=$#
+  _tester tester "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"
+  printf '%s\n' "${COMPREPLY[@]}"
+)
+
+expect_completions() { diff <(echo "$1") <(completions "${@:2}" | xargs); }
+
+check_completion() {
+  local command
+  for command in '' $(tester_commands); do
+    diff <(tester_flags "$command" | sort) <(completions ${command:+"$command"} - | sort)
+  done
+  expect_completions "$(tester_commands | xargs) help" ''
+  expect_completions 'sim score ssd' help s
+  expect_completions 'lru lfu lirs' sim -p l
+  expect_completions 'lru,adaptive lru,arc lru,all' sim --policy = lru,a
+  expect_completions 'fio fiu ftrace' distance --format f
+  expect_completions 'lean' -w x --io l
+  expect_completions 'linear loop' generate l
+  expect_completions 'default' sim --csv ''
+  expect_completions 'default' compare -w ''
+  expect_completions 'dirnames' score ''
+  expect_completions '' sim --warmup ''
+}
+
 check_deb() {
   cpack --config "$build/CPackConfig.cmake" -B package
   dpkg-deb --field package/blkcache_*.deb Depends | grep libstdc++
@@ -160,7 +239,9 @@ check_deb() {
   ls unpacked/usr/include/blkcache/mdadm_http.h unpacked/usr/lib*/libblkcache-http.{a,so.1} \
     unpacked/usr/lib*/pkgconfig/blkcache-http.pc unpacked/usr/share/doc/blkcache/examples/sqlite_url.c
   unpacked/usr/bin/tester --version
+  ls unpacked/usr/share/{man/man1/tester.1.gz,bash-completion/completions/tester}
   has_nbdkit_filter || return 0
+  ls unpacked/usr/share/man/man1/nbdkit-blkcache-{plugin,filter}.1.gz
   expect_nbdkit_modules "$scratch/unpacked/usr"
   local version
   version=$(nbdkit --dump-config | sed -n 's/^version=//p')
