@@ -178,7 +178,7 @@ class MistakeFinder {
         return fmt::format("{}: {} takes no value", unexpected, after->Name());
       }
     }
-    const std::string unexpected = "unexpected argument " + Quoted(arguments_[room].word);
+    std::string unexpected = "unexpected argument " + Quoted(arguments_[room].word);
     if (positional != nullptr) {
       return fmt::format("{}: this command takes only one {}", unexpected, positional->value_name);
     }
@@ -219,7 +219,7 @@ std::string DescribeUnknownCommand(const Program& program, const std::string& wo
 
 std::string DescribeMissing(const Flag& flag) {
   if (flag.PositionalName().empty()) return flag.Name() + " is required";
-  const std::string missing = fmt::format("the {} argument is required", flag.PositionalName());
+  std::string missing = fmt::format("the {} argument is required", flag.PositionalName());
   if (!flag.choices.empty()) return missing + ". It is one of " + JoinList(flag.choices);
   if (flag.DashedNames().empty()) return missing;
   return fmt::format("{}. Give it by itself, or after {}", missing, flag.Name());
