@@ -23,7 +23,7 @@ std::string ParseLivePolicy(std::string_view text) {
   names.emplace_back(kMultiLevel);
   if (std::ranges::count(names, name) != 0) return name;
   if (name == "opt" || name == "min") {
-    throw UsageError(fmt::format("{} must know the future, so only 'tester sim' runs it", name));
+    throw UsageError(fmt::format("{} must know the future, so only 'tester sim' can run it", name));
   }
   throw UsageError(fmt::format("{} is not one of {}", Quoted(text), JoinList(names)));
 }
@@ -34,13 +34,18 @@ bool ParseIsLean(std::string_view text) {
   throw UsageError(fmt::format("{} is neither classic nor lean", Quoted(text)));
 }
 
+Flag& DeclareWritePermit(Flags& flags, bool* target) {
+  return flags.Switch("--write-permit", target,
+                      "Start with write permission, for a workload that has no WRITE_PERMIT line");
+}
+
 void LevelFlags::Declare(Flags& flags) {
   flags.Parsed(
       "--levels", "B,S,T", [this](const std::string& text) { percent_ = ParseLevelPercent(text); },
-      "Split the cache into base, second and top levels by percentage");
+      "Split the cache into base, second and top levels, with these percentages of its size");
   flags.Parsed(
       "--level-costs", "B,S,T", [this](const std::string& text) { costs_ = ParseLevelCosts(text); },
-      "The cost of a hit at each level (default 20,5,1)");
+      "Set the cost of a hit in the base, second and top levels (default 20,5,1)");
 }
 
 StackSetup LevelFlags::Setup(const std::string& policy, uint64_t entries) const {

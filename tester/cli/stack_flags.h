@@ -24,6 +24,8 @@ std::string ParseLivePolicy(std::string_view text);
 bool ParseIsLean(std::string_view text);
 inline std::string IoModeName(bool lean) { return lean ? "lean" : "classic"; }
 
+Flag& DeclareWritePermit(Flags& flags, bool* target);
+
 // --levels and --level-costs.
 class LevelFlags {
  public:

@@ -34,13 +34,6 @@ void AddOnce(std::vector<Item>& items, const Item& item) {
   if (std::ranges::count(items, item) == 0) items.push_back(item);
 }
 
-Trial Measure(const RecordedWorkload& workload, StackSetup setup, bool lean) {
-  setup.lean = lean;
-  ClassicStack stack(setup);
-  workload.Replay(stack);
-  return {setup, stack.cost(), stack.counters()};
-}
-
 void AddPoint(Chart& chart, const std::string& name, uint64_t size, double value, bool bound) {
   auto series = std::ranges::find(chart.series, name, &Series::name);
   if (series == chart.series.end()) series = chart.series.insert(series, {name, {}, bound});
@@ -81,16 +74,21 @@ class CompareCommand : public Command {
  public:
   Help Describe() const override {
     return {"compare", "Compare the cost and hit rate of many caches on a workload",
-            "tester compare -w traces/linear-input -p mru,clock -s 64,1024 --html compare.html"};
+            "tester compare -w /usr/share/blkcache/traces/linear-input -p mru,clock -s 64,1024"};
   }
 
   void Declare(Flags& flags) override {
-    flags.Text("-w,--workload", "FILE", &path_, "The workload; - for standard input").Required();
+    flags
+        .Text("-w,--workload", "FILE", &path_,
+              "Replay this workload file, or standard input if FILE is -")
+        .Required();
     flags.List("-p,--policy", "NAME,...", &policy_names_,
-               JoinList(LivePolicyNames()) + ", multi-level or all (the default)");
+               "Compare these eviction policies: " + JoinList(LivePolicyNames()) +
+                   ", multi-level or all (the default)");
     flags.List("-s,--size", "ENTRIES,...", &size_texts_,
-               "Cache sizes, from 2 to 4096 (default 64,256,1024,4096)");
-    flags.List("--io", "MODE,...", &mode_names_, "classic or lean (default both)");
+               "Compare caches of this many blocks, from 2 to 4096 (default 64,256,1024,4096)");
+    flags.List("--io", "MODE,...", &mode_names_, "Compare these I/O modes (default classic,lean)");
+    DeclareWritePermit(flags, &write_permit_);
     levels_.Declare(flags);
     results_.Declare(flags);
   }
@@ -122,6 +120,14 @@ class CompareCommand : public Command {
   }
 
  private:
+  Trial Measure(const RecordedWorkload& workload, StackSetup setup, bool lean) const {
+    setup.lean = lean;
+    setup.write_permit = write_permit_;
+    ClassicStack stack(setup);
+    workload.Replay(stack);
+    return {setup, stack.cost(), stack.counters()};
+  }
+
   std::vector<uint64_t> Sizes() const {
     std::vector<uint64_t> sizes;
     for (const std::string& text : size_texts_) {
@@ -185,6 +191,7 @@ class CompareCommand : public Command {
   std::vector<std::string> policy_names_ = {"all"};
   std::vector<std::string> size_texts_ = {"64", "256", "1024", "4096"};
   std::vector<std::string> mode_names_ = {"classic", "lean"};
+  bool write_permit_ = false;
   LevelFlags levels_;
   ResultFlags results_;
 };

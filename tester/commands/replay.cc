@@ -22,12 +22,13 @@ class ReplayCommand : public Command {
     return {"tester",
             "Replays a workload on the storage stack, and compares cache policies on traces.\n"
             "With no arguments, checks the libraries against their contracts.",
-            "tester -w traces/random-input -s 1024 > signatures.txt\n"
-            "tester -w traces/random-input -s 1024 --policy lru --io lean --json"};
+            "tester -w /usr/share/blkcache/traces/random-input -s 1024 > signatures.txt\n"
+            "tester -w /usr/share/blkcache/traces/random-input -s 1024 -p lru --io lean --json"};
   }
 
   void Declare(Flags& flags) override {
-    flags.Text("-w,--workload", "FILE", &workload_, "The workload to replay; - for standard input");
+    flags.Text("-w,--workload", "FILE", &workload_,
+               "Replay this workload file, or standard input if FILE is -");
     flags
         .Number("-s,--size", "ENTRIES", &entries_, CACHE_MIN_ENTRIES, CACHE_MAX_ENTRIES,
                 "Cache this many blocks, from 2 to 4096 (default: no cache)")
@@ -36,33 +37,37 @@ class ReplayCommand : public Command {
         .Parsed(
             "-p,--policy", "NAME",
             [this](const std::string& text) { policy_ = ParseLivePolicy(text); },
-            JoinList(LivePolicyNames()) + " or multi-level (default mru)")
+            "Use this eviction policy: " + JoinList(LivePolicyNames()) +
+                " or multi-level (default mru)")
         .Needs("-s");
     levels_.Declare(flags);
     flags
         .Parsed(
             "--io", "MODE", [this](const std::string& text) { lean_ = ParseIsLean(text); },
-            "classic (the default), or lean, which skips needless seeks and reads")
+            "Use classic I/O (the default), or lean I/O, which skips needless seeks and reads")
         .Needs("-w");
-    flags.Switch("--json", &json_, "Print the figures as JSON in place of the signatures")
+    flags.Switch("--json", &json_, "Print the results as JSON instead of the block signatures")
         .Needs("-w");
+    DeclareWritePermit(flags, &write_permit_).Needs("-w");
     disks_.Declare(flags);
   }
 
   int Run() override {
-    if (levels_.any_given() && entries_ == 0) throw UsageError("levels require --size");
+    if (levels_.any_given() && entries_ == 0)
+      throw UsageError("--levels and --level-costs require --size");
     if (workload_.empty()) return RunSelfCheck() == 0 ? 0 : 1;
+    StackSetup setup = levels_.Setup(policy_, entries_);
+    setup.write_permit = write_permit_;
     if (disks_.wanted()) {
-      disks_.Run(workload_, levels_.Setup(policy_, entries_), json_);
+      disks_.Run(workload_, setup, json_);
     } else {
-      ReplayOnSimulatedDisks();
+      ReplayOnSimulatedDisks(setup);
     }
     return 0;
   }
 
  private:
-  void ReplayOnSimulatedDisks() const {
-    StackSetup setup = levels_.Setup(policy_, entries_);
+  void ReplayOnSimulatedDisks(StackSetup setup) const {
     setup.lean = lean_;
     setup.print_signatures = !json_;
     WorkloadReader workload(workload_);
@@ -110,6 +115,7 @@ class ReplayCommand : public Command {
   DiskReplay disks_;
   bool lean_ = false;
   bool json_ = false;
+  bool write_permit_ = false;
 };
 
 }  // namespace

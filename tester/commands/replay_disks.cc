@@ -45,21 +45,23 @@ void PrintFigures(const mdadm_array_counters& counters) {
 void DiskReplay::Declare(Flags& flags) {
   flags
       .Paths("--disk", "FILE", &setup_.paths,
-             "Replay on this file, block device or URL; repeat it to join several")
+             "Replay on this file, block device or URL. Repeat the flag to join several disks")
       .Needs("-w")
       .Excludes("--io");
   flags.Switch("--force", &setup_.force, "Let the workload overwrite the disks").Needs("--disk");
   flags.Switch("--direct", &setup_.direct, "Bypass the kernel's page cache").Needs("--disk");
-  flags.Switch("--no-lock", &setup_.no_lock, "For disks on a file system without locks")
+  flags
+      .Switch("--no-lock", &setup_.no_lock,
+              "Do not lock the disks, for a file system that has no locks")
       .Needs("--disk");
   flags
       .Number("--block-size", "BYTES", &setup_.block_size, 1, BLKCACHE_MAX_BLOCK_SIZE,
-              "The size of a cached block of the disks (default 256)")
+              "Cache the disks in blocks of this size (default 256)")
       .Needs("--disk");
   flags
       .Parsed(
           "--ssd", "FILE", [this](const std::string& path) { setup_.ssd = path; },
-          "Keep a larger cache there, which outlives the run")
+          "Keep an SSD level in this file, which outlives the run")
       .Needs("--disk")
       .Needs("-s")
       .Needs("--ssd-size");
@@ -67,35 +69,37 @@ void DiskReplay::Declare(Flags& flags) {
       .Parsed(
           "--ssd-size", "SIZE",
           [this](const std::string& text) { ssd_size_ = ParseFixedSize(text); },
-          "Room in that file: blocks (16384) or bytes (64MiB)")
+          "Set the size of the SSD level, in blocks (16384) or bytes (64MiB)")
       .Needs("--ssd");
   flags
       .Parsed(
           "--ssd-line-size", "SIZE",
           [this](const std::string& text) { ssd_line_size_ = ParseFixedSize(text); },
-          "Its lines: 1, 2, 4 or 8 blocks, or as many bytes (default: by its size)")
+          "Track the SSD level in lines of 1, 2, 4 or 8 blocks, given in blocks or bytes "
+          "(default: chosen from its size)")
       .Needs("--ssd");
   flags
       .Parsed(
           "--ssd-id", "TEXT", [this](const std::string& id) { setup_.ssd_id = id; },
-          "Your promise that the disks hold what they held under this text")
+          "Name the contents of the disks. The SSD level is reused while this text stays the "
+          "same, so change it whenever they change")
       .Needs("--ssd");
   flags.Switch("--offline", &setup_.offline, "Start from the SSD level if a URL cannot be reached")
       .Needs("--ssd");
   flags
       .Parsed(
           "--header-file", "FILE", [this](const std::string& path) { setup_.header_file = path; },
-          "Send these headers with each request for a URL, such as a token")
+          "Send the HTTP headers in this file, such as a token, with each request to a URL")
       .Needs("--disk");
   flags
       .Parsed(
           "--ca-file", "FILE", [this](const std::string& path) { setup_.ca_file = path; },
-          "Trust these certificates, instead of the system's")
+          "Trust the certificates in this file instead of the system's")
       .Needs("--disk");
 }
 
 void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool json) const {
-  if (stack.level_percent) throw UsageError("--disk has a cache of one level");
+  if (stack.level_percent) throw UsageError("--disk supports only a cache of one level");
   if ((setup_.offline || setup_.header_file || setup_.ca_file) &&
       std::ranges::none_of(setup_.paths, blk::http::MemberList::IsUrl)) {
     throw UsageError("--offline, --header-file and --ca-file are for a URL, and no --disk is one");
@@ -103,6 +107,7 @@ void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool 
   DiskSetup setup = setup_;
   setup.entries = stack.entries;
   setup.policy = stack.policy;
+  setup.write_permit = stack.write_permit;
   setup.print_signatures = !json;
   // A size too large to multiply out is far above what the array takes, and it says so.
   setup.ssd_size = SizeInBytes(PagesIn(ssd_size_, setup.block_size), setup.block_size);

@@ -18,7 +18,7 @@ class DiskReplay {
 
   bool wanted() const { return !setup_.paths.empty(); }
 
-  // Takes the cache's size and policy from `stack`.
+  // Takes the cache's size and policy, and the write permission, from `stack`.
   void Run(const std::string& workload, const StackSetup& stack, bool json) const;
 
  private:

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 #include "mdadm.h"
 #include "tester/analysis/cache_design.h"
@@ -36,7 +37,7 @@ uint32_t Saturate(uint64_t number) {
 
 std::string Cause(int error, uint64_t address, uint64_t length) {
   if (error == MDADM_ERROR_UNMOUNTED) return jbod_error_string(JBOD_UNMOUNTED);
-  if (error == MDADM_ERROR_PERMISSION) return "no write permission; WRITE_PERMIT grants it";
+  if (error == MDADM_ERROR_PERMISSION) return kNoWritePermission;
   if (error == MDADM_ERROR_LENGTH) {
     return fmt::format("the length is over the limit of {}", MDADM_MAX_REQUEST_BYTES);
   }
@@ -66,10 +67,12 @@ void ResetClassicStack() {
   jbod_reset_counters();
 }
 
-ClassicStack::ClassicStack(const StackSetup& setup) : print_signatures_(setup.print_signatures) {
+ClassicStack::ClassicStack(const StackSetup& setup)
+    : print_signatures_(setup.print_signatures), permitted_by_flag_(setup.write_permit) {
   ResetClassicStack();
   if (setup.entries > 0) CreateCache(setup);
   mdadm_set_io_mode(setup.lean ? MDADM_IO_LEAN : MDADM_IO_CLASSIC);
+  if (setup.write_permit) CheckControl(mdadm_write_permission());
 }
 
 ClassicStack::~ClassicStack() { ResetClassicStack(); }
@@ -85,6 +88,7 @@ void ClassicStack::Unmount() {
 }
 
 void ClassicStack::SetWritable(bool writable) {
+  if (std::exchange(permitted_by_flag_, false) && writable) throw DeviceError(kPermittedByFlag);
   CheckControl(writable ? mdadm_write_permission() : mdadm_revoke_write_permission());
 }
 

@@ -22,6 +22,7 @@ struct StackSetup {
   std::optional<std::array<uint64_t, 3>> level_percent = std::nullopt;  // base, second, top
   bool lean = false;
   bool print_signatures = false;
+  bool write_permit = false;  // start with write permission
 };
 
 // Unmounts, revokes the permission, destroys the cache, and zeroes the cost.
@@ -48,6 +49,7 @@ class ClassicStack : public Device {
 
  private:
   bool print_signatures_;
+  bool permitted_by_flag_;
   bool mounted_ = false;
 };
 

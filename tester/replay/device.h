@@ -16,6 +16,12 @@ class DeviceError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// Why a write is refused, and why WRITE_PERMIT is refused after --write-permit.
+inline constexpr char kNoWritePermission[] =
+    "no write permission; put WRITE_PERMIT before the first write, or give --write-permit";
+inline constexpr char kPermittedByFlag[] =
+    "write permission is already granted; this workload does not need --write-permit";
+
 // Every call may throw DeviceError.
 class Device {
  public:

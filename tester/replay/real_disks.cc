@@ -6,6 +6,7 @@
 #include <cstdio>
 #include <fstream>
 #include <thread>
+#include <utility>
 
 #include "jbod.h"
 #include "jbod/src/signature.h"
@@ -63,7 +64,8 @@ RealDisks::RealDisks(DiskSetup setup)
 void RealDisks::Rehearse(WorkloadReader& workload) {
   rehearsing_ = true;
   Replay(workload, *this);
-  rehearsing_ = mounted_ = writable_ = false;
+  rehearsing_ = mounted_ = false;
+  writable_ = permitted_by_flag_ = setup_.write_permit;
 }
 
 void RealDisks::Mount() {
@@ -78,6 +80,7 @@ void RealDisks::Unmount() {
 }
 
 void RealDisks::SetWritable(bool writable) {
+  if (std::exchange(permitted_by_flag_, false) && writable) throw DeviceError(kPermittedByFlag);
   if (writable == writable_) {
     throw DeviceError(jbod_error_string(writable ? JBOD_WRITE_PERMISSION_ALREADY_GRANTED
                                                  : JBOD_WRITE_PERMISSION_ALREADY_REVOKED));
@@ -154,7 +157,7 @@ void RealDisks::Write(uint64_t address, uint64_t length, uint8_t fill) {
     throw UsageError("the workload writes, which overwrites the disks; --force allows that");
   }
   RequireMounted();
-  if (!writable_) throw DeviceError("no write permission; WRITE_PERMIT grants it");
+  if (!writable_) throw DeviceError(kNoWritePermission);
   Transfer("write", address, length, [&](uint64_t offset, size_t size) {
     std::fill(buffer_.begin(), buffer_.end(), fill);
     return mdadm_array_write(array_.get(), offset, size, buffer_.data(), 0, &error_);

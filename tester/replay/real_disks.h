@@ -30,6 +30,7 @@ struct DiskSetup {
   bool no_lock = false;
   bool force = false;  // without it the disks are opened read-only
   bool print_signatures = false;
+  bool write_permit = false;  // start with write permission
 };
 
 // Keeps the simulated stack's rules for mounting and permission. Unlike it, mounting zeroes
@@ -70,7 +71,8 @@ class RealDisks : public Device {
   std::vector<uint8_t> buffer_;
   bool rehearsing_ = false;
   bool mounted_ = false;
-  bool writable_ = false;
+  bool writable_ = setup_.write_permit;
+  bool permitted_by_flag_ = setup_.write_permit;
 };
 
 }  // namespace tester
