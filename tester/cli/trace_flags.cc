@@ -35,39 +35,58 @@ TraceOptions WarningOptions() {
 }
 
 void TraceFlags::Declare(Flags& flags, std::string path_names) {
-  flags.Text(std::move(path_names), "TRACE", &path, "The trace, or - for standard input")
+  flags
+      .Text(std::move(path_names), "TRACE", &path,
+            "Read this trace, or standard input if TRACE is -")
       .Required();
   flags.Parsed(
       "--format", "NAME", [this](const std::string& text) { options.format = ParseFormat(text); },
-      "Detected if not given: " + JoinList(TraceFormatNames()));
-  flags.Text("--member", "PATH", &options.member, "Which file of a tar or zip archive");
-  DeclareBytes(flags, "--page-size", &options.page_size, "The size of a page (default 4KiB)");
+      "Read the trace in this format instead of detecting it: " + JoinList(TraceFormatNames()));
+  flags.Text("--member", "PATH", &options.member, "Read this file from a tar or zip archive");
+  const auto set_page_size = [this](const std::string& text) {
+    options.page_size = ParseBytes(text);
+    options.page_size_given = true;
+  };
+  flags.Parsed("--page-size", "BYTES", set_page_size, "Set the size of a page (default 4KiB)");
+  flags.Switch("--addresses", &options.addresses,
+               "Read a plain list of numbers as byte addresses instead of page numbers");
 
   CsvOptions& csv = options.csv;
   flags.Text("--offset-column", "COLUMN", &csv.offset_column,
-             "csv: where a request starts, by heading or position from 1");
-  flags.Text("--size-column", "COLUMN", &csv.size_column, "csv: a request's length");
-  flags.Text("--op-column", "COLUMN", &csv.op_column, "csv: whether it reads or writes");
+             "In a table, take each request's offset from this column. A COLUMN is a heading, a "
+             "position from 1, or none");
+  flags.Text("--size-column", "COLUMN", &csv.size_column,
+             "Take each request's length from this column");
+  flags.Text("--op-column", "COLUMN", &csv.op_column,
+             "Take each request's operation, read or write, from this column");
   flags.List("--write-op", "VALUE,...", &csv.write_ops,
-             "csv: the values in that column that write");
-  flags.List("--read-op", "VALUE,...", &csv.read_ops,
-             "csv: those that read, if not all the rest do");
+             "Count these operations as writes, and the others as reads");
+  flags.List("--read-op", "VALUE,...", &csv.read_ops, "Count only these operations as reads");
   flags.Text("--device-column", "COLUMN,...", &csv.device_column,
-             "csv: its disk, or whatever else is part of a page's name");
-  flags.Text("--count-column", "COLUMN", &csv.count_column, "csv: how often a row happens");
-  flags.Text("--key-column", "COLUMN", &csv.key_column, "csv: a key, which is one page");
-  DeclareBytes(flags, "--offset-unit", &csv.offset_unit, "csv: what offsets count, such as 512");
-  DeclareBytes(flags, "--size-unit", &csv.size_unit, "csv: what lengths count");
+             "Keep pages apart by these columns, such as a disk, a file or a tablespace");
+  flags.Text("--count-column", "COLUMN", &csv.count_column,
+             "Repeat each row as many times as this column says");
+  flags.Text("--event-column", "COLUMN", &csv.event_column,
+             "Take blkparse's events (Q, D, C) from this column, and count each request once");
+  flags.Text("--key-column", "COLUMN", &csv.key_column,
+             "Count each distinct value in this column as one page, for a table without offsets");
+  DeclareBytes(flags, "--offset-unit", &csv.offset_unit,
+               "Read offsets in units of this size, such as 512 for sectors");
+  DeclareBytes(flags, "--size-unit", &csv.size_unit, "Read lengths in units of this size");
 }
 
 void TraceFlags::DeclareName(Flags& flags) {
-  flags.Text("--name", "TEXT", &name, "What the results call the trace (default: its path)");
+  flags.Text("--name", "TEXT", &name,
+             "Call the trace by this name in the results (default: its path)");
 }
 
 NamedCells TraceFlags::Summary(const TraceReader& trace) const {
-  return {{"trace", Name(trace)},
-          {"format", std::string(trace.format())},
-          {"page_size", trace.page_size()}};
+  NamedCells cells = {{"trace", Name(trace)},
+                      {"format", std::string(trace.format())},
+                      {"page_size", trace.page_size()}};
+  if (std::string roles = trace.roles(); !roles.empty())
+    cells.push_back({"columns", std::move(roles)});
+  return cells;
 }
 
 std::vector<std::string> WithTraceNotes(const TraceReader& trace, std::vector<std::string> notes) {

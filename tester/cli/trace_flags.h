@@ -25,7 +25,7 @@ struct TraceFlags {
     return name.empty() ? trace.name() : name;
   }
 
-  // The trace's name, format and page size, for JSON.
+  // The trace's name, format, page size and columns, for JSON.
   NamedCells Summary(const TraceReader& trace) const;
 
   std::string path;

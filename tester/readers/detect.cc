@@ -7,35 +7,30 @@
 #include <algorithm>
 #include <tuple>
 
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
-#include "tester/readers/format_trial.h"
-#include "tester/readers/input_error.h"
 #include "tester/readers/tables/columns.h"
 
 namespace tester::readers {
 namespace {
 
 constexpr size_t kMaxHeaderBytes = size_t{32} << 10;
-constexpr std::string_view kColumnAdvice = "give the columns with --offset-column or --key-column";
+constexpr char kColumnAdvice[] = "give the columns with --offset-column or --key-column";
 
 bool HasColumnFlags(const CsvOptions& csv) {
   return !(csv.offset_column.empty() && csv.size_column.empty() && csv.op_column.empty() &&
            csv.device_column.empty() && csv.key_column.empty() && csv.count_column.empty() &&
-           csv.write_ops.empty() && csv.read_ops.empty());
+           csv.event_column.empty() && csv.write_ops.empty() && csv.read_ops.empty());
 }
 
 bool HasNumber(std::string_view line) {
-  const std::vector<std::string_view> words = LooseWords(line);
-  return std::any_of(words.begin(), words.end(), [](auto word) { return ParseNumber(word); });
+  return std::ranges::any_of(LooseWords(line),
+                             [](auto word) { return ParseNumber(word).has_value(); });
 }
 
 size_t KnownNames(std::string_view line) {
   if (line.size() > kMaxHeaderBytes) return 0;
-  const std::vector<std::string_view> words = LooseWords(line);
-  return static_cast<size_t>(std::count_if(words.begin(), words.end(), [](auto word) {
-    return MeaningOfColumn(word).role != Role::kOther;
-  }));
+  const auto is_known = [](auto word) { return MeaningOfColumn(word).role != Role::kOther; };
+  return static_cast<size_t>(std::ranges::count_if(LooseWords(line), is_known));
 }
 
 bool IsLikeLis(const TableLayout& layout) {
@@ -71,13 +66,7 @@ bool Overrules(const TableLayout& named, const Trial& other) {
 }
 
 size_t Width(const std::string& line) {
-  try {
-    Fields fields;
-    fields.Split(WithoutComment(line), FindSeparator({&line, 1}));
-    return fields.size();
-  } catch (const BadRecord&) {
-    return 0;
-  }
+  return SampleColumns("", {&line, 1}, FindSeparator({&line, 1})).size();
 }
 
 // Without a label such as "Columns:".
@@ -109,8 +98,7 @@ class Detector {
           fmt::format("--offset-unit and --size-unit do not apply to the {} format", trial.name));
     }
     for (size_t i = 0; i < trial.skipped; ++i) lines_.Next();
-    return {ReportedName(trial), MakeFormat(trial, sample_.lines, options_.page_size),
-            Doubts(trial)};
+    return {ReportedName(trial), MakeFormat(trial, setup_), Doubts(trial)};
   }
 
  private:
@@ -124,35 +112,51 @@ class Detector {
   }
 
   std::vector<std::string> Doubts(const Trial& trial) const {
-    std::vector<std::string> doubts;
+    std::vector<std::string> doubts = IgnoredFlags(options_, trial.name, trial.layout);
+    if (trial.name == "csv" && trial.layout && trial.layout->header.empty() && IsList() &&
+        list_.records == 1)
+      return {
+          "the file is one list of pages, but the column flags read only one of them. Give "
+          "--format refstring instead"};
     if (trial.name == "csv" && trial.layout)
-      doubts = DoubtsOfColumns(*trial.layout, trial.rows, options_.csv);
+      std::ranges::move(DoubtsOfColumns(*trial.layout, trial.rows, options_.csv),
+                        std::back_inserter(doubts));
     if (!passed_header_.empty() && trial.name == "csv" && doubt_) {
-      doubts.push_back(
-          fmt::format("the header {} is not used, as {}", Quoted(passed_header_), doubt_->second));
+      doubts.push_back(fmt::format("the header {} is not used, because {}", Quoted(passed_header_),
+                                   doubt_->second));
     }
-    if (!wanted_.empty()) return doubts;
+    if (wanted_ == trial.name) return doubts;
     if (!overruled_.empty()) {
       doubts.push_back(fmt::format(
-          "{} was taken for a header; if it is give --format csv, and if not --format {}",
+          "{} was read as a header. If that is right, give --format csv. If not, give --format {}",
           Quoted(Trim(trial.layout->header)), overruled_));
     }
     std::string doubt(trial.doubt);
     if (!passed_header_.empty())
       doubt = fmt::format("{} looks like the header of another table", Quoted(passed_header_));
-    if (!doubt.empty()) {
-      doubts.push_back(
-          fmt::format("read as {0}, though {1}; if that is right give --format {0}, and if not {2}",
-                      trial.name, doubt, kColumnAdvice));
-    }
+    const std::string remedy = trial.name == "keys" ? "give --addresses, or for a table " : "";
+    if (!doubt.empty()) doubts.push_back(FormatWarning(trial.name, doubt, remedy + kColumnAdvice));
     return doubts;
+  }
+
+  bool IsList() const {
+    return list_.FitsPerfectly() && list_.likely &&
+           !(list_.skipped > 0 && Heads(sample_.lines[list_.skipped - 1], list_.rows.front()));
   }
 
   Trial Choose() {
     const std::optional<Trial> table = BestWithHeader();
     const std::optional<Trial> commented = table || doubt_ ? std::nullopt : WithCommentedHeader();
-    const std::vector<Trial> others = WithoutHeader();
+    const bool is_headed = (table && table->Fits()) || (commented && commented->Fits());
+    std::vector<Trial> others = WithoutHeader();
+    // A header says better than the values whether addresses are in hex.
+    if (wanted_.empty() && is_headed)
+      std::erase_if(others,
+                    [](const Trial& other) { return other.layout && other.layout->hex_offsets; });
     const Trial* best = others.empty() ? nullptr : &others.front();
+    const bool is_table = list_.records > 1 && best != nullptr && best->layout &&
+                          best->FitsPerfectly() && best->doubt.empty();
+    if (!is_headed && !is_table && Allows("keys") && IsList()) return list_;
     if (table && table->Fits()) return best != nullptr ? Settle(*table, *best) : *table;
     if (best == nullptr || !best->Fits()) {
       if (commented && commented->Fits()) return *commented;
@@ -184,7 +188,8 @@ class Detector {
       if (may_be_prose && other.FitsPerfectly() && other.doubt.empty()) overruled_ = other.name;
       return named;
     }
-    if (other.name == "keys" && layout.offset_unit_assumed) passed_header_ = Trim(layout.header);
+    if (other.name == "keys" && layout.offset_unit_assumed && !options_.addresses)
+      passed_header_ = Trim(layout.header);
     return std::nullopt;
   }
 
@@ -249,15 +254,15 @@ class Detector {
 
   std::optional<Trial> WithHeader(const std::string& header, size_t skipped) {
     try {
-      std::optional<TableLayout> layout = FixedLayoutOfHeader(header, options_);
+      std::optional<TableLayout> layout = FixedLayoutOfHeader(header, options_.csv);
       if (layout && Allows(layout->format)) {
-        Trial fixed = Try(*layout, skipped);
+        Trial fixed = RunTrial({layout->format, layout, skipped}, setup_);
         // Tencent's names are common ones, and only its values set it apart.
-        if (fixed.Fits() || !layout->has_unix_times || !Allows("csv")) return fixed;
+        if (fixed.Fits() || !layout->Has('u') || !Allows("csv")) return fixed;
       }
       if (!Allows("csv")) return std::nullopt;
-      layout = CsvLayout(header, Lines(sample_.lines).subspan(skipped), options_);
-      return layout ? std::optional(Try(*layout, skipped)) : std::nullopt;
+      layout = CsvLayout(header, {options_, setup_.sample.subspan(skipped)});
+      return layout ? std::optional(RunTrial({"csv", layout, skipped}, setup_)) : std::nullopt;
     } catch (const OpenQuote&) {
       return std::nullopt;
     } catch (const BadRecord& doubt) {
@@ -269,20 +274,12 @@ class Detector {
     }
   }
 
-  Trial Try(const TableLayout& layout, size_t skipped) const {
-    Trial trial{layout.format, layout, skipped};
-    RunTrial(trial, sample_.lines, options_.page_size);
-    return trial;
-  }
-
   // Whether the lines above a supposed header are rows, not a title.
   bool HidesRecords(const Trial& trial) const {
     const Lines above = Lines(sample_.lines).first(trial.skipped - 1);
-    Trial rows{trial.name, trial.layout};
-    RunTrial(rows, above, options_.page_size);
     // Any text passes for a key, so between separators that proves nothing.
     const bool proves = trial.layout->offset || trial.layout->separator == Fields::kBlanks;
-    return proves && rows.records > 0;
+    return proves && RunTrial({trial.name, trial.layout}, {options_, above}).records > 0;
   }
 
   // The nearest comment that has a name for each column, or else the nearest of all.
@@ -311,22 +308,19 @@ class Detector {
   std::vector<Trial> WithoutHeader() {
     std::vector<Trial> trials;
     const auto add = [&](std::string_view name, std::optional<TableLayout> layout) {
-      Trial trial{name, std::move(layout)};
-      RunTrial(trial, sample_.lines, options_.page_size);
+      if (!Allows(name) || (name == list_.name && wanted_.empty())) return;
+      const Trial trial = RunTrial({name, std::move(layout)}, setup_);
       if (wanted_.empty() && !(trial.Fits() && trial.likely)) return;
       const auto worse = [&](const Trial& other) { return Rank(other) > Rank(trial); };
       trials.insert(std::find_if(trials.begin(), trials.end(), worse), trial);
     };
     const char separator = FindSeparator(sample_.lines);
-    for (const std::string_view name : FixedTableFormats()) {
-      if (Allows(name)) add(name, FixedLayout(name, separator, options_));
-    }
-    for (const std::string_view name : WordFormats()) {
-      if (Allows(name)) add(name, std::nullopt);
-    }
+    for (const FixedTable& table : kFixedTables)
+      add(table.format, FixedLayout(table, separator, setup_));
+    for (const WordFormat* format : kWordFormats) add(format->name, std::nullopt);
     try {
       if (wanted_ != "csv") return trials;
-      if (auto layout = CsvLayout("", sample_.lines, options_)) add("csv", std::move(layout));
+      if (auto layout = CsvLayout("", setup_)) add("csv", std::move(layout));
     } catch (const BadRecord& doubt) {
       if (!doubt_) doubt_ = {0, doubt.what()};
     }
@@ -344,17 +338,19 @@ class Detector {
   }
 
   [[noreturn]] void RefuseUnknown() {
-    const std::string first = Quoted(sample_.lines.front());
-    if (wanted_ == "csv") {
-      Refuse(0, fmt::format("{} names no offset or key; {}", first, kColumnAdvice));
-    }
-    Refuse(0, fmt::format("{} fits no known format; name one with --format, or for a table {}",
-                          first, kColumnAdvice));
+    const char* fault = wanted_ == "csv"
+                            ? "names no offset or key;"
+                            : "fits no known format; name one with --format, or for a table";
+    const char* hint =
+        list_.FitsPerfectly() ? ". If each item is a page, give --format refstring" : "";
+    Refuse(0, fmt::format("{} {} {}{}", Quoted(sample_.lines.front()), fault, kColumnAdvice, hint));
   }
 
   LineReader& lines_;
   const TraceOptions& options_;
   Sample sample_;
+  const FormatSetup setup_{options_, sample_.lines};
+  const Trial list_ = RunTrial({kRefstring.name, {}}, setup_);
   std::string_view wanted_;
   // A header's line in the sample, and why it could not be used.
   std::optional<std::pair<size_t, std::string>> doubt_;
@@ -364,6 +360,44 @@ class Detector {
 };
 
 }  // namespace
+
+std::string FormatWarning(std::string_view format, std::string_view doubt,
+                          std::string_view remedy) {
+  return fmt::format(
+      "the file was read as {0}, although {1}. If that is right, give --format {0}. If not, {2}",
+      format, doubt, remedy);
+}
+
+std::vector<std::string> IgnoredFlags(const TraceOptions& options, std::string_view format,
+                                      const std::optional<TableLayout>& layout) {
+  const CsvOptions& csv = options.csv;
+  const bool paged = options.page_size_given;
+  const bool is_list = IsOneOf(format, "keys refstring");
+  const bool has_pages =
+      layout ? layout->key || layout->offset_is_page : IsOneOf(format, "lis oracle-general");
+  const bool has_offset = layout && layout->offset;
+  const std::pair<bool, const char*> rows[] = {
+      {paged && is_list && !options.addresses,
+       "each item was read as a page, so --page-size only converts cache sizes to bytes. If the "
+       "items are byte addresses, give --addresses"},
+      {paged && has_pages && !(layout && layout->size && layout->size_unit != options.page_size),
+       "the trace names pages, not bytes, so --page-size only converts cache sizes to bytes"},
+      {paged && format == "workload" && options.page_size != kWorkloadBlockSize,
+       "--page-size is ignored, because the pages of a workload are always 256 bytes"},
+      {options.addresses && !is_list,
+       "--addresses is ignored, because the file is not a plain list"},
+      {!layout && HasColumnFlags(csv), "the column flags are ignored, because the file is binary"},
+      {!has_offset && csv.offset_unit != 0, "--offset-unit is ignored, because no offset is read"},
+      {layout && layout->key && !csv.size_column.empty() && csv.size_column != "none",
+       "--size-column is ignored, because a key is always one page"},
+      {!(layout && layout->size) && csv.size_unit != 0,
+       "--size-unit is ignored, because no size is read"}};
+  std::vector<std::string> warnings;
+  for (const auto& [applies, warning] : rows) {
+    if (applies) warnings.emplace_back(warning);
+  }
+  return warnings;
+}
 
 Detection DetectFormat(LineReader& lines, const TraceOptions& options) {
   return Detector(lines, options).Detect();

@@ -1,12 +1,6 @@
 #pragma once
 
-#include <cstddef>
-#include <memory>
-#include <string_view>
-
-#include "tester/readers/bytes/line_reader.h"
-#include "tester/readers/formats/line_format.h"
-#include "tester/readers/trace_options.h"
+#include "tester/readers/format_trial.h"
 
 namespace tester::readers {
 
@@ -19,5 +13,12 @@ struct Detection {
 // Finds the text format that the options ask for or the first lines show, and moves `lines` past
 // the title and the header. Throws InputError.
 Detection DetectFormat(LineReader& lines, const TraceOptions& options);
+
+// The warning that a file may not be of the format that was detected.
+std::string FormatWarning(std::string_view format, std::string_view doubt, std::string_view remedy);
+
+// A warning for each flag that does not change how the file is read.
+std::vector<std::string> IgnoredFlags(const TraceOptions& options, std::string_view format,
+                                      const std::optional<TableLayout>& layout);
 
 }  // namespace tester::readers

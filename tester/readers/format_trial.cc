@@ -2,22 +2,10 @@
 
 #include <algorithm>
 
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 
 namespace tester::readers {
 namespace {
-
-struct WordFormat {
-  std::string_view name;
-  std::unique_ptr<LineFormat> (*make)(const FormatSetup&);
-};
-
-constexpr WordFormat kWordFormats[] = {
-    {"fio", MakeFioFormat},       {"blkparse", MakeBlkparseFormat}, {"ftrace", MakeFtraceFormat},
-    {"nbdkit", MakeNbdkitFormat}, {"biosnoop", MakeBiosnoopFormat}, {"iosnoop", MakeIosnoopFormat},
-    {"lackey", MakeLackeyFormat}, {"workload", MakeWorkloadFormat}, {"rw", MakeRwFormat},
-    {"lis", MakeLisFormat},       {"keys", MakeKeysFormat}};
 
 // How far the errors may outrun the records before a format is out of the question.
 constexpr size_t kErrorsToGiveUp = 3;
@@ -30,15 +18,14 @@ bool IsNumberButNoDate(std::string_view word) {
 bool IsTitle(std::string_view line) {
   const std::vector<std::string_view> words = LooseWords(line);
   if (words.empty()) return true;
-  const auto numbers =
-      static_cast<size_t>(std::count_if(words.begin(), words.end(), IsNumberButNoDate));
-  const bool has_prose = std::any_of(words.begin(), words.end(), [](auto word) {
+  const auto numbers = std::ranges::count_if(words, IsNumberButNoDate);
+  const bool has_prose = std::ranges::any_of(words, [](auto word) {
     return word.size() > 2 && !IsDigit(word[0]) && !ParseDigits(word, 16);
   });
   const bool starts_like_record =
       ParseNumber(words[0]) || IsOneOf(words[0], "r w") ||
       (IsOneOf(words[0], "read write") && (numbers > 0 || words.size() == 1));
-  return has_prose && !starts_like_record && numbers * 2 < words.size();
+  return has_prose && !starts_like_record && numbers * 2 < std::ssize(words);
 }
 
 // A record that is only out of range still shows the format. Reading it will report it.
@@ -52,29 +39,14 @@ bool IsRecord(LineFormat& format, std::string_view line) {
 
 }  // namespace
 
-std::vector<std::string_view> LooseWords(std::string_view line) {
-  std::vector<std::string_view> words;
-  while (!line.empty()) {
-    const std::string_view word = line.substr(0, line.find_first_of(" \t,;|\""));
-    if (!word.empty()) words.push_back(word);
-    line.remove_prefix(std::min(word.size() + 1, line.size()));
-  }
-  return words;
+std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, const FormatSetup& setup) {
+  if (trial.layout) return MakeTableFormat(*trial.layout, setup);
+  return (*std::ranges::find(kWordFormats, trial.name, &WordFormat::name))->make(setup);
 }
 
-std::vector<std::string_view> WordFormats() {
-  std::vector<std::string_view> names;
-  for (const WordFormat& format : kWordFormats) names.push_back(format.name);
-  return names;
-}
-
-std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, Lines sample, uint64_t page_size) {
-  if (trial.layout) return MakeTableFormat(*trial.layout, page_size);
-  return std::ranges::find(kWordFormats, trial.name, &WordFormat::name)->make({page_size, sample});
-}
-
-void RunTrial(Trial& trial, Lines sample, uint64_t page_size) {
-  const std::unique_ptr<LineFormat> format = MakeFormat(trial, sample, page_size);
+Trial RunTrial(Trial trial, const FormatSetup& setup) {
+  const Lines sample = setup.sample;
+  const std::unique_ptr<LineFormat> format = MakeFormat(trial, setup);
   const bool has_header = trial.layout && !trial.layout->header.empty();
   std::vector<std::string> records;
   for (size_t i = trial.skipped; i < sample.size(); ++i) {
@@ -95,6 +67,7 @@ void RunTrial(Trial& trial, Lines sample, uint64_t page_size) {
   trial.likely = !records.empty() && (has_header || format->IsLikely(records));
   if (trial.FitsPerfectly()) trial.doubt = format->Doubt(records);
   trial.rows = std::move(records);
+  return trial;
 }
 
 }  // namespace tester::readers

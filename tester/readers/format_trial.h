@@ -2,15 +2,7 @@
 
 #pragma once
 
-#include <cstddef>
-#include <memory>
-#include <optional>
-#include <string>
-#include <string_view>
-#include <vector>
-
 #include "tester/readers/bytes/line_reader.h"
-#include "tester/readers/formats/line_format.h"
 #include "tester/readers/tables/table_layout.h"
 
 namespace tester::readers {
@@ -32,16 +24,10 @@ struct Trial {
   bool FitsPerfectly() const { return records > 0 && errors == 0; }
 };
 
-// The formats that are not tables.
-std::vector<std::string_view> WordFormats();
-
-std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, Lines sample, uint64_t page_size);
+std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, const FormatSetup& setup);
 
 // Reads the sample from trial.skipped on, and fills in the rest of `trial`. Without a header, it
 // also skips a title.
-void RunTrial(Trial& trial, Lines sample, uint64_t page_size);
-
-// The words of a line whose separator is unknown.
-std::vector<std::string_view> LooseWords(std::string_view line);
+Trial RunTrial(Trial trial, const FormatSetup& setup);
 
 }  // namespace tester::readers

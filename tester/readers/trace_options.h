@@ -17,6 +17,7 @@ struct CsvOptions {
   std::string device_column;           // --device-column: one, or several between commas.
   std::string count_column;            // --count-column
   std::string key_column;              // --key-column
+  std::string event_column;            // --event-column
   uint64_t offset_unit = 0;            // --offset-unit, in bytes. 0 goes by the column's name.
   uint64_t size_unit = 0;              // --size-unit, likewise.
   std::vector<std::string> write_ops;  // --write-op: the ops that write; others then read.
@@ -30,6 +31,8 @@ struct TraceOptions {
   std::string member{};  // --member: which file of an archive.
   // If set, it is told what may have been misread: on opening, and at the trace's end.
   std::function<void(const std::string& warning)> warn{};
+  bool page_size_given = false;
+  bool addresses = false;  // --addresses: a list holds byte addresses, not pages.
 };
 
 std::vector<std::string> TraceFormatNames();

@@ -7,8 +7,6 @@
 #include "tester/readers/bytes/decompress.h"
 #include "tester/readers/bytes/text_encoding.h"
 #include "tester/readers/detect.h"
-#include "tester/readers/fields/fields.h"
-#include "tester/readers/format_trial.h"
 #include "tester/readers/formats/oracle_reader.h"
 
 namespace tester {
@@ -34,11 +32,8 @@ class TextTraceReader : public TraceReader {
         count += TakePending(keys.subspan(count), writes.subspan(count));
         continue;
       }
-      if (record_.repeats > 0) [[unlikely]] {
-        --record_.repeats;
-        pending_ = record_;
+      if (TakeRestOfLine()) [[unlikely]]
         continue;
-      }
       const std::string_view text = lines_.Buffered();
       const LineFormat::Scanned scanned =
           detected_.format->Scan(text, keys.subspan(count), writes.subspan(count));
@@ -60,12 +55,8 @@ class TextTraceReader : public TraceReader {
   // It does without Scan(), which loses the bounds between records.
   KeyRun ReadRun() override {
     while (pending_.head.count == 0) {
-      if (record_.repeats > 0) {
-        --record_.repeats;
-        pending_ = record_;
-      } else if (!ParseNextRecord()) {
-        return TraceReader::ReadRun();  // Read() says what there is to say at the end.
-      }
+      // Read() says what there is to say at the end.
+      if (!TakeRestOfLine() && !ParseNextRecord()) return TraceReader::ReadRun();
     }
     has_accesses_ = true;
     const Run run = std::exchange(pending_.head, std::exchange(pending_.tail, {}));
@@ -91,25 +82,33 @@ class TextTraceReader : public TraceReader {
     return count;
   }
 
+  // A line may repeat its request, or list several.
+  bool TakeRestOfLine() {
+    if (record_.repeats > 0) {
+      --record_.repeats;
+      pending_ = record_;
+    } else if (std::vector<uint64_t>& keys = detected_.format->more_keys; !keys.empty()) {
+      pending_ = {{keys.back(), 1}, {}, false};
+      keys.pop_back();
+    }
+    return pending_.head.count > 0;
+  }
+
   bool ParseNextRecord() {
     const std::optional<std::string_view> line = lines_.Next();
     if (!line) return false;
     const uint64_t first_line = lines_.line();
     try {
-      pending_ = record_ = Parse(*line).value_or(Request{});
+      try {
+        pending_ = record_ = detected_.format->Parse(*line).value_or(Request{});
+      } catch (const OpenQuote&) {
+        if (detected_.name == "keys") throw;
+        pending_ = record_ = detected_.format->Parse(JoinQuotedLines(*line)).value_or(Request{});
+      }
     } catch (const BadRecord& bad) {
       throw InputError(name(), first_line, bad.what());
     }
     return true;
-  }
-
-  std::optional<Request> Parse(std::string_view line) {
-    try {
-      return detected_.format->Parse(line);
-    } catch (const OpenQuote&) {
-      if (detected_.name == "keys") throw;
-      return detected_.format->Parse(JoinQuotedLines(line));
-    }
   }
 
   // A spreadsheet's cell may hold line breaks.
@@ -150,17 +149,17 @@ void TraceReader::Warn(std::string_view file, std::string_view doubt) const {
 void TraceReader::WarnOfSkipped() const {
   const Skipped counts = skipped();
   if (counts.incomplete != 0) {
-    Warn(name(), fmt::format("skipped {} row{} with no operation, place or length",
+    Warn(name(), fmt::format("skipped {} row{} with no operation, offset or length",
                              counts.incomplete, counts.incomplete == 1 ? "" : "s"));
   }
-  if (counts.losses != 0) Warn(name(), "its recorder says that it lost events");
+  if (counts.losses != 0)
+    Warn(name(), fmt::format("the recorder lost events; notes that say so: {}", counts.losses));
 }
 
 std::vector<std::string> TraceFormatNames() {
-  std::vector<std::string> names = {std::string(kOracleFormat)};
-  for (const auto& formats : {WordFormats(), FixedTableFormats()})
-    names.insert(names.end(), formats.begin(), formats.end());
-  names.emplace_back("csv");
+  std::vector<std::string> names = {std::string(kOracleFormat), "csv"};
+  for (const WordFormat* format : kWordFormats) names.emplace_back(format->name);
+  for (const FixedTable& table : kFixedTables) names.emplace_back(table.format);
   std::ranges::sort(names);
   return names;
 }
@@ -175,7 +174,7 @@ std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptio
   std::unique_ptr<ByteStream> stream = Decompressed(OpenFile(path), options.member);
   const std::string_view start = stream->Peek(kSniffedBytes);
   if (options.format.empty()
-          ? LooksLikeOracleTrace(start) && !IsWideText(start) && !IsForeignFile(start)
+          ? LooksLikeOracleTrace(start) && !IsWideText(start) && ForeignFileAdvice(start).empty()
           : options.format == kOracleFormat) {
     return MakeOracleReader(std::move(stream), options);
   }

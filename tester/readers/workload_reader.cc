@@ -3,13 +3,12 @@
 #include <fmt/core.h>
 
 #include "tester/readers/bytes/decompress.h"
-#include "tester/readers/bytes/line_reader.h"
 #include "tester/readers/fields/numbers.h"
-#include "tester/readers/formats/workload_syntax.h"
 
-namespace tester::readers {
+namespace tester {
 namespace {
 
+using namespace readers;
 using Kind = WorkloadCommand::Kind;
 
 struct Syntax {
@@ -40,7 +39,8 @@ const Syntax& FindSyntax(std::string_view word) {
 
 }  // namespace
 
-WorkloadCommand ParseWorkloadCommand(const Fields& fields) {
+WorkloadCommand ParseWorkloadCommand(std::string_view line, Fields& fields) {
+  fields.Split(line, Fields::kBlanks);
   const Syntax& syntax = FindSyntax(fields.size() > 0 ? fields[0] : "");
   const size_t arguments = fields.size() - 1;
   if (arguments < syntax.min_arguments || arguments > syntax.max_arguments) {
@@ -58,35 +58,22 @@ WorkloadCommand ParseWorkloadCommand(const Fields& fields) {
   return command;
 }
 
-}  // namespace tester::readers
-
-namespace tester {
-
-using namespace readers;
-
-WorkloadReader::WorkloadReader(const std::string& path)
-    : lines_(std::make_unique<LineReader>(Decompressed(OpenFile(path)))),
-      fields_(std::make_unique<Fields>()) {}
-
-WorkloadReader::~WorkloadReader() = default;
+WorkloadReader::WorkloadReader(const std::string& path) : lines_(Decompressed(OpenFile(path))) {}
 
 std::optional<WorkloadCommand> WorkloadReader::Next() {
-  const std::optional<std::string_view> line = lines_->Next();
+  const std::optional<std::string_view> line = lines_.Next();
   if (!line) {
     if (empty_) throw InputError(name(), "the workload is empty");
     return std::nullopt;
   }
   empty_ = false;
   try {
-    fields_->Split(*line, Fields::kBlanks);
-    WorkloadCommand command = ParseWorkloadCommand(*fields_);
-    command.line = lines_->line();
+    WorkloadCommand command = ParseWorkloadCommand(*line, fields_);
+    command.line = lines_.line();
     return command;
   } catch (const BadRecord& bad) {
-    throw InputError(name(), lines_->line(), bad.what());
+    throw InputError(name(), lines_.line(), bad.what());
   }
 }
-
-const std::string& WorkloadReader::name() const { return lines_->name(); }
 
 }  // namespace tester

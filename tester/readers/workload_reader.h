@@ -3,18 +3,14 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <optional>
 #include <string>
 
+#include "tester/readers/bytes/line_reader.h"
+#include "tester/readers/fields/fields.h"
 #include "tester/readers/input_error.h"
 
 namespace tester {
-
-namespace readers {
-class Fields;
-class LineReader;
-}  // namespace readers
 
 struct WorkloadCommand {
   enum class Kind { kMount, kUnmount, kWritePermit, kWritePermitRevoke, kSignAll, kRead, kWrite };
@@ -29,22 +25,24 @@ struct WorkloadCommand {
   bool operator==(const WorkloadCommand&) const = default;
 };
 
+// `fields` is scratch space. Leaves the command's line at 0. Throws BadRecord.
+WorkloadCommand ParseWorkloadCommand(std::string_view line, readers::Fields& fields);
+
 // Streams a workload's commands. The constructor and Next throw InputError.
 class WorkloadReader {
  public:
   // "-" is standard input.
   explicit WorkloadReader(const std::string& path);
-  ~WorkloadReader();
 
   // Nothing after the last command. A file without any command is an error.
   std::optional<WorkloadCommand> Next();
 
   // The file as errors name it.
-  const std::string& name() const;
+  const std::string& name() const { return lines_.name(); }
 
  private:
-  std::unique_ptr<readers::LineReader> lines_;
-  std::unique_ptr<readers::Fields> fields_;
+  readers::LineReader lines_;
+  readers::Fields fields_;
   bool empty_ = true;
 };
 

@@ -15,6 +15,8 @@ tester::TraceOptions ChooseOptions(const uint8_t* choice) {
   tester::TraceOptions options;
   options.format = formats[choice[0] % formats.size()];
   options.page_size = kSizes[choice[1] % 8];
+  options.page_size_given = choice[1] & 8;
+  options.addresses = choice[1] & 16;
   if (options.format != "csv") return options;
   tester::CsvOptions& csv = options.csv;
   (choice[1] & 8 ? csv.key_column : csv.offset_column) = kColumns[choice[1] >> 5];
@@ -23,6 +25,7 @@ tester::TraceOptions ChooseOptions(const uint8_t* choice) {
   csv.op_column = kColumns[choice[2] >> 3 & 7];
   csv.device_column = kColumns[choice[3] % 8];
   if (choice[0] & 128) csv.count_column = kColumns[choice[3] >> 3 & 7];
+  if (choice[0] & 32) csv.event_column = kColumns[choice[3] >> 5];
   if (choice[0] & 64) csv.read_ops = {"0"};
   if (choice[2] & 64) csv.offset_unit = kSizes[choice[3] >> 5];
   if (choice[2] & 128) csv.size_unit = kSizes[choice[3] >> 3 & 7];

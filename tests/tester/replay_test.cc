@@ -253,6 +253,29 @@ TEST(ReplayTest, ABadLineStopsTheRunAndNamesItsCause) {
   EXPECT_THAT(missing.err, StartsWith(dir.Path("none") + ": "));
 }
 
+TEST(ReplayTest, AFlagStandsInForWritePermit) {
+  const TempDir dir;
+  const std::string commands = "MOUNT\nWRITE 512 256 7\nREAD 512 256\nSIGNALL\nUNMOUNT\n";
+  const std::string disk = dir.Write("disk", std::string(1024, 0));
+  const std::vector<std::string> runs[] = {{"-w", dir.Path("workload")},
+                                           {"compare", "-w", dir.Path("workload"), "-p", "lru"},
+                                           {"-w", dir.Path("workload"), "--disk", disk, "--force"}};
+  for (const std::vector<std::string>& plain : runs) {
+    std::vector<std::string> flagged = plain;
+    flagged.emplace_back("--write-permit");
+    dir.Write("workload", commands);
+    EXPECT_THAT(RunTester(plain).err, HasSubstr("or give --write-permit"));
+    const CommandResult result = RunTester(flagged);
+    EXPECT_EQ(result.status, 0) << result.err;
+
+    dir.Write("workload", "WRITE_PERMIT\n" + commands);
+    const CommandResult expected = RunTester(plain);
+    EXPECT_EQ(result.out, expected.out);
+    EXPECT_EQ(result.err, expected.err);
+    EXPECT_THAT(RunTester(flagged).err, HasSubstr("does not need --write-permit"));
+  }
+}
+
 TEST(ReplayTest, WrongUsageExitsTwo) {
   const std::pair<std::vector<std::string>, std::string> rows[] = {
       {{"--frob"}, "--frob"},

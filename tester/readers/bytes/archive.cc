@@ -15,33 +15,6 @@
 namespace tester::readers {
 namespace {
 
-using namespace std::string_view_literals;
-
-constexpr Packing kPackings[] = {
-    {"tar", 257, "ustar\0"sv, true},
-    {"tar", 257, "ustar  \0"sv, true},
-    {"zip", 0, "PK\x03\x04", true},
-    {"zip", 0, "PK\x05\x06", true},
-    {"bzip2", 4, "1AY&SY", false},
-    {"bzip2", 4, "\x17rE8P\x90", false},  // a stream of no bytes
-    {"lz4", 0, "\x04\x22\x4d\x18", false},
-    {"lz4", 0, "\x02\x21\x4c\x18", false},
-};
-
-// libarchive gives names in the thread's character set, and none that does not fit in it.
-class NamesInUtf8 {
- public:
-  NamesInUtf8() {
-    static const locale_t kUtf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-    before_ = uselocale(kUtf8);
-  }
-  NamesInUtf8(const NamesInUtf8&) = delete;
-  ~NamesInUtf8() { uselocale(before_); }
-
- private:
-  locale_t before_;
-};
-
 bool IsLeftByMacOs(std::string_view path) {
   const std::string_view file = path.substr(path.rfind('/') + 1);
   return file.starts_with("._") || file == ".DS_Store";
@@ -127,7 +100,10 @@ class ArchiveStream : public ByteStream {
   }
 
   bool NextWanted() {
-    const NamesInUtf8 utf8;
+    // libarchive gives names in the thread's character set, and none that does not fit in it.
+    static const locale_t kUtf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+    const std::unique_ptr<std::remove_pointer_t<locale_t>, locale_t (*)(locale_t)> restore(
+        uselocale(kUtf8), uselocale);
     while (true) {
       archive_entry* entry = nullptr;
       errno = 0;
@@ -210,16 +186,6 @@ class ArchiveStream : public ByteStream {
 };
 
 }  // namespace
-
-const Packing* FindPacking(std::string_view start) {
-  for (const Packing& packing : kPackings) {
-    const std::string_view there = start.substr(std::min(packing.signature_offset, start.size()));
-    const bool is_cut =
-        packing.name == "bzip2" && start.starts_with("BZh") && packing.signature.starts_with(there);
-    if (there.starts_with(packing.signature) || is_cut) return &packing;
-  }
-  return nullptr;
-}
 
 std::unique_ptr<ByteStream> OpenArchive(std::unique_ptr<ByteStream> source, const Packing& packing,
                                         const std::string& member) {

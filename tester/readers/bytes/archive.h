@@ -2,10 +2,6 @@
 
 #pragma once
 
-#include <memory>
-#include <string>
-#include <string_view>
-
 #include "tester/readers/bytes/byte_stream.h"
 
 namespace tester::readers {
@@ -14,11 +10,8 @@ struct Packing {
   std::string_view name;
   size_t signature_offset;
   std::string_view signature;
-  bool has_members;
+  bool has_members = false;
 };
-
-// Null if these first bytes are of none.
-const Packing* FindPacking(std::string_view start);
 
 // Exactly one member must have the path `member`; or, if that is empty, be there. A second one is
 // an InputError, which may come as late as the end of the first.

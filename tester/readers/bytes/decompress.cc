@@ -150,11 +150,24 @@ class XzStream : public Decompressor {
   lzma_stream state_{};
 };
 
-bool IsZstd(std::string_view start) {
-  // pzstd opens its files with a skippable frame, whose first four bits are free.
-  const bool skippable =
-      start.size() >= 4 && (start[0] & 0xf0) == 0x50 && start.substr(1, 3) == "\x2a\x4d\x18";
-  return skippable || start.starts_with("\x28\xb5\x2f\xfd");
+constexpr Packing kPackings[] = {
+    {"gzip", 0, "\x1f\x8b\x08"},       {"zstd", 0, "\x28\xb5\x2f\xfd"},
+    {"zstd", 1, "\x2a\x4d\x18"},  // pzstd's skippable frame
+    {"xz", 0, "\xfd\x37zXZ"},          {"tar", 257, "ustar\0"sv, true},
+    {"tar", 257, "ustar  \0"sv, true}, {"zip", 0, "PK\x03\x04", true},
+    {"zip", 0, "PK\x05\x06", true},    {"bzip2", 4, "1AY&SY"},
+    {"bzip2", 4, "\x17rE8P\x90"},  // a stream of no bytes
+    {"lz4", 0, "\x04\x22\x4d\x18"},    {"lz4", 0, "\x02\x21\x4c\x18"},
+};
+
+bool Begins(std::string_view start, const Packing& packing) {
+  const std::string_view there = start.substr(std::min(packing.signature_offset, start.size()));
+  if (there.starts_with(packing.signature))
+    return packing.signature_offset != 1 || (start[0] & 0xf0) == 0x50;
+  // It may be cut short within its signature.
+  return packing.signature.starts_with(there) &&
+         (packing.name == "bzip2" ? start.starts_with("BZh")
+                                  : packing.name == "gzip" && start.size() == 2);
 }
 
 }  // namespace
@@ -165,17 +178,18 @@ std::unique_ptr<ByteStream> Decompressed(std::unique_ptr<ByteStream> stream, std
   constexpr int kMaxLayers = 4;
   for (int layer = 0; layer < kMaxLayers; ++layer) {
     const std::string_view start = stream->Peek(512);
-    if (start.starts_with("\x1f\x8b\x08") || start == "\x1f\x8b") {
+    const Packing* packing =
+        std::ranges::find_if(kPackings, [&](auto& row) { return Begins(start, row); });
+    if (packing == std::end(kPackings)) break;
+    if (packing->name == "gzip") {
       stream = std::make_unique<GzipStream>(std::move(stream));
-    } else if (IsZstd(start)) {
+    } else if (packing->name == "zstd") {
       stream = std::make_unique<ZstdStream>(std::move(stream));
-    } else if (start.starts_with("\xfd\x37zXZ"sv)) {
+    } else if (packing->name == "xz") {
       stream = std::make_unique<XzStream>(std::move(stream));
-    } else if (const Packing* packing = FindPacking(start)) {
+    } else {
       stream = OpenArchive(std::move(stream), *packing,
                            packing->has_members ? std::exchange(member, "") : "");
-    } else {
-      break;
     }
   }
   if (!member.empty()) throw InputError(stream->name(), "--member needs a tar or zip archive");

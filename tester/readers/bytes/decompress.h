@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "tester/readers/bytes/byte_stream.h"
 
 namespace tester::readers {

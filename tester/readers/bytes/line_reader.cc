@@ -70,6 +70,7 @@ std::optional<std::string_view> LineReader::NextRaw() {
 }
 
 Sample LineReader::PeekSample() {
+  wraps_lists_ = true;
   Sample sample;
   for (std::string_view text = Buffered(); !text.empty(); text = Buffered()) {
     const std::string_view line = TakeLine(text);
@@ -124,6 +125,13 @@ void LineReader::ReadMore() {
   ReplaceLoneCarriageReturns(buffer_.data() + unchecked, end_ - unchecked);
   const size_t last = std::string_view(buffer_.data() + unchecked, end_ - unchecked).rfind('\n');
   if (last != std::string_view::npos) whole_ = unchecked + last + 1;
+
+  const std::string_view open(buffer_.data() + whole_, end_ - whole_);
+  if (!wraps_lists_ || open.size() < kMaxLineBytes / 4) return;
+  const size_t gap = open.find_last_of(" \t,;");
+  if (gap == open.npos || open.find_first_not_of("0123456789 \t,;[]") < gap) return;
+  whole_ += gap + 1;
+  buffer_[whole_ - 1] = '\n';
 }
 
 void LineReader::RefuseLongLine(uint64_t line) const {

@@ -42,7 +42,7 @@ class LineReader {
   // The next line, whatever it holds.
   std::optional<std::string_view> NextRaw();
 
-  // The lines that Next will give first.
+  // The lines that Next will give first. From now on, a very long list of numbers comes in pieces.
   Sample PeekSample();
 
   // For parsers that find the line ends themselves: some whole lines, each ending in LF or CRLF.
@@ -68,6 +68,7 @@ class LineReader {
   size_t whole_ = 0;
   size_t end_ = 0;
   bool ended_ = false;
+  bool wraps_lists_ = false;
   uint64_t line_ = 0;
 };
 

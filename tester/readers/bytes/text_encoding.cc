@@ -102,12 +102,7 @@ class WideTextStream : public ByteStream {
   uint64_t line_ = 1;
 };
 
-struct Signature {
-  std::string_view bytes;
-  std::string_view advice;
-};
-
-constexpr Signature kForeignFiles[] = {
+constexpr std::pair<std::string_view, std::string_view> kForeignFiles[] = {
     {"7z\xbc\xaf", "this is a 7z archive; unpack it first"},
     {"Rar!\x1a", "this is a RAR archive; unpack it first"},
     {"PAR1\x15", "this is a Parquet file; save it as CSV"},
@@ -117,35 +112,27 @@ constexpr Signature kForeignFiles[] = {
      "this is trace-cmd's binary output; run 'trace-cmd report' on it first"},
 };
 
-const Signature* FindSignature(std::string_view start) {
-  for (const Signature& signature : kForeignFiles) {
-    if (start.starts_with(signature.bytes)) return &signature;
-  }
-  return nullptr;
-}
-
-void RefuseBinary(const std::string& name, std::string_view start) {
-  if (const Signature* signature = FindSignature(start)) throw InputError(name, signature->advice);
-  // A stray control byte in a text is better reported with its line.
-  const auto controls = static_cast<size_t>(std::count_if(
-      start.begin(), start.end(), [](char c) { return IsControl(static_cast<uint8_t>(c)); }));
-  if (controls > 1 && controls * 20 > start.size()) {
-    throw InputError(name, "this is binary data, not text");
-  }
-}
-
 }  // namespace
 
 bool IsWideText(std::string_view start) { return FindWideEncoding(start) != nullptr; }
 
-bool IsForeignFile(std::string_view start) { return FindSignature(start) != nullptr; }
+std::string_view ForeignFileAdvice(std::string_view start) {
+  for (const auto& [signature, advice] : kForeignFiles) {
+    if (start.starts_with(signature)) return advice;
+  }
+  return "";
+}
 
 std::unique_ptr<ByteStream> DecodedText(std::unique_ptr<ByteStream> stream) {
   const std::string_view start = stream->Peek(kSniffedBytes);
   if (const WideEncoding* encoding = FindWideEncoding(start)) {
     return std::make_unique<WideTextStream>(std::move(stream), encoding->name);
   }
-  RefuseBinary(stream->name(), start);
+  if (!ForeignFileAdvice(start).empty()) throw InputError(stream->name(), ForeignFileAdvice(start));
+  // A stray control byte in a text is better reported with its line.
+  const auto controls = std::ranges::count_if(start, [](char c) { return IsControl(uint8_t(c)); });
+  if (controls > 1 && controls * 20 > std::ssize(start))
+    throw InputError(stream->name(), "this is binary data, not text");
   return stream;
 }
 

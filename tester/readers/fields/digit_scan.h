@@ -4,6 +4,7 @@
 #pragma once
 
 #include <bit>
+#include <charconv>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -59,13 +60,7 @@ inline Digits ScanDecimal(const char* text) {
 
 inline Digits ScanHexPortably(const char* text) {
   Digits digits{0, 0};
-  for (; digits.count < 16; ++digits.count) {
-    const auto byte = static_cast<unsigned char>(text[digits.count]);
-    const unsigned decimal = byte - unsigned{'0'};
-    const unsigned letter = (byte | 0x20U) - 'a';
-    if (decimal > 9 && letter > 5) break;
-    digits.value = digits.value << 4 | (decimal > 9 ? letter + 10 : decimal);
-  }
+  digits.count = static_cast<size_t>(std::from_chars(text, text + 16, digits.value, 16).ptr - text);
   return digits;
 }
 

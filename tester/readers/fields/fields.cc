@@ -13,6 +13,13 @@ void Expected(std::string_view form, std::string_view text) {
   throw BadRecord(fmt::format("expected {}, found {}", form, Quoted(Trim(text))));
 }
 
+std::vector<std::string_view> LooseWords(std::string_view line, std::string_view separators) {
+  std::vector<std::string_view> words;
+  for (size_t at = 0; (at = line.find_first_not_of(separators, at)) != line.npos;)
+    at += words.emplace_back(line.substr(at, line.find_first_of(separators, at) - at)).size();
+  return words;
+}
+
 std::string_view WithoutComment(std::string_view text) {
   for (size_t i = 0; (i = text.find('#', i + 1)) != std::string_view::npos;) {
     if (IsBlank(text[i - 1])) return Trim(text.substr(0, i));

@@ -73,6 +73,10 @@ inline void SplitWords(std::string_view text, std::vector<std::string_view>& wor
   for (std::string_view word; !(word = TakeWord(text)).empty();) words.push_back(word);
 }
 
+// The words of a line whose separator is unknown.
+std::vector<std::string_view> LooseWords(std::string_view line,
+                                         std::string_view separators = " \t,;|\"");
+
 // What stands before a '#' that follows a blank.
 std::string_view WithoutComment(std::string_view text);
 

@@ -35,27 +35,20 @@ inline std::optional<uint64_t> ParseShortDecimal(std::string_view text) {
   return value;
 }
 
-// Some locales group digits with a space of one kind or another.
-std::string WithCommasForSpaces(std::string_view number) {
+std::string WithoutGrouping(std::string_view number) {
   std::string text(number);
+  // Some locales group digits with a space of one kind or another.
   for (const std::string_view space : {" ", "\u00a0", "\u202f"}) {
     for (size_t at = 0; (at = text.find(space, at)) != kNone;)
       text.replace(at, space.size(), 1, ',');
   }
-  return text;
-}
-
-std::string WithoutGrouping(std::string_view number) {
-  const std::string grouped = WithCommasForSpaces(number);
-  const std::string_view text = grouped;
-  const std::string_view whole = text.substr(0, text.find('.'));
+  const std::string_view whole = std::string_view(text).substr(0, text.find('.'));
   for (size_t i = 0; i < whole.size(); ++i) {
     const bool place_of_comma = (whole.size() - i) % 4 == 0;
     if (place_of_comma != (whole[i] == ',') || whole[0] == ',') return std::string(number);
   }
-  std::string digits(text);
-  std::erase(digits, ',');
-  return digits;
+  std::erase(text, ',');
+  return text;
 }
 
 // Works on the digits, since a double cannot hold 64 bits.

@@ -5,9 +5,9 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <set>
 
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 #include "tester/readers/formats/line_format.h"
 
@@ -36,9 +36,6 @@ struct Event {
   std::string_view device{}, action{}, rwbs{}, sector{}, sectors{};
   bool ends_whole = false;  // With a process or an error in brackets.
 };
-
-// Each returns nothing for a line that its tool would not print.
-using EventParser = std::optional<Event> (*)(std::string_view line);
 
 // Finds "SECTOR + SECTORS" before the process's name, if it is there.
 Event WithRange(Event event, std::string_view rest) {
@@ -125,10 +122,14 @@ std::optional<Event> ParseFtrace(std::string_view line) {
   return std::nullopt;
 }
 
+constexpr char kBlkparseForm[] = "a blkparse event in the default layout";
+constexpr char kFtraceForm[] = "an event as ftrace or 'perf script' prints it";
+
 class BlockEventFormat : public LineFormat {
  public:
-  BlockEventFormat(const FormatSetup& setup, EventParser parse, std::string_view form)
-      : page_size_(setup.page_size), parse_(parse), form_(form), volumes_(setup.page_size) {
+  // `parse` returns nothing for a line that its tool would not print.
+  BlockEventFormat(const FormatSetup& setup, decltype(&ParseFtrace) parse, const char* form)
+      : LineFormat(setup), parse_(parse), form_(form) {
     // A request that merges skips the others, so they count only in a log cut down to them.
     for (const std::string& line : setup.sample) {
       const std::string_view action = parse(line).value_or(Event{}).action.substr(0, 1);
@@ -147,44 +148,29 @@ class BlockEventFormat : public LineFormat {
     const bool requeue = event->action == "R";
     if (stage == std::string_view::npos && !requeue) return Request{};
 
-    Device& device = FindDevice(event->device);
+    Device& device = devices_[device_names_.Number(event->device)];
     if (!MovesData(*event, line))
-      return device.IsEarliest(stage) ? Skip(&Skipped::commands) : Request{};
+      return stage <= device.earliest_stage ? Skip(&Skipped::commands) : Request{};
     const uint64_t sector = RequireDecimal(event->sector, "sector");
     const uint64_t sectors = RequireDecimal(event->sectors, "sector count");
     if (requeue) {
-      device.NoteRequeue(sector);
+      if (device.requeued.size() >= kDeepestQueue) device.requeued.clear();
+      device.requeued.insert(sector);
       return Request{};
     }
-    if (!device.Counts(stage, event->action == "D", sector)) return Request{};
-    const Run pages =
-        PagesTouched(ToBytes(sector, kSectorSize), ToBytes(sectors, kSectorSize), page_size_);
-    return volumes_.Place(event->device, pages, event->rwbs.find('W') != std::string_view::npos);
+    const bool reissued = event->action == "D" && device.requeued.erase(sector) > 0;
+    if (reissued || stage > device.earliest_stage) return Request{};
+    device.earliest_stage = stage;
+    return Place(event->device, ToBytes(sector, kSectorSize), ToBytes(sectors, kSectorSize),
+                 event->rwbs.find('W') != std::string_view::npos);
   }
 
-  std::string Describe(uint64_t key) const override { return volumes_.Describe(key); }
-
  private:
-  class Device {
-   public:
-    // A requeued request is issued a second time.
-    void NoteRequeue(uint64_t sector) {
-      constexpr size_t kDeepestQueue = 65536;
-      if (requeued_.size() >= kDeepestQueue) requeued_.clear();
-      requeued_.insert(sector);
-    }
+  static constexpr size_t kDeepestQueue = 65536;
 
-    bool IsEarliest(size_t stage) const { return stage <= earliest_stage_; }
-
-    bool Counts(size_t stage, bool issue, uint64_t sector) {
-      if (issue && requeued_.erase(sector) > 0) return false;
-      earliest_stage_ = std::min(earliest_stage_, stage);
-      return stage == earliest_stage_;
-    }
-
-   private:
-    size_t earliest_stage_ = SIZE_MAX;
-    std::set<uint64_t> requeued_;
+  struct Device {
+    size_t earliest_stage = SIZE_MAX;
+    std::set<uint64_t> requeued;  // Sectors of requests that will be issued a second time.
   };
 
   // Flushes and SCSI commands have no "SECTOR + SECTORS", and discards and zeroes carry no data.
@@ -197,31 +183,16 @@ class BlockEventFormat : public LineFormat {
     return false;
   }
 
-  Device& FindDevice(std::string_view name) {
-    const uint64_t number = device_names_.Number(name);
-    if (number == devices_.size()) devices_.emplace_back();
-    return devices_[number];
-  }
-
-  uint64_t page_size_;
-  EventParser parse_;
+  decltype(&ParseFtrace) parse_;
   std::string_view form_;
   std::string_view stages_ = kAllStages;
-  VolumeKeys volumes_;
   NameTable device_names_;
-  std::vector<Device> devices_;
+  std::map<uint64_t, Device> devices_;
 };
 
 }  // namespace
 
-std::unique_ptr<LineFormat> MakeBlkparseFormat(const FormatSetup& setup) {
-  return std::make_unique<BlockEventFormat>(setup, ParseBlkparse,
-                                            "a blkparse event in the default layout");
-}
-
-std::unique_ptr<LineFormat> MakeFtraceFormat(const FormatSetup& setup) {
-  return std::make_unique<BlockEventFormat>(setup, ParseFtrace,
-                                            "an event as ftrace or 'perf script' prints it");
-}
+const WordFormat kBlkparse = {"blkparse", Make<BlockEventFormat, ParseBlkparse, kBlkparseForm>};
+const WordFormat kFtrace = {"ftrace", Make<BlockEventFormat, ParseFtrace, kFtraceForm>};
 
 }  // namespace tester::readers

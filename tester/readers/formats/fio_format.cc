@@ -1,6 +1,5 @@
 // fio's write_iolog files: "[TIME] FILE ACTION [OFFSET LENGTH]", with the time from version 3 on.
 
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 #include "tester/readers/formats/line_format.h"
 
@@ -9,7 +8,7 @@ namespace {
 
 class FioFormat : public LineFormat {
  public:
-  explicit FioFormat(uint64_t page_size) : page_size_(page_size), volumes_(page_size) {}
+  using LineFormat::LineFormat;
 
   std::optional<Request> Parse(std::string_view line) override {
     SplitWords(WithoutComment(line), words_);
@@ -22,8 +21,6 @@ class FioFormat : public LineFormat {
     Expected(version_ == 2 ? "'FILE ACTION [OFFSET LENGTH]'" : "'TIME FILE ACTION [OFFSET LENGTH]'",
              line);
   }
-
-  std::string Describe(uint64_t key) const override { return volumes_.Describe(key); }
 
  private:
   bool ReadVersion() {
@@ -49,7 +46,7 @@ class FioFormat : public LineFormat {
         const uint64_t length = RequireDecimal(words_[action + 2], "length");
         if (length == 0) return Skip(&Skipped::incomplete);
         const std::string_view file(words_[name].begin(), words_[action - 1].end());
-        return volumes_.Place(file, PagesTouched(offset, length, page_size_), write);
+        return Place(file, offset, length, write);
       }
       if (IsOneOf(words_[action], "sync datasync sync_file_range trim"))
         return Skip(&Skipped::commands);
@@ -59,16 +56,12 @@ class FioFormat : public LineFormat {
     return std::nullopt;
   }
 
-  uint64_t page_size_;
-  VolumeKeys volumes_;
   std::vector<std::string_view> words_;
   int version_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<LineFormat> MakeFioFormat(const FormatSetup& setup) {
-  return std::make_unique<FioFormat>(setup.page_size);
-}
+const WordFormat kFio = {"fio", Make<FioFormat>};
 
 }  // namespace tester::readers

@@ -120,6 +120,7 @@ uint64_t VolumeKeys::Key(uint64_t volume, uint64_t page) {
 }
 
 std::string VolumeKeys::Describe(uint64_t key) const {
+  if (volumes_.size() == 0) return std::to_string(key);
   uint64_t volume = key >> page_bits_;
   uint64_t page = key - (volume << page_bits_);
   if (key >= kUpperHalf) {
@@ -127,7 +128,8 @@ std::string VolumeKeys::Describe(uint64_t key) const {
     volume = extent.first;
     page = extent.second + key % kExtentPages;
   }
-  return fmt::format("{}:{}", volumes_.Describe(volume), page);
+  const std::string name = volumes_.Describe(volume);
+  return fmt::format("{}{}{}", name, name.empty() ? "" : ":", page);
 }
 
 }  // namespace tester::readers

@@ -44,11 +44,11 @@ class NameTable {
  public:
   uint64_t Number(std::string_view name);
   std::string Describe(uint64_t number) const;
+  uint64_t size() const { return starts_.size() - 1; }
 
  private:
   static constexpr uint64_t kNumberMask = (uint64_t{1} << 40) - 1;
 
-  uint64_t size() const { return starts_.size() - 1; }
   std::string_view Name(uint64_t number) const;
   uint64_t& SlotOf(std::string_view name, uint64_t hash);
   void Grow();

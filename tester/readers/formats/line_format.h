@@ -2,8 +2,6 @@
 
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
 #include <memory>
 #include <optional>
 #include <span>
@@ -11,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "tester/readers/fields/fields.h"
 #include "tester/readers/formats/key_space.h"
 #include "tester/readers/trace_reader.h"
 
@@ -21,6 +20,11 @@ inline constexpr uint64_t kWorkloadBlockSize = 256;
 
 using Lines = std::span<const std::string>;
 
+struct FormatSetup {
+  const TraceOptions& options;
+  Lines sample;
+};
+
 class LineFormat {
  public:
   struct Scanned {
@@ -29,6 +33,8 @@ class LineFormat {
     size_t accesses = 0;
   };
 
+  explicit LineFormat(const FormatSetup& setup)
+      : page_size_(setup.options.page_size), volumes_(page_size_) {}
   virtual ~LineFormat() = default;
 
   // Reads a line that is neither blank nor a comment, and throws BadRecord if it is not of this
@@ -55,9 +61,11 @@ class LineFormat {
   // Which column plays which role, where that is not the format's very definition.
   virtual std::string Roles() const { return ""; }
 
-  virtual std::string Describe(uint64_t key) const = 0;
+  virtual std::string Describe(uint64_t key) const { return volumes_.Describe(key); }
 
   const Skipped& skipped() const { return skipped_; }
+
+  std::vector<uint64_t> more_keys;  // The reads that Parse found after the first, last to first.
 
  protected:
   Request Skip(uint64_t Skipped::*kind) {
@@ -65,26 +73,34 @@ class LineFormat {
     return {};
   }
 
+  Request Place(std::string_view volume, uint64_t offset, uint64_t size, bool write) {
+    return volumes_.Place(volume, PagesTouched(offset, size, page_size_), write);
+  }
+
+  const uint64_t page_size_;
+  VolumeKeys volumes_;
+  Fields fields_;
+
  private:
   Skipped skipped_;
 };
 
-struct FormatSetup {
-  uint64_t page_size;
-  Lines sample;
+// A format that is not a table.
+struct WordFormat {
+  std::string_view name;
+  std::unique_ptr<LineFormat> (*make)(const FormatSetup&);
 };
 
-std::unique_ptr<LineFormat> MakeLisFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeRwFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeKeysFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeWorkloadFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeLackeyFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeFioFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeBlkparseFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeFtraceFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeBiosnoopFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeIosnoopFormat(const FormatSetup& setup);
-std::unique_ptr<LineFormat> MakeNbdkitFormat(const FormatSetup& setup);
+template <typename Format, auto... kArguments>
+std::unique_ptr<LineFormat> Make(const FormatSetup& setup) {
+  return std::make_unique<Format>(setup, kArguments...);
+}
+
+extern const WordFormat kFio, kBlkparse, kFtrace, kNbdkit, kBiosnoop, kIosnoop, kLackey, kWorkload,
+    kRw, kLis, kKeys, kRefstring;
+inline constexpr const WordFormat* kWordFormats[] = {&kFio,      &kBlkparse, &kFtrace, &kNbdkit,
+                                                     &kBiosnoop, &kIosnoop,  &kLackey, &kWorkload,
+                                                     &kRw,       &kLis,      &kKeys,   &kRefstring};
 
 // Whether biosnoop or iosnoop wrote this header.
 bool IsSnoopHeader(std::string_view line);

@@ -3,7 +3,6 @@
 
 #include <map>
 
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 #include "tester/readers/formats/line_format.h"
 
@@ -12,7 +11,7 @@ namespace {
 
 class NbdkitFormat : public LineFormat {
  public:
-  explicit NbdkitFormat(uint64_t page_size) : page_size_(page_size), volumes_(page_size) {}
+  using LineFormat::LineFormat;
 
   std::optional<Request> Parse(std::string_view line) override {
     constexpr std::string_view kConnection = "connection=";
@@ -35,18 +34,11 @@ class NbdkitFormat : public LineFormat {
       const uint64_t count = RequireNumber(Value(rest, "count=", line), "count");
       // A server that was killed may have written half of a number.
       if (rest.find("...") == rest.npos) Expected("'...' after a request", line);
-      const auto named = exports_.find(connection);
-      return volumes_.Place(named != exports_.end() ? std::string_view(named->second) : "",
-                            PagesTouched(offset, count, page_size_), action == "Write");
+      return Place(exports_[connection], offset, count, action == "Write");
     }
     if (action == "Connect") exports_[connection] = ExportName(rest);
     if (action == "Disconnect") exports_.erase(connection);
     return IsOneOf(action, "trim zero flush cache extents") ? Skip(&Skipped::commands) : Request{};
-  }
-
-  std::string Describe(uint64_t key) const override {
-    const std::string page = volumes_.Describe(key);
-    return page.rfind(':') == 0 ? page.substr(1) : page;
   }
 
  private:
@@ -69,15 +61,11 @@ class NbdkitFormat : public LineFormat {
                : name;
   }
 
-  uint64_t page_size_;
-  VolumeKeys volumes_;
   std::map<uint64_t, std::string> exports_;  // Of the open connections.
 };
 
 }  // namespace
 
-std::unique_ptr<LineFormat> MakeNbdkitFormat(const FormatSetup& setup) {
-  return std::make_unique<NbdkitFormat>(setup.page_size);
-}
+const WordFormat kNbdkit = {"nbdkit", Make<NbdkitFormat>};
 
 }  // namespace tester::readers

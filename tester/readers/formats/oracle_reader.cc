@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "tester/readers/detect.h"
 #include "tester/readers/fields/digit_scan.h"
 
 namespace tester::readers {
@@ -51,19 +52,16 @@ std::string_view DoubtOf(std::string_view records) {
                                                       : "";
 }
 
-class OracleReader : public TraceReader {
+class OracleReader final : public TraceReader {
  public:
   OracleReader(std::unique_ptr<ByteStream> stream, const TraceOptions& options)
       : TraceReader(options), stream_(std::move(stream)), page_size_(options.page_size) {
     const std::string_view start = stream_->Peek(buffer_.size());
     for (size_t i = 0; i < start.size() / kRecordSize; ++i)
       has_sizes_ |= Record(start, i).size() != 0;
-    if (const std::string_view doubt = options.format.empty() ? DoubtOf(start) : "";
-        !doubt.empty()) {
-      Warn(stream_->name(), fmt::format("read as {0}, though {1}; if that is right give --format "
-                                        "{0}, and if not convert it to text",
-                                        kOracleFormat, doubt));
-    }
+    const std::string_view doubt = options.format.empty() ? DoubtOf(start) : "";
+    if (!doubt.empty()) Warn(name(), FormatWarning(kOracleFormat, doubt, "convert it to text"));
+    for (const std::string& flag : IgnoredFlags(options, kOracleFormat, {})) Warn(name(), flag);
   }
 
   size_t Read(std::span<uint64_t> keys, std::span<uint8_t> writes) override {

@@ -2,9 +2,6 @@
 
 #pragma once
 
-#include <memory>
-#include <string_view>
-
 #include "tester/readers/bytes/byte_stream.h"
 #include "tester/readers/trace_reader.h"
 

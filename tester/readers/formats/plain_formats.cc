@@ -1,4 +1,4 @@
-// The formats with one address space and no header: lis, rw, keys, workload and lackey.
+// The formats that have one address space, no header, and a syntax of their own.
 
 #include <fmt/core.h>
 
@@ -8,10 +8,9 @@
 #include <set>
 
 #include "tester/readers/fields/digit_scan.h"
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 #include "tester/readers/formats/line_format.h"
-#include "tester/readers/formats/workload_syntax.h"
+#include "tester/readers/workload_reader.h"
 
 namespace tester::readers {
 namespace {
@@ -37,6 +36,15 @@ LineFormat::Scanned ScanEachLine(std::string_view text, size_t room, ScanLine sc
   return {static_cast<size_t>(line - text.data()), count, count};
 }
 
+void OffsetsToPages(std::span<uint64_t> keys, uint64_t page_size) {
+  if (std::has_single_bit(page_size)) {
+    const int shift = std::countr_zero(page_size);
+    for (uint64_t& key : keys) key >>= shift;
+  } else {
+    for (uint64_t& key : keys) key /= page_size;
+  }
+}
+
 bool HasSeparator(std::string_view text) {
   return text.find_first_of(",;") != std::string_view::npos;
 }
@@ -50,6 +58,8 @@ void SplitRecord(std::string_view line, Fields& fields) {
 
 class LisFormat : public LineFormat {
  public:
+  using LineFormat::LineFormat;
+
   std::optional<Request> Parse(std::string_view line) override {
     SplitRecord(line, fields_);
     if (fields_.size() != 4) Expected("'start count ignored id'", line);
@@ -100,8 +110,6 @@ class LisFormat : public LineFormat {
     return byte_counts == lines.size() ? "its page counts look like bytes" : "";
   }
 
-  std::string Describe(uint64_t key) const override { return fmt::format("{}", key); }
-
  private:
   static const char* ScanLine(const char* text, Run& run) {
     uint64_t ignored = 0;
@@ -114,13 +122,21 @@ class LisFormat : public LineFormat {
     const size_t id_size = ScanDecimal(text).count;
     return id_size == 0 ? nullptr : PastLineEnd(text + id_size);
   }
-
-  Fields fields_;
 };
 
-class RwFormat : public LineFormat {
+// Shows a page as the address of its first byte.
+class MemoryFormat : public LineFormat {
  public:
-  explicit RwFormat(uint64_t page_size) : page_size_(page_size) {}
+  using LineFormat::LineFormat;
+
+  std::string Describe(uint64_t key) const override {
+    return fmt::format("{:#x}", key * page_size_);
+  }
+};
+
+class RwFormat : public MemoryFormat {
+ public:
+  using MemoryFormat::MemoryFormat;
 
   std::optional<Request> Parse(std::string_view line) override {
     SplitRecord(line, fields_);
@@ -146,7 +162,7 @@ class RwFormat : public LineFormat {
           writes[index] = write;
           return digits.count == 0 ? nullptr : PastLineEnd(offset + digits.count);
         });
-    OffsetsToPages(keys.first(done.accesses));
+    OffsetsToPages(keys.first(done.accesses), page_size_);
     return done;
   }
 
@@ -171,46 +187,39 @@ class RwFormat : public LineFormat {
       if (*decimal != 0) values.insert(*decimal);
       aligned = aligned && *decimal % kSectorSize == 0;
     }
-    return values.size() >= (aligned ? 1 : kTooManyForChance) ? "its offsets look decimal, not hex"
-                                                              : "";
+    const bool look_decimal = values.size() >= (aligned ? 1 : kTooManyForChance);
+    return look_decimal ? "its offsets look decimal, not hex" : "";
   }
-
-  std::string Describe(uint64_t key) const override {
-    return fmt::format("{:#x}", key * page_size_);
-  }
-
- private:
-  void OffsetsToPages(std::span<uint64_t> keys) const {
-    if (std::has_single_bit(page_size_)) {
-      const int shift = std::countr_zero(page_size_);
-      for (uint64_t& key : keys) key >>= shift;
-    } else {
-      for (uint64_t& key : keys) key /= page_size_;
-    }
-  }
-
-  uint64_t page_size_;
-  Fields fields_;
 };
 
 class KeysFormat : public LineFormat {
  public:
+  explicit KeysFormat(const FormatSetup& setup)
+      : LineFormat(setup), addresses_(setup.options.addresses) {
+    for (const std::string& line : addresses_ ? setup.sample : Lines()) {
+      for (const std::string_view word : LooseWords(WithoutComment(line)))
+        hex_ = hex_ || (!ParseDigits(word) && ParseDigits(word, 16) && word.size() > 3);
+    }
+  }
+
   std::optional<Request> Parse(std::string_view line) override {
     fields_.Split(line, Fields::kBlanks);
     if (fields_.size() > 1) Expected("one key a line (quote a key that holds spaces)", line);
     if (fields_.size() == 0 || fields_[0].empty() || fields_[0] == "*") return std::nullopt;
     if (fields_[0].find('\0') != std::string_view::npos) Expected("text", line);
-    return Request{{items_.Key(fields_[0]), 1}, {}, false};
+    return Request{{Key(fields_[0]), 1}, {}, false};
   }
 
   Scanned Scan(std::string_view text, std::span<uint64_t> keys,
                std::span<uint8_t> writes) override {
+    if (hex_) return {};
     const Scanned done =
         ScanEachLine(text, keys.size(), [=](const char* line, size_t index) -> const char* {
           const Digits digits = ScanDecimal(line);
           keys[index] = digits.value;  // No number of 16 digits is among the words' keys.
           return digits.count == 0 ? nullptr : PastLineEnd(line + digits.count);
         });
+    if (addresses_) OffsetsToPages(keys.first(done.accesses), page_size_);
     std::fill_n(writes.begin(), done.accesses, 0);
     return done;
   }
@@ -224,24 +233,33 @@ class KeysFormat : public LineFormat {
   }
 
   std::string_view Doubt(Lines lines) override {
-    size_t rows = 0;
-    std::set<uint64_t> sectors;
-    size_t aligned = 0;
+    constexpr size_t kLong = 8;
+    size_t rows = 0, addresses = 0;
+    std::set<std::string_view> keys;
     for (const std::string& line : lines) {
-      const std::string_view key = Trim(WithoutComment(line));
-      rows +=
-          !key.starts_with('"') && (key.find('|') != std::string_view::npos || HoldsOperation(key));
-      if (const uint64_t number = ParseInteger(key).value_or(1); number % kSectorSize == 0) {
-        sectors.insert(number);
-        ++aligned;
-      }
+      const std::string_view key = *keys.insert(Trim(WithoutComment(line))).first;
+      rows += !key.starts_with('"') && (key.find('|') != key.npos || HoldsOperation(key));
+      addresses += ParseInteger(key).value_or(1) % kSectorSize == 0 ||
+                   (key.size() >= kLong && HasHexPrefix(key));
     }
+    if (addresses_) return "";
     if (rows * 2 > lines.size()) return "its keys look like rows of a table";
-    return aligned == lines.size() && sectors.size() > 2 ? "its keys look like offsets in bytes"
-                                                         : "";
+    if (lines.size() == 1 && lines[0].size() >= kLong) return "its only key may be a list of pages";
+    const bool are_addresses = addresses == lines.size() && keys.size() > 2;
+    return are_addresses ? "its keys look like byte addresses" : "";
+  }
+
+  std::string Roles() const override {
+    return !addresses_ ? "" : hex_ ? "addresses in bytes, in hex" : "addresses in bytes";
   }
 
   std::string Describe(uint64_t key) const override { return items_.Describe(key); }
+
+ protected:
+  uint64_t Key(std::string_view item) {
+    if (!addresses_) return items_.Key(item);
+    return (hex_ ? RequireHex(item, "address") : RequireNumber(item, "address")) / page_size_;
+  }
 
  private:
   static bool HoldsOperation(std::string_view key) {
@@ -253,29 +271,82 @@ class KeysFormat : public LineFormat {
     return false;
   }
 
-  Fields fields_;
+  const bool addresses_;
+  bool hex_ = false;  // Addresses in hex, without "0x".
   ItemKeys items_;
+};
+
+// A textbook's reference string: many pages a line, such as "7, 0, 1" or "Pages: [A B A]".
+class RefstringFormat : public KeysFormat {
+ public:
+  using KeysFormat::KeysFormat;
+
+  std::optional<Request> Parse(std::string_view line) override {
+    more_keys.clear();
+    for (const std::string_view item : Items(line)) more_keys.push_back(Key(item));
+    std::ranges::reverse(more_keys);
+    return more_keys.empty() ? std::nullopt : std::optional(Request{});
+  }
+
+  Scanned Scan(std::string_view, std::span<uint64_t>, std::span<uint8_t>) override { return {}; }
+
+  // A table of numbers has short rows, all of one width.
+  bool IsLikely(Lines lines) override {
+    size_t numbers = 0, total = 0, longest = 0, in_wide_lines = 0;
+    std::multiset<size_t> widths;
+    for (const std::string& line : lines) {
+      const std::vector<std::string_view> items = Items(line);
+      total += *widths.insert(items.size());
+      for (const std::string_view item : items) {
+        numbers += IsDigit(item[0]);
+        longest = std::max(longest, item.size());
+      }
+    }
+    const bool is_grid = lines.size() > 1 && longest > 1 && *widths.begin() == *widths.rbegin();
+    const size_t wide = (longest <= 2 ? 5U : 6U) * (is_grid ? 2U : 1U);
+    for (const size_t width : widths) in_wide_lines += width >= wide ? width : 0;
+    return (numbers == 0 || numbers == total) && in_wide_lines * 2 > total;
+  }
+
+  std::string_view Doubt(Lines lines) override {
+    return lines.size() > 1 ? "its lines may be a table's rows, or one may be a count" : "";
+  }
+
+ private:
+  // A page is a number, a letter, or a name such as P1. R1 and W1 are more likely operations.
+  static std::vector<std::string_view> Items(std::string_view line) {
+    std::string_view list = WithoutComment(line);
+    const size_t label = list.find_first_of(":=") + 1;
+    list = list.substr(label, list.find_last_not_of(". \t") + 1 - label);
+    std::vector<std::string_view> items = LooseWords(list, " \t,;|\"'[](){}\xc2\xa0");
+    std::erase_if(items, [](std::string_view item) { return IsOneOf(item, "* -1"); });
+    const bool are_pages = std::ranges::all_of(items, [&](std::string_view item) {
+      if (IsDigit(items[0][0])) return ParseInteger(item).has_value();
+      const char first = ToLower(item[0]);
+      const bool is_numbered = first != 'r' && first != 'w' && ParseDigits(item.substr(1));
+      return first >= 'a' && first <= 'z' && (item.size() == 1 || is_numbered);
+    });
+    if (!are_pages || (label > 0 && (items.size() < 2 || line.find_first_of("0123456789") < label)))
+      Expected("pages that are all numbers or all letters", line);
+    return items;
+  }
 };
 
 class WorkloadFormat : public LineFormat {
  public:
+  using LineFormat::LineFormat;
+
   std::optional<Request> Parse(std::string_view line) override {
-    fields_.Split(line, Fields::kBlanks);
-    const WorkloadCommand command = ParseWorkloadCommand(fields_);
+    const WorkloadCommand command = ParseWorkloadCommand(line, fields_);
     const Run blocks = PagesTouched(command.address, command.length, kWorkloadBlockSize);
     return Request{blocks, {}, command.kind == WorkloadCommand::Kind::kWrite};
   }
-
-  std::string Describe(uint64_t key) const override { return fmt::format("{}", key); }
-
- private:
-  Fields fields_;
 };
 
 // Valgrind's lackey: an instruction fetch, load, store or modification, then "ADDRESS,SIZE".
-class LackeyFormat : public LineFormat {
+class LackeyFormat : public MemoryFormat {
  public:
-  explicit LackeyFormat(uint64_t page_size) : page_size_(page_size) {}
+  using MemoryFormat::MemoryFormat;
 
   std::optional<Request> Parse(std::string_view line) override {
     std::string_view rest = WithoutComment(line);
@@ -297,39 +368,20 @@ class LackeyFormat : public LineFormat {
     });
   }
 
-  std::string Describe(uint64_t key) const override {
-    return fmt::format("{:#x}", key * page_size_);
-  }
-
  private:
   static bool IsMessage(std::string_view text) {
     return text.size() > 4 && (text.starts_with("==") || text.starts_with("--")) &&
            IsDigit(text[2]);
   }
-
-  uint64_t page_size_;
 };
 
 }  // namespace
 
-std::unique_ptr<LineFormat> MakeLisFormat(const FormatSetup&) {
-  return std::make_unique<LisFormat>();
-}
-
-std::unique_ptr<LineFormat> MakeRwFormat(const FormatSetup& setup) {
-  return std::make_unique<RwFormat>(setup.page_size);
-}
-
-std::unique_ptr<LineFormat> MakeKeysFormat(const FormatSetup&) {
-  return std::make_unique<KeysFormat>();
-}
-
-std::unique_ptr<LineFormat> MakeWorkloadFormat(const FormatSetup&) {
-  return std::make_unique<WorkloadFormat>();
-}
-
-std::unique_ptr<LineFormat> MakeLackeyFormat(const FormatSetup& setup) {
-  return std::make_unique<LackeyFormat>(setup.page_size);
-}
+const WordFormat kLis = {"lis", Make<LisFormat>};
+const WordFormat kRw = {"rw", Make<RwFormat>};
+const WordFormat kKeys = {"keys", Make<KeysFormat>};
+const WordFormat kRefstring = {"refstring", Make<RefstringFormat>};
+const WordFormat kWorkload = {"workload", Make<WorkloadFormat>};
+const WordFormat kLackey = {"lackey", Make<LackeyFormat>};
 
 }  // namespace tester::readers

@@ -4,7 +4,6 @@
 // A process's name may hold spaces, and a name or a disk may be empty. So a row is read from its
 // operation, which is found from the right.
 
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 #include "tester/readers/formats/line_format.h"
 #include "tester/readers/tables/operations.h"
@@ -19,11 +18,12 @@ struct Snoop {
   bool disk_first;
 };
 
-constexpr Snoop kBiosnoop = {"COMM PID DISK T SECTOR BYTES",
-                             "as in biosnoop, offset 'SECTOR' in 512-byte sectors; size 'BYTES' in "
-                             "bytes; operation 'T'; device 'DISK'",
-                             "'TIME COMM PID DISK T SECTOR BYTES LAT'", true};
-constexpr Snoop kIosnoop = {
+constexpr Snoop kBiosnoopRow = {
+    "COMM PID DISK T SECTOR BYTES",
+    "as in biosnoop, offset 'SECTOR' in 512-byte sectors; size 'BYTES' in "
+    "bytes; operation 'T'; device 'DISK'",
+    "'TIME COMM PID DISK T SECTOR BYTES LAT'", true};
+constexpr Snoop kIosnoopRow = {
     "COMM PID TYPE DEV BLOCK BYTES",
     "offset 'BLOCK' in 512-byte sectors; size 'BYTES' in bytes; operation 'TYPE'; device 'DEV'",
     "'COMM PID TYPE DEV BLOCK BYTES LAT'", false};
@@ -36,8 +36,7 @@ bool HasHeader(std::string_view line, const Snoop& snoop) {
 
 class SnoopFormat : public LineFormat {
  public:
-  SnoopFormat(const Snoop& snoop, uint64_t page_size)
-      : snoop_(snoop), page_size_(page_size), volumes_(page_size) {}
+  SnoopFormat(const FormatSetup& setup, const Snoop* snoop) : LineFormat(setup), snoop_(*snoop) {}
 
   std::optional<Request> Parse(std::string_view line) override {
     if (line.starts_with("^C")) line.remove_prefix(2);
@@ -56,7 +55,6 @@ class SnoopFormat : public LineFormat {
   }
 
   std::string Roles() const override { return std::string(snoop_.roles); }
-  std::string Describe(uint64_t key) const override { return volumes_.Describe(key); }
 
  private:
   size_t SectorAt(size_t op) const { return op + (snoop_.disk_first ? 1 : 2); }
@@ -87,8 +85,7 @@ class SnoopFormat : public LineFormat {
       return Skip(&Skipped::incomplete);
     }
     const uint64_t offset = ToBytes(RequireDecimal(sector, "sector"), kSectorSize);
-    return volumes_.Place(disk, PagesTouched(offset, bytes, page_size_),
-                          operation == Operation::kWrite);
+    return Place(disk, offset, bytes, operation == Operation::kWrite);
   }
 
   // biosnoop prints no space after a size of seven digits or more.
@@ -102,23 +99,16 @@ class SnoopFormat : public LineFormat {
   }
 
   const Snoop& snoop_;
-  uint64_t page_size_;
-  VolumeKeys volumes_;
   std::vector<std::string_view> words_;
 };
 
 }  // namespace
 
 bool IsSnoopHeader(std::string_view line) {
-  return HasHeader(line, kBiosnoop) || HasHeader(line, kIosnoop);
+  return HasHeader(line, kBiosnoopRow) || HasHeader(line, kIosnoopRow);
 }
 
-std::unique_ptr<LineFormat> MakeBiosnoopFormat(const FormatSetup& setup) {
-  return std::make_unique<SnoopFormat>(kBiosnoop, setup.page_size);
-}
-
-std::unique_ptr<LineFormat> MakeIosnoopFormat(const FormatSetup& setup) {
-  return std::make_unique<SnoopFormat>(kIosnoop, setup.page_size);
-}
+const WordFormat kBiosnoop = {"biosnoop", Make<SnoopFormat, &kBiosnoopRow>};
+const WordFormat kIosnoop = {"iosnoop", Make<SnoopFormat, &kIosnoopRow>};
 
 }  // namespace tester::readers

@@ -5,12 +5,7 @@
 namespace tester::readers {
 namespace {
 
-struct Synonyms {
-  std::string_view names;
-  ColumnMeaning meaning;
-};
-
-constexpr Synonyms kSynonyms[] = {
+constexpr std::pair<std::string_view, ColumnMeaning> kSynonyms[] = {
     {"offset off ofs", {Role::kOffset}},
     {"address addr vaddr paddr position pos start", {Role::kOffset, Unit::kUnstated, true}},
     {"lba slba lbn lsn sector sectornumber sectornum sectorno sectorid sectoroffset "
@@ -22,11 +17,11 @@ constexpr Synonyms kSynonyms[] = {
     {"size length len sz blocksize bs", {Role::kSize}},
     {"bytes nbytes numbytes bytecount", {Role::kSize, Unit::kBytes}},
     {"sectors nsectors numsectors nrsector nrsectors sectorcount numberofsectors nsect nsects "
-     "sectorcnt",
+     "sectorcnt numofsectors",
      {Role::kSize, Unit::kSectors}},
     {"pages npages numpages nrpages pagecount numberofpages", {Role::kSize, Unit::kPages}},
     {"blocks nblocks numblocks nrblocks blockcount numberofblocks blks nblk nblks numblks nrblks "
-     "blkcnt blkcount blockcnt",
+     "blkcnt blkcount blockcnt numofblocks",
      {Role::kSize, Unit::kSameAsOffset}},
     {"count", {Role::kSize, Unit::kSameAsOffset, true}},
     {"op opcode optype operation operationtype iotype accesstype requesttype reqtype rw rwbs "
@@ -47,41 +42,27 @@ constexpr Synonyms kSynonyms[] = {
     {"id hash name", {Role::kKey, Unit::kUnstated, true}},
 };
 
-struct UnitSuffix {
-  std::string_view suffix;
-  Unit unit;
-};
-
-constexpr UnitSuffix kUnitSuffixes[] = {
+constexpr std::pair<std::string_view, Unit> kUnitSuffixes[] = {
     {"bytes", Unit::kBytes},    {"byte", Unit::kBytes},  {"kib", Unit::kKibibytes},
     {"kb", Unit::kKibibytes},   {"b", Unit::kBytes},     {"sectors", Unit::kSectors},
     {"sector", Unit::kSectors}, {"pages", Unit::kPages}, {"blocks", Unit::kSameAsOffset},
     {"hex", Unit::kUnstated},
 };
 
-constexpr std::string_view kOffsetPrefixes[] = {
-    "io",       "req",     "request", "start",  "starting", "first", "logical",
-    "physical", "virtual", "mem",     "memory", "byte",     "disk",  "file"};
-constexpr std::string_view kSizePrefixes[] = {"io",   "req",  "request", "transfer",
-                                              "xfer", "data", "byte"};
+constexpr std::string_view kOffsetPrefixes =
+    "io req request start starting first logical physical virtual mem memory byte disk file";
+constexpr std::string_view kSizePrefixes = "io req request transfer xfer data byte";
 
 ColumnMeaning LookUp(std::string_view name) {
-  for (const Synonyms& synonyms : kSynonyms) {
-    if (IsOneOf(name, synonyms.names)) return synonyms.meaning;
-  }
-  return {};
-}
-
-ColumnMeaning LookUpPastPrefix(std::string_view name) {
-  if (const ColumnMeaning meaning = LookUp(name); meaning.role != Role::kOther) return meaning;
-  const auto past = [&](std::string_view prefix) {
-    return name.starts_with(prefix) ? LookUp(name.substr(prefix.size())) : ColumnMeaning{};
-  };
-  for (const std::string_view prefix : kOffsetPrefixes) {
-    if (past(prefix).role == Role::kOffset) return past(prefix);
-  }
-  for (const std::string_view prefix : kSizePrefixes) {
-    if (past(prefix).role == Role::kSize) return past(prefix);
+  constexpr size_t kLongestPrefix = 8;
+  for (size_t cut = 0; cut < name.size() && cut <= kLongestPrefix; ++cut) {
+    const bool before_offset = IsOneOf(name.substr(0, cut), kOffsetPrefixes);
+    const bool before_size = IsOneOf(name.substr(0, cut), kSizePrefixes);
+    for (const auto& [names, meaning] : kSynonyms) {
+      const bool may_be = cut == 0 || (meaning.role == Role::kOffset && before_offset) ||
+                          (meaning.role == Role::kSize && before_size);
+      if (may_be && IsOneOf(name.substr(cut), names)) return meaning;
+    }
   }
   return {};
 }
@@ -118,13 +99,13 @@ std::vector<std::string> WordsOfName(std::string_view name) {
 
 ColumnMeaning MeaningOfColumn(std::string_view name) {
   const std::string plain = PlainName(name);
-  ColumnMeaning meaning = LookUpPastPrefix(plain);
+  ColumnMeaning meaning = LookUp(plain);
   if (meaning.role != Role::kOther) return meaning;
   for (const auto& [suffix, unit] : kUnitSuffixes) {
     if (!plain.ends_with(suffix)) continue;
     std::string_view stem(plain.data(), plain.size() - suffix.size());
     if (stem.ends_with("in")) stem.remove_suffix(2);
-    meaning = LookUpPastPrefix(stem);
+    meaning = LookUp(stem);
     if (meaning.role == Role::kOffset || meaning.role == Role::kSize) {
       return {meaning.role, unit == Unit::kUnstated ? meaning.unit : unit};
     }

@@ -3,7 +3,6 @@
 #include <array>
 #include <cstdlib>
 
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
 
 namespace tester::readers {
@@ -26,6 +25,11 @@ std::vector<SampledColumn> SampleColumns(const std::string& header, Lines rows, 
     }
   }
   return columns;
+}
+
+std::string ColumnLabel(std::span<const SampledColumn> columns, size_t index) {
+  const bool named = index < columns.size() && !columns[index].name.empty();
+  return named ? Quoted(columns[index].name) : "column " + std::to_string(index + 1);
 }
 
 Trend::Trend(const SampledColumn& column) {

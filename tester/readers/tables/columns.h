@@ -3,8 +3,6 @@
 #pragma once
 
 #include <algorithm>
-#include <string>
-#include <vector>
 
 #include "tester/readers/formats/line_format.h"
 #include "tester/readers/tables/column_names.h"
@@ -20,10 +18,17 @@ struct SampledColumn {
   size_t Count(Predicate predicate) const {
     return static_cast<size_t>(std::ranges::count_if(values, predicate));
   }
+  // How many values are in a list, as for IsOneOf().
+  size_t CountOf(std::string_view list) const {
+    return Count([&](std::string_view value) { return IsOneOf(value, list); });
+  }
 };
 
 // `header` may be empty. Throws BadRecord only for that.
 std::vector<SampledColumn> SampleColumns(const std::string& header, Lines rows, char separator);
+
+// For messages: its name in quotes, or "column 3".
+std::string ColumnLabel(std::span<const SampledColumn> columns, size_t index);
 
 // How the numbers in a column move from row to row.
 struct Trend {

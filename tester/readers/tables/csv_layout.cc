@@ -2,11 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
-
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
-#include "tester/readers/input_error.h"
 #include "tester/readers/tables/columns.h"
 #include "tester/readers/tables/operations.h"
 #include "tester/readers/tables/table_layout.h"
@@ -14,21 +10,28 @@
 namespace tester::readers {
 namespace {
 
+constexpr std::string_view kCountedEvents[] = {"Q", "D", "C", "G", "I"};
+
+bool Mentions(const SampledColumn& column, std::string_view part) {
+  return PlainName(column.name).find(part) != std::string::npos;
+}
+
 bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
 
 class LayoutFinder {
  public:
-  LayoutFinder(const std::string& header, Lines rows, const TraceOptions& options)
-      : flags_(options.csv), page_size_(options.page_size) {
+  LayoutFinder(const std::string& header, const FormatSetup& setup)
+      : flags_(setup.options.csv), page_size_(setup.options.page_size) {
     layout_.header = header;
-    layout_.separator = FindSeparator(header.empty() ? rows : Lines(&header, 1));
-    columns_ = SampleColumns(header, rows, layout_.separator);
+    layout_.separator = FindSeparator(header.empty() ? setup.sample : Lines(&header, 1));
+    columns_ = SampleColumns(header, setup.sample, layout_.separator);
     if (!header.empty()) layout_.max_fields = columns_.size();
   }
 
   std::optional<TableLayout> Find() {
     FindKeyOrOffset();
     if (!layout_.key && !layout_.offset) return std::nullopt;
+    FindEvent();
     if (layout_.offset) {
       layout_.size =
           flags_.size_column.empty() ? NamedSize() : Flagged(flags_.size_column, "--size-column");
@@ -92,13 +95,52 @@ class LayoutFinder {
   std::optional<size_t> NamedSize() {
     if (const std::optional<size_t> size = Named(Role::kSize, "--size-column")) return size;
     for (size_t i = 0; i < columns_.size(); ++i) {
-      const std::string name = PlainName(columns_[i].name);
-      if (IsFree(i) && (name.find("size") != name.npos || name.find("length") != name.npos)) {
+      if (IsFree(i) && (Mentions(columns_[i], "size") || Mentions(columns_[i], "length"))) {
         throw BadRecord(fmt::format("{} may be the size; give --size-column that name or 'none'",
                                     Quoted(columns_[i].name)));
       }
     }
+    // blkparse's "BLOCK + NUM". Before the offset, a short name is more likely a row's number.
+    for (size_t i = 0; i < columns_.size() && layout_.event; ++i) {
+      if (!IsOneOf(PlainName(columns_[i].name), i > layout_.offset ? "num nr n nb cnt" : "num"))
+        continue;
+      columns_[i].meaning = {Role::kSize, Unit::kSameAsOffset, true};
+      return Use(i);
+    }
     return std::nullopt;
+  }
+
+  // blkparse has a row for each stage of a request, and only the earliest stage counts.
+  void FindEvent() {
+    if (!flags_.event_column.empty())
+      layout_.event = Flagged(flags_.event_column, "--event-column");
+    for (size_t i = 0; i < columns_.size() && flags_.event_column.empty() && !layout_.event; ++i) {
+      if (layout_.offset && HoldsEvents(columns_[i])) layout_.event = Use(i);
+    }
+    if (!layout_.event) return;
+    const std::vector<std::string>& events = columns_[*layout_.event].values;
+    const auto first = std::ranges::find_first_of(kCountedEvents, events);
+    if (first == std::end(kCountedEvents)) throw BadRecord("--event-column has no Q, D, C, G or I");
+    layout_.counted_event = *first;
+    if (!flags_.event_column.empty() || std::ranges::count(events, *first) == std::ssize(events))
+      return;
+    layout_.guesses.push_back(
+        fmt::format("{} holds blkparse's events, so only the rows with {} count. Give "
+                    "--event-column that column or 'none'",
+                    ColumnLabel(columns_, *layout_.event), *first));
+  }
+
+  // Two of three signs must agree: its name, a Q, and another column of operations.
+  bool HoldsEvents(const SampledColumn& column) const {
+    const auto has_rwbs = [&](const SampledColumn& other) {
+      return &other != &column && other.Count(IsClearlyAnOperation) * 4 > other.values.size();
+    };
+    const bool is_named =
+        IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction");
+    const auto counted = std::ranges::find_first_of(kCountedEvents, column.values);
+    if (counted == std::end(kCountedEvents) || column.meaning.role == Role::kDevice) return false;
+    return is_named + (*counted == "Q") + std::ranges::any_of(columns_, has_rwbs) >= 2 &&
+           column.CountOf("a b c d f g i m n p q r s t u ut x") * 4 > column.values.size() * 3;
   }
 
   [[noreturn]] void RefuseChoice(size_t first, size_t second, std::string_view flags) const {
@@ -137,12 +179,22 @@ class LayoutFinder {
     return unit == Unit::kPages || unit == Unit::kSameAsOffset ? page_size_ : 1;
   }
 
+  Unit GuessSectors(const SampledColumn& column, std::string_view flag) {
+    layout_.guesses.push_back(fmt::format(
+        "{} was read as 512-byte sectors, as in blkparse. Give {} to confirm or change that",
+        Quoted(column.name), flag));
+    return Unit::kSectors;
+  }
+
   void FindOffsetUnit(const SampledColumn& column) {
     const std::string name = PlainName(column.name);
     // "start" and "count" are how the lis format names its pages.
     const bool like_lis =
         name == "start" && layout_.size && PlainName(columns_[*layout_.size].name) == "count";
-    const Unit unit = like_lis ? Unit::kPages : column.meaning.unit;
+    Unit unit = like_lis ? Unit::kPages : column.meaning.unit;
+    if (layout_.event && (Mentions(column, "block") || Mentions(column, "blk")) &&
+        flags_.offset_unit == 0)
+      unit = GuessSectors(column, "--offset-unit");
     layout_.offset_unit = flags_.offset_unit != 0 ? flags_.offset_unit : BytesIn(unit);
     layout_.offset_unit_assumed = flags_.offset_unit == 0 && unit == Unit::kUnstated;
     layout_.offset_is_page = flags_.offset_unit == 0 && layout_.offset_unit == page_size_ &&
@@ -150,8 +202,7 @@ class LayoutFinder {
 
     // One slip in a decimal column must not turn it all to hex.
     const size_t hex = column.Count(IsBareHex);
-    const bool is_address = name.find("addr") != std::string::npos;
-    layout_.hex_offsets = name.ends_with("hex") || (is_address && hex > 0) ||
+    layout_.hex_offsets = name.ends_with("hex") || (Mentions(column, "addr") && hex > 0) ||
                           (hex > 1 && hex * 2 > column.values.size());
   }
 
@@ -170,9 +221,11 @@ class LayoutFinder {
         unit == Unit::kUnstated && layout_.offset_unit > 1 && odd * 2 > column.values.size();
     const bool unknown_blocks =
         unit == Unit::kSameAsOffset && !column.meaning.vague && layout_.offset_unit == 1;
-    if (too_odd_for_bytes || unknown_blocks) {
+    if (too_odd_for_bytes && layout_.event && !column.name.empty()) {
+      layout_.size_unit = BytesIn(GuessSectors(column, "--size-unit"));
+    } else if (too_odd_for_bytes || unknown_blocks) {
       throw BadRecord(
-          "the sizes' unit is unclear; give it in bytes with --size-unit, such as 1 or 512");
+          "the unit of the sizes is unclear; give it in bytes with --size-unit, such as 1 or 512");
     }
   }
 
@@ -189,11 +242,14 @@ class LayoutFinder {
       return;
     }
     // Beside a key, a host or a file more likely says who asked than where the item lives.
+    // Sectors are numbered within a disk, whichever file they belong to.
+    const SampledColumn& offset = columns_[layout_.offset.value_or(0)];
+    const bool on_disk =
+        layout_.event || (offset.meaning.unit == Unit::kSectors && !Mentions(offset, "off"));
     for (size_t i = 0; i < columns_.size(); ++i) {
       const ColumnMeaning& meaning = columns_[i].meaning;
-      if (meaning.role == Role::kDevice && IsFree(i) && !(layout_.key && meaning.vague)) {
-        layout_.devices.push_back(Use(i));
-      }
+      if (meaning.vague && (layout_.key || (on_disk && !Mentions(columns_[i], "host")))) continue;
+      if (meaning.role == Role::kDevice && IsFree(i)) layout_.devices.push_back(Use(i));
     }
   }
 
@@ -208,13 +264,13 @@ class LayoutFinder {
       return;
     }
     const Role role = columns_[Use(*layout_.op)].meaning.role;
-    if (role == Role::kIsWrite) layout_.op_coding = TableLayout::OpCoding::kTrueIsWrite;
-    if (role == Role::kIsRead) layout_.op_coding = TableLayout::OpCoding::kTrueIsRead;
+    if (role == Role::kIsWrite) layout_.op_coding = OpCoding::kTrueIsWrite;
+    if (role == Role::kIsRead) layout_.op_coding = OpCoding::kTrueIsRead;
     layout_.write_ops = flags_.write_ops;
     layout_.read_ops = flags_.read_ops;
     for (auto* ops : {&layout_.write_ops, &layout_.read_ops}) {
       for (std::string& op : *ops) std::ranges::transform(op, op.begin(), ToLower);
-      if (!ops->empty()) layout_.op_coding = TableLayout::OpCoding::kListed;
+      if (!ops->empty()) layout_.op_coding = OpCoding::kListed;
     }
   }
 
@@ -227,12 +283,12 @@ class LayoutFinder {
     }
     for (size_t i = 0; i < columns_.size(); ++i) {
       const SampledColumn& column = columns_[i];
-      const bool is_type = IsOneOf(PlainName(column.name), "type action mode direction cmd");
+      const bool is_type =
+          IsOneOf(PlainName(column.name),
+                  layout_.event ? "type mode direction cmd rd" : "type action mode direction cmd");
       const size_t ops = column.Count(IsClearlyAnOperation);
-      const size_t commands =
-          column.Count([](std::string_view value) { return IsOneOf(value, "d f n"); });
-      const size_t bits =
-          column.Count([](std::string_view value) { return IsOneOf(value, "0 1"); });
+      const size_t commands = column.CountOf("d f n");
+      const size_t bits = column.CountOf("0 1");
       const bool likely = is_type ? ops > 0 || (bits > 0 && bits == column.values.size())
                                   : ops > 0 && (ops + commands) * 4 > column.values.size() * 3;
       if (likely && IsFree(i)) return i;
@@ -248,9 +304,8 @@ class LayoutFinder {
 
 }  // namespace
 
-std::optional<TableLayout> CsvLayout(const std::string& header, Lines rows,
-                                     const TraceOptions& options) {
-  return LayoutFinder(header, rows, options).Find();
+std::optional<TableLayout> CsvLayout(const std::string& header, const FormatSetup& setup) {
+  return LayoutFinder(header, setup).Find();
 }
 
 }  // namespace tester::readers

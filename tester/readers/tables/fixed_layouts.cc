@@ -1,94 +1,62 @@
-// The published table formats.
+// Turns a row of kFixedTables into a layout.
 
-#include <algorithm>
-
-#include "tester/readers/fields/fields.h"
+#include "tester/readers/fields/numbers.h"
 #include "tester/readers/tables/columns.h"
 #include "tester/readers/tables/table_layout.h"
 
 namespace tester::readers {
 namespace {
 
-using enum TableLayout::OpCoding;
-
-struct FixedTable {
-  std::string_view format;
-  std::string_view columns;  // As plain names, or empty if `csv` does as well with its header.
-  // For each column: offset, size, op (p), device, time, Unix time, version, free text (*) or
-  // unused (-). A last + allows more columns, of any meaning.
-  std::string_view roles;
-  uint64_t offset_unit;
-  uint64_t size_unit;
-  TableLayout::OpCoding op_coding;
-
-  size_t width() const { return roles.size() - roles.ends_with('+'); }
-};
-
-// clang-format off
-constexpr FixedTable kFixedTables[] = {
-    {"msr",          "timestamp hostname disknumber type offset size responsetime", "tddpos-",   1,   1,   kWords},
-    {"spc",          "asu lba size opcode timestamp",                               "dospt+",    512, 1,   kWords},
-    {"alibaba",      "deviceid opcode offset length timestamp",                     "dpost",     1,   1,   kWords},
-    {"cloudphysics", "version time op size lbn",                                    "vtpso",     512, 1,   kScsi},
-    {"tencent",      "timestamp offset size iotype volumeid",                       "uospd",     512, 512, kOneIsWrite},
-    {"systor",       "",                                                            "u-pdos",    1,   1,   kWords},
-    {"fiu",          "",                                                            "t-*ospdd-", 512, 512, kWords},
-};
-// clang-format on
-
 // `places` says where in a row each of the table's columns stands.
 TableLayout LayOut(const FixedTable& table, const std::vector<size_t>& places, char separator,
-                   const TraceOptions& options) {
+                   const CsvOptions& flags) {
   TableLayout layout;
   layout.format = table.format;
+  layout.roles = table.roles;
   layout.separator = separator;
   for (size_t i = 0; i < places.size(); ++i) {
     const char role = table.roles[i];
-    if (role == 'o') layout.offset = places[i];
+    if (role == 'o' || role == 'x') layout.offset = places[i];
     if (role == 's') layout.size = places[i];
     if (role == 'p') layout.op = places[i];
     if (role == 'd') layout.devices.push_back(places[i]);
     if (role == 'd') layout.disk_number = places[i];  // The last, where there are two.
-    if (role == 't' || role == 'u') layout.time = places[i];
-    if (role == 'v') layout.version = places[i];
     if (role == '*' && separator == Fields::kBlanks) layout.free_text = places[i];
     layout.min_fields = std::max(layout.min_fields, places[i] + 1);
   }
-  layout.has_unix_times = table.roles.find('u') != std::string_view::npos;
-  layout.offset_unit_assumed = options.csv.offset_unit == 0;
-  layout.size_unit_assumed = options.csv.size_unit == 0;
-  layout.offset_unit = layout.offset_unit_assumed ? table.offset_unit : options.csv.offset_unit;
-  layout.size_unit = layout.size_unit_assumed ? table.size_unit : options.csv.size_unit;
+  layout.hex_offsets = layout.Has('x');
+  layout.offset_unit_assumed = flags.offset_unit == 0;
+  layout.size_unit_assumed = flags.size_unit == 0;
+  layout.offset_unit = layout.offset_unit_assumed ? table.offset_unit : flags.offset_unit;
+  layout.size_unit = layout.size_unit_assumed ? table.size_unit : flags.size_unit;
   layout.op_coding = table.op_coding;
   return layout;
 }
 
 }  // namespace
 
-std::vector<std::string_view> FixedTableFormats() {
-  std::vector<std::string_view> formats;
-  for (const FixedTable& table : kFixedTables) formats.push_back(table.format);
-  return formats;
-}
-
-TableLayout FixedLayout(std::string_view format, char separator, const TraceOptions& options) {
-  const FixedTable& table = *std::find_if(std::begin(kFixedTables), std::end(kFixedTables),
-                                          [&](const auto& t) { return t.format == format; });
+TableLayout FixedLayout(const FixedTable& table, char separator, const FormatSetup& setup) {
   std::vector<size_t> places;
   while (places.size() < table.width()) places.push_back(places.size());
   if (table.roles.find('*') != std::string_view::npos) separator = Fields::kBlanks;
-  TableLayout layout = LayOut(table, places, separator, options);
-  if (!table.roles.ends_with('+')) layout.max_fields = places.size();
+  TableLayout layout = LayOut(table, places, separator, setup.options.csv);
+  if (!table.is_open()) layout.max_fields = places.size();
+  if (!table.roles.ends_with('?')) return layout;
+  constexpr uint64_t kRowsToJudge = 16, kLargestAccess = 16384;
+  const Lines rows = setup.sample.last(std::min<size_t>(setup.sample.size(), kRowsToJudge));
+  std::vector<SampledColumn> columns = SampleColumns("", rows, separator);
+  columns.resize(places.size() + 1);
+  const size_t sizes = columns.back().Count(
+      [](std::string_view value) { return ParseDigits(value).value_or(0) - 1 < kLargestAccess; });
+  if (sizes * 2 > rows.size()) layout.size = layout.min_fields++;
   return layout;
 }
 
-std::optional<TableLayout> FixedLayoutOfHeader(const std::string& header,
-                                               const TraceOptions& options) {
+std::optional<TableLayout> FixedLayoutOfHeader(const std::string& header, const CsvOptions& flags) {
   const char separator = FindSeparator({&header, 1});
-  Fields fields;
-  fields.Split(header, separator);
   std::vector<std::string> names;
-  for (const std::string_view field : fields) names.push_back(PlainName(field));
+  for (const SampledColumn& column : SampleColumns(header, {}, separator))
+    names.push_back(PlainName(column.name));
 
   for (const FixedTable& table : kFixedTables) {
     std::vector<size_t> places;
@@ -97,10 +65,10 @@ std::optional<TableLayout> FixedLayoutOfHeader(const std::string& header,
       if (name != names.end()) places.push_back(static_cast<size_t>(name - names.begin()));
     }
     if (places.size() < table.width()) continue;
-    TableLayout layout = LayOut(table, places, separator, options);
+    TableLayout layout = LayOut(table, places, separator, flags);
     layout.header = header;
-    if (layout.has_unix_times && names.size() > table.width()) continue;  // The rest may matter.
-    if (!table.roles.ends_with('+')) layout.max_fields = names.size();
+    if (layout.Has('u') && names.size() > table.width()) continue;  // The rest may matter.
+    if (!table.is_open()) layout.max_fields = names.size();
     return layout;
   }
   return std::nullopt;

@@ -2,12 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <map>
 #include <set>
 
 #include "tester/readers/bytes/line_reader.h"
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
-#include "tester/readers/input_error.h"
 #include "tester/readers/tables/columns.h"
 #include "tester/readers/tables/operations.h"
 #include "tester/readers/tables/table_layout.h"
@@ -21,8 +20,7 @@ constexpr std::string_view kTimeWords =
     "delay duration elapsed wait ttl";
 constexpr std::string_view kAskerWords =
     "pid tid uid gid cpu core thread process task job worker client user host session conn "
-    "connection queue request req "
-    "seq sequence row line serial trace event op tag";
+    "connection queue request req seq sequence row line serial trace event op tag";
 constexpr std::string_view kOtherHarmlessWords =
     "ts depth qd inflight priority prio version flags status error errno retry result "
     "ret hit miss pc ip";
@@ -31,13 +29,11 @@ constexpr std::string_view kSizeWords =
     "extent";
 constexpr std::string_view kCountWords =
     "count cnt repeat repeats times freq frequency weight multiplicity ops accesses reps n "
-    "occurrences requests "
-    "hits references refs";
+    "occurrences requests hits references refs";
 constexpr std::string_view kKeyWords =
     "space tablespace tbs table relation rel relfilenode fork db database namespace nsid shard "
-    "partition part segment "
-    "seg chunk region tenant bucket pool image object obj file datafile sst volume vol disk dev "
-    "device lun drive zone vm target";
+    "partition part segment seg chunk region tenant bucket pool image object obj file datafile sst "
+    "volume vol disk dev device lun drive zone vm target";
 constexpr std::string_view kOpWords = "cmd command direction dir rw";
 
 constexpr uint64_t kSectorsInAPage = 8;
@@ -75,6 +71,17 @@ size_t DistinctValues(const SampledColumn& column) {
   return std::set(column.values.begin(), column.values.end()).size();
 }
 
+// Whether two names may differ only in letter case, punctuation or Unicode form.
+bool HasLookAlikes(const SampledColumn& column) {
+  std::set<std::string> plain;
+  for (const std::string& name : column.values) {
+    if (std::ranges::any_of(name, [](char c) { return (c & 0x80) != 0; }))
+      return DistinctValues(column) > 1;
+    plain.insert(PlainName(name));
+  }
+  return plain.size() < DistinctValues(column);
+}
+
 // Whether a request starts where the one before ends, if offsets and sizes have one unit.
 bool AdjoinInOneUnit(const SampledColumn& offsets, const SampledColumn& sizes) {
   if (offsets.values.size() != sizes.values.size()) return false;
@@ -100,7 +107,7 @@ std::vector<SampledColumn> ColumnsOf(const TableLayout& layout, Lines rows) {
 std::string_view DoubtOfOrder(const TableLayout& layout,
                               const std::vector<SampledColumn>& columns) {
   constexpr size_t kMany = 8;
-  const Trend time(columns[layout.time.value_or(0)]);
+  const Trend time(columns[layout.roles.find_first_of("tu")]);
   if (layout.disk_number) {
     const Trend disk(columns[*layout.disk_number]);
     const bool leaps =
@@ -127,17 +134,25 @@ class ColumnDoubts {
 
   std::vector<std::string> Find() && {
     if (layout_.offset && !layout_.hex_offsets) DoubtUnits(*layout_.offset);
+    std::map<Suspicion, std::vector<size_t>> unused;
     for (size_t i = 0; i < columns_.size(); ++i) {
-      if (!layout_.Uses(i) && !columns_[i].values.empty()) DoubtUnused(i);
+      if (!layout_.Uses(i) && !columns_[i].values.empty()) unused[Suspect(i)].push_back(i);
+    }
+    unused.erase(Suspicion());
+    for (const auto& [suspicion, found] : unused) {
+      std::string more =
+          found.size() > 1 ? fmt::format(", and so may {} more", found.size() - 1) : "";
+      for (size_t i = 1; i < found.size() && found.size() < 6; ++i)
+        more += (i == 1 ? ": " : ", ") + ColumnLabel(columns_, found[i]);
+      doubts_.push_back(
+          fmt::format("{} is not used, but may be {}{}. Give {} that column or 'none'",
+                      ColumnLabel(columns_, found[0]), suspicion.first, more, suspicion.second));
     }
     return std::move(doubts_);
   }
 
  private:
-  std::string Name(size_t column) const {
-    return columns_[column].name.empty() ? fmt::format("column {}", column + 1)
-                                         : Quoted(columns_[column].name);
-  }
+  using Suspicion = std::pair<std::string_view, std::string_view>;  // A role, and its flag.
 
   // "filenum" has "file" too.
   bool NameHas(size_t column, std::string_view list) const {
@@ -163,8 +178,8 @@ class ColumnDoubts {
     const Numbers sizes(size);
     const auto doubt = [&](size_t column, std::string_view unit, std::string_view why,
                            std::string_view flags) {
-      doubts_.push_back(fmt::format("{} was read as {}, {}; give {} in bytes, such as 1 or 512",
-                                    Name(column), unit, why, flags));
+      doubts_.push_back(fmt::format("{} was read as {}, {}. Give {} in bytes, such as 1 or 512",
+                                    ColumnLabel(columns_, column), unit, why, flags));
     };
     const bool whole_sectors =
         layout_.size_unit == kSectorSize || (layout_.size_unit == 1 && sizes.Mostly(kSectorSize));
@@ -177,14 +192,17 @@ class ColumnDoubts {
               "--offset-unit and --size-unit");
       } else if (layout_.size ? whole_sectors && offsets.Seldom(kSectorSize)
                               : !in_memory && offsets.count() > 2 && offsets.Seldom(kSectorSize)) {
-        doubt(offset, "bytes", "though it is seldom a multiple of 512", "--offset-unit");
+        doubt(offset, "bytes", "although it is seldom a multiple of 512", "--offset-unit");
       }
     } else if (layout_.offset_is_page) {
       const bool by_pages =
           offsets.Mostly(kSectorsInAPage) &&
           (whole_sectors || (layout_.size ? sizes.Mostly(kSectorsInAPage) : offsets.count() > 4));
+      // Flags such as WS and RA come from the block layer.
+      const bool has_rwbs =
+          layout_.op && columns_[*layout_.op].CountOf("ws wm wsm wfs fws ra rs rm") > 0;
       if (NameHas(offset, "block blk") &&
-          (by_pages || (whole_sectors && DistinctValues(size) > 1))) {
+          (by_pages || has_rwbs || (whole_sectors && DistinctValues(size) > 1))) {
         doubt(offset, "pages", "but may count sectors", "--offset-unit");
       }
     } else if (layout_.size && layout_.size_unit_assumed && layout_.offset_unit > 1) {
@@ -192,25 +210,22 @@ class ColumnDoubts {
                               offsets.Always(kSectorsInAPage) &&
                               sizes.Seldom(kSectorsInAPage * kSectorSize);
       if (part_pages || AdjoinInOneUnit(columns_[offset], size))
-        doubt(*layout_.size, "bytes", "but seems to count what the offset does", "--size-unit");
+        doubt(*layout_.size, "bytes", "but seems to count the same unit as the offset",
+              "--size-unit");
     }
   }
 
-  void DoubtUnused(size_t i) {
-    const auto doubt = [&](std::string_view what, std::string_view flag) {
-      doubts_.push_back(fmt::format("{} is not used, but may be {}; give {} that column or 'none'",
-                                    Name(i), what, flag));
-    };
-    if (NameHas(i, kTimeWords) && !PlainName(columns_[i].name).ends_with("id")) return;
-    if (!layout_.op && flags_.op_column.empty() && MayBeOp(i)) {
-      doubt("the operation", "--op-column");
-    } else if (layout_.offset && !layout_.size && flags_.size_column.empty() && MayBeSize(i)) {
-      doubt("the size", "--size-column");
-    } else if (!layout_.count && flags_.count_column.empty() && MayBeCount(i)) {
-      doubt("how often a row happens", "--count-column");
-    } else if (flags_.device_column.empty() && MayBePartOfKey(i)) {
-      doubt("part of a page's name", "--device-column");
-    }
+  Suspicion Suspect(size_t i) const {
+    if (NameHas(i, kTimeWords) && !PlainName(columns_[i].name).ends_with("id")) return {};
+    if (!layout_.op && flags_.op_column.empty() && MayBeOp(i))
+      return {"the operation", "--op-column"};
+    if (layout_.offset && !layout_.size && flags_.size_column.empty() && MayBeSize(i))
+      return {"the size", "--size-column"};
+    if (!layout_.count && flags_.count_column.empty() && MayBeCount(i))
+      return {"how often a row happens", "--count-column"};
+    if (flags_.device_column.empty() && MayBePartOfKey(i))
+      return {"part of a page's name", "--device-column"};
+    return {};
   }
 
   bool IsWholeNumbers(size_t i) const {
@@ -231,6 +246,7 @@ class ColumnDoubts {
   bool MayBeSize(size_t i) const {
     constexpr uint64_t kLargestRequest = uint64_t{64} << 20;
     const Numbers values(columns_[i]);
+    if (IsOneOf(PlainName(columns_[i].name), "num nr") && i > layout_.offset) return true;
     if (!IsWholeNumbers(i) || values.largest() < 2) return false;
     if (NameHas(i, kSizeWords)) return true;
     const bool is_clock = Trend(columns_[i]).IsClock() && !values.Always(kSectorsInAPage);
@@ -250,7 +266,7 @@ class ColumnDoubts {
     const bool may_vary = distinct > 1 || rows_ > kSampleLines / 2;
     if (NameHas(i, kSizeWords) || !may_vary) return false;
     if (((role == Role::kOffset || role == Role::kKey) && !column.meaning.vague) ||
-        NameHas(i, kKeyWords))
+        NameHas(i, kKeyWords) || (role == Role::kDevice && layout_.offset))
       return true;
     if (distinct == 1 || distinct == column.values.size() || NameHas(i, kAskerWords)) return false;
     // Pages are usually numbered within something.
@@ -262,27 +278,39 @@ class ColumnDoubts {
   const CsvOptions& flags_;
   const std::vector<SampledColumn> columns_;
   const size_t rows_;
-  std::vector<std::string> doubts_;
+  std::vector<std::string> doubts_ = layout_.guesses;
 };
 
 }  // namespace
 
 bool IsLikelyLayout(const TableLayout& layout, Lines rows) {
-  if (layout.separator == Fields::kBlanks && !layout.free_text) return false;
+  if (layout.format == "csv") return true;
   const std::vector<SampledColumn> columns = ColumnsOf(layout, rows);
-  const Trend time(columns[layout.time.value_or(0)]);
-  if (layout.has_unix_times) return time.unix_times * 2 > time.count;
+  if (layout.hex_offsets) {
+    // Bare digits may be decimal, and a few letters may be a key.
+    const auto is_hex = [&](std::string_view value) {
+      if (layout.Has('i')) return value.size() > 4 && value.ends_with(':');
+      return ParseDigits(value) ? value[0] == '0' && value.size() >= 8 : value.size() >= 3;
+    };
+    return columns[0].Count(is_hex) > 0 && columns[1].CountOf("r w read write") * 2 > rows.size();
+  }
+  if (layout.separator == Fields::kBlanks && !layout.free_text) return false;
+  const Trend time(columns[layout.roles.find_first_of("tu")]);
+  if (layout.Has('u')) return time.unix_times * 2 > time.count;
   const Trend first(columns[0]);
-  if (layout.version) return first.first == 1 || first.first == 2;
+  if (layout.Has('v')) return first.first == 1 || first.first == 2;
   // Other tables share the shape of those that start with a disk, but start with a time.
   return !(layout.disk_number == 0 && first.ClimbsMostly() && time.falls > 0);
 }
 
 std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows) {
+  if (layout.format == "csv" || layout.hex_offsets) return "";
   const std::vector<SampledColumn> columns = ColumnsOf(layout, rows);
   if (layout.header.empty() && !layout.free_text) {
     if (const std::string_view doubt = DoubtOfOrder(layout, columns); !doubt.empty()) return doubt;
   }
+  if (layout.devices.size() > 1 && !layout.free_text && HasLookAlikes(columns[layout.devices[0]]))
+    return "one host's name may be spelt in two ways";
   const SampledColumn& offset = columns[layout.offset.value_or(0)];
   const SampledColumn& size = columns[layout.size.value_or(0)];
   const Numbers offsets(offset);

@@ -2,19 +2,13 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
-
-#include "tester/readers/fields/fields.h"
 #include "tester/readers/fields/numbers.h"
-#include "tester/readers/input_error.h"
 #include "tester/readers/tables/columns.h"
 #include "tester/readers/tables/operations.h"
 #include "tester/readers/tables/table_layout.h"
 
 namespace tester::readers {
 namespace {
-
-using OpCoding = TableLayout::OpCoding;
 
 std::optional<Operation> ParseTruth(std::string_view word, Operation if_true, Operation if_false) {
   if (IsOneOf(word, "1 true t yes y 1.0")) return if_true;
@@ -34,8 +28,8 @@ std::string UnitName(uint64_t bytes) {
 
 class TableFormat : public LineFormat {
  public:
-  TableFormat(TableLayout layout, uint64_t page_size)
-      : layout_(std::move(layout)), page_size_(page_size), volumes_(page_size) {}
+  TableFormat(TableLayout layout, const FormatSetup& setup)
+      : LineFormat(setup), layout_(std::move(layout)) {}
 
   std::optional<Request> Parse(std::string_view line) override {
     // Joining files repeats their header.
@@ -46,6 +40,9 @@ class TableFormat : public LineFormat {
     size_t filled = fields_.size();
     while (filled > 0 && fields_[filled - 1].empty()) --filled;
     if (filled == 0) return std::nullopt;
+    if (layout_.event && *layout_.event < filled &&
+        fields_[*layout_.event] != layout_.counted_event)
+      return std::nullopt;
     if (fields_.size() < layout_.min_fields) RefuseFieldCount(layout_.min_fields, fields_.size());
     surplus_ = layout_.free_text && filled > layout_.max_fields ? filled - layout_.max_fields : 0;
     if (filled > layout_.max_fields && surplus_ == 0) RefuseFieldCount(layout_.max_fields, filled);
@@ -61,31 +58,31 @@ class TableFormat : public LineFormat {
   }
 
   bool IsLikely(Lines lines) override { return IsLikelyLayout(layout_, lines); }
-
-  std::string_view Doubt(Lines lines) override {
-    return layout_.format == "csv" ? "" : DoubtOfLayout(layout_, lines);
-  }
+  std::string_view Doubt(Lines lines) override { return DoubtOfLayout(layout_, lines); }
 
   std::vector<std::string> LateDoubts() const override {
     std::vector<std::string> doubts;
     if (ragged_size_ != 0 && layout_.format == "csv" && layout_.size_unit_assumed &&
         layout_.offset_unit == kSectorSize) {
       doubts.push_back(
-          fmt::format("the sizes were read as bytes, though one is {}; give --size-unit, as 512 "
-                      "for sectors or 1 for bytes",
+          fmt::format("the sizes were read as bytes, although one is {}. Give --size-unit 512 or 1",
                       ragged_size_));
     }
     std::string unknown;
-    size_t reads = 0;
+    size_t reads = 0, listed_reads = 0, writes = 0;
     for (const auto& [word, op] : listed_) {
       reads += op.value_or(Operation::kRead) == Operation::kRead;
+      listed_reads += op == Operation::kRead;
+      writes += op == Operation::kWrite;
       if (!op) unknown += (unknown.empty() ? "" : ", ") + Quoted(word);
     }
-    if (reads > 1 && !unknown.empty()) {
-      doubts.push_back(fmt::format(
-          "these operations were taken for reads: {}; list those that are with --read-op",
-          unknown));
-    }
+    if (reads > 1 && !unknown.empty())
+      doubts.push_back("these operations counted as reads: " + unknown +
+                       ". List the reads with --read-op");
+    if (listed_.size() == kMostRemembered) return doubts;
+    if (writes == 0 && !layout_.write_ops.empty()) doubts.emplace_back("--write-op matched no row");
+    if (listed_reads == 0 && !layout_.read_ops.empty())
+      doubts.emplace_back("--read-op matched no row");
     return doubts;
   }
 
@@ -95,11 +92,8 @@ class TableFormat : public LineFormat {
     const auto add = [&](std::string_view role, std::optional<size_t> column,
                          const std::string& unit = "") {
       if (!column) return;
-      const bool named = *column < columns.size() && !columns[*column].name.empty();
-      roles +=
-          fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role,
-                      named ? Quoted(columns[*column].name) : fmt::format("column {}", *column + 1),
-                      unit.empty() ? "" : " in ", unit);
+      roles += fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role,
+                           ColumnLabel(columns, *column), unit.empty() ? "" : " in ", unit);
     };
     add("key", layout_.key);
     add("offset", layout_.offset,
@@ -109,16 +103,18 @@ class TableFormat : public LineFormat {
     add("operation", layout_.op);
     for (const size_t column : layout_.devices) add("device", column);
     add("count", layout_.count);
+    add("only " + layout_.counted_event + " events of", layout_.event);
     if (layout_.offset && !layout_.size) roles += "; no size, so a row is one page";
     return layout_.op ? roles : roles + "; no operation, so every row reads";
   }
 
   std::string Describe(uint64_t key) const override {
-    if (layout_.key) return items_.Describe(key);
-    return layout_.devices.empty() ? fmt::format("{}", key) : volumes_.Describe(key);
+    return layout_.key ? items_.Describe(key) : volumes_.Describe(key);
   }
 
  private:
+  static constexpr size_t kMostRemembered = 16;
+
   // A '#' may be part of a key or of a file's name, and no comment precedes a column in use.
   void CutComment(std::string_view line) {
     if (line.find('"') != std::string_view::npos) return;
@@ -191,7 +187,6 @@ class TableFormat : public LineFormat {
   }
 
   std::optional<Operation> DecodeListed(std::string_view word) {
-    constexpr size_t kMostRemembered = 16;
     for (const auto& [known, op] : listed_) {
       if (known == word) return op;
     }
@@ -214,8 +209,10 @@ class TableFormat : public LineFormat {
         layout_.size ? ToBytes(RequireNumber(Field(*layout_.size), "size"), layout_.size_unit) : 1;
     if (size == 0) return {};
     if (size % kSectorSize != 0) ragged_size_ = size;
-    const uint64_t offset =
-        layout_.hex_offsets ? RequireHex(field, "offset") : RequireNumber(field, "offset");
+    // printf writes a null pointer as "(nil)".
+    const uint64_t offset = !layout_.hex_offsets
+                                ? RequireNumber(field, "offset")
+                                : RequireHex(field == "(nil)" ? "0" : field, "offset");
     if (layout_.offset_is_page) return CheckedRun(offset, PagesTouched(0, size, page_size_).count);
     return PagesTouched(ToBytes(offset, layout_.offset_unit), size, page_size_);
   }
@@ -239,20 +236,17 @@ class TableFormat : public LineFormat {
   }
 
   TableLayout layout_;
-  uint64_t page_size_;
-  Fields fields_;
   size_t surplus_ = 0;        // The separators in this row's free text.
   uint64_t ragged_size_ = 0;  // The last that was not whole sectors.
   std::vector<std::pair<std::string, std::optional<Operation>>> listed_;
   std::string name_, number_, item_;  // Scratch space.
   ItemKeys items_;
-  VolumeKeys volumes_;
 };
 
 }  // namespace
 
-std::unique_ptr<LineFormat> MakeTableFormat(const TableLayout& layout, uint64_t page_size) {
-  return std::make_unique<TableFormat>(layout, page_size);
+std::unique_ptr<LineFormat> MakeTableFormat(const TableLayout& layout, const FormatSetup& setup) {
+  return std::make_unique<TableFormat>(layout, setup);
 }
 
 }  // namespace tester::readers

@@ -1,5 +1,6 @@
 // A file that may have been misread gets a warning, which the flag that it names settles.
 
+#include <map>
 #include <set>
 
 #include "tests/shared_data.h"
@@ -32,6 +33,12 @@ std::string Times(int count, const std::string& text) {
   return all;
 }
 
+TraceOptions Paged(TraceOptions options = {}) {
+  options.page_size = 512;
+  options.page_size_given = true;
+  return options;
+}
+
 struct Doubtful {
   std::string bytes;
   std::string doubt;
@@ -41,6 +48,8 @@ struct Doubtful {
 };
 
 TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
+  TraceOptions addresses;
+  addresses.addresses = true;
   const Doubtful files[] = {
       {"1700000000,R,0,512,7\n", "like a clock", "--format alibaba", As("alibaba")},
       {"4,R,0,512,7\n4,R,0,512,7\n5,R,0,512,7\n5,R,0,512,7\n6,R,0,512,7\n", "like a clock",
@@ -53,6 +62,7 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
       {"one,two,three,four,five\n0,8,512,R,1\n", "header of another", "--format spc", As("spc")},
       {"# one,two,three,four,five\n0,8,512,R,1\n", "header of another", "--format spc", As("spc")},
       {"1,web,0,Read,808,4096,5\n", "look like sectors", "--format msr", As("msr")},
+      {"1,web,0,Read,0,512,5\n2,WEB,0,Read,0,512,5\n", "two ways", "--format msr", As("msr")},
       {"1700000000,4096,4096,1,7\n", "look like bytes", "--format tencent", As("tencent")},
       {"0 5 900 0\n1 6 80 0\n", "third column", "--format lis", As("lis")},
       {"5 90 0 0\n5 70 0 1\n6 90 0 2\n6 80 0 3\n", "like a clock", "--format lis", As("lis")},
@@ -60,12 +70,23 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
       {"R 4096\nW 8192\n", "decimal", "--format rw", As("rw")},
       {"1|R|0\n2|W|5\n", "rows of a table", "--format keys", As("keys")},
       {"R:5\nW:6\n", "rows of a table", "--format keys", As("keys")},
-      {"512\n1024\n8192\n", "offsets in bytes", "--format keys", As("keys")},
+      {"512\n1024\n8192\n", "byte addresses", "--addresses", addresses},
+      {"0x7f001000\n0x7f001004\n0x7f002000\n", "byte addresses", "--format keys", As("keys")},
+      {"20011\n20107\n", "read as a page", "--addresses", Paged(addresses), Paged()},
+      {"70120304230321\n", "list of pages", "--format keys", As("keys")},
+      {"3\n7 0 1 2 0 3\n", "may be a count", "--format refstring", As("refstring")},
+      {"7,0,1,2,0,3\n", "one list", "--format refstring", As("refstring"), Columns({{kKey, "1"}})},
+      {"event,rw,block\nQ,R,9\n", "512-byte sectors", "--offset-unit", Units(512, 0)},
+      {"event,rw,lba,size\nQ,R,9,8\n", "512-byte sectors", "--size-unit", Units(0, 512)},
+      {"event,rw,lba\nQ,R,9\nC,R,9\n", "with Q count", "--event-column", Columns({{kEvent, "1"}})},
+      {"rw,block\nWS,9\n", "may count sectors", "--offset-unit", Units(512, 0)},
+      {"block,num\n9,1\n", "'num' is not used", "--size-column", Columns({{kSize, "none"}})},
+      {"file.id,lba\n1,8\n2,8\n", "'file.id'", "--device-column", Columns({{kDevice, "none"}})},
       {Binary({1, 2, 3, 4, 5, 6}), "though", "--format oracle-general", As("oracle-general")},
       {Binary({700, 800, 900}), "plain numbers", "--format oracle-general", As("oracle-general")},
       {Binary({1UL << 33 | 1, 1UL << 33 | 2, 1UL << 33 | 3}), "plain numbers",
        "--format oracle-general", As("oracle-general")},
-      {"# lba\n7\n", "taken for a header", "--format keys", As("keys")},
+      {"# lba\n7\n", "read as a header", "--format keys", As("keys")},
       {"offset\n5\n6\n7\n", "multiple of 512", "--offset-unit", Units(4096, 0)},
       {"# offset\n7\n", "header of another", "--format keys", As("keys")},
       {Times(9, "5,R,0,512,7\n"), "stand still", "--format alibaba", As("alibaba")},
@@ -88,7 +109,7 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
       {"lba,size\n" + Times(300, "0,1024\n") + "0,8\n", "one is 8", "--size-unit", Units(0, 512)},
       {"lba,xfer\n0,3\n", "'xfer' is not used", "--size-column", Columns({{kSize, "none"}})},
       {"lba,what\n0,64\n", "'what' is not used", "--size-column", Columns({{kSize, "none"}})},
-      {"5,0,8192\n", "column 3 is not used", "--size-column",
+      {"5,0,8192\n", "so may 1 more: column 3", "--size-column",
        Columns({{kOffset, "2"}, {kSize, "3"}}), Columns({{kOffset, "2"}})},
       {"key,freq\na,3\n", "'freq' is not used", "--count-column", Columns({{kCount, "freq"}})},
       {"tablespace,page\n1,3\n2,3\n", "'tablespace'", "--device-column", Columns({{kDevice, "1"}})},
@@ -104,6 +125,46 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
                 testing::AllOf(HasSubstr(file.doubt), HasSubstr(file.flag)))
         << file.bytes;
     EXPECT_EQ(Warnings(file.bytes, file.settled), "") << file.bytes;
+  }
+}
+
+TEST(DoubtsTest, ManyColumnsGetOneWarning) {
+  const std::string row = "4096" + Times(50, ",64") + "\n";
+  EXPECT_THAT(Warnings(row + row, Columns({{kOffset, "1"}})),
+              testing::MatchesRegex("[^\n]*column 2 [^\n]*so may 49 more[^\n]*\n"));
+}
+
+// A flag changes the accesses, or is refused, or a warning names it.
+TEST(DoubtsTest, NoFlagIsIgnoredSilently) {
+  TraceOptions addresses, member;
+  addresses.addresses = true;
+  member.member = "x";
+  const std::pair<std::string, TraceOptions> flags[] = {{"--page-size", Paged()},
+                                                        {"--addresses", addresses},
+                                                        {"--member", member},
+                                                        {"--offset-unit", Units(3, 0)},
+                                                        {"--size-unit", Units(0, 3000)},
+                                                        {"--write-op", WriteOps({"x"})},
+                                                        {"--read-op", WriteOps({}, {"x"})},
+                                                        {"column", Columns({{kOffset, "x"}})},
+                                                        {"column", Columns({{kKey, "x"}})},
+                                                        {"column", Columns({{kSize, "1"}})},
+                                                        {"column", Columns({{kOp, "x"}})},
+                                                        {"column", Columns({{kDevice, "x"}})},
+                                                        {"column", Columns({{kCount, "x"}})},
+                                                        {"column", Columns({{kEvent, "x"}})}};
+  std::vector<std::string> files = {"key,op\na,R\n", "page\n5\n"};
+  for (const auto& entry :
+       std::filesystem::directory_iterator(BLKCACHE_SOURCE_DIR "/tests/tester/readers/samples"))
+    files.push_back(SampleFile(entry.path().filename()));
+  for (const std::string& bytes : files) {
+    const std::string plain = ReadBytes(bytes);
+    for (const auto& [flag, options] : flags) {
+      if (ReadBytes(bytes, options) != plain) continue;
+      EXPECT_THAT(Warnings(bytes, options),
+                  testing::AnyOf(HasSubstr(flag), HasSubstr("column flags are ignored")))
+          << plain;
+    }
   }
 }
 
@@ -143,9 +204,9 @@ TEST(DoubtsTest, WhatIsSkippedOrLostIsTold) {
               HasSubstr("lost events"));
 }
 
-TEST(DoubtsTest, TheSharedCasesAreRightOrWarned) {
-  std::ifstream table(SharedPath("cases/cases.tsv"));
-  if (!table) GTEST_SKIP() << "there are no cases at " << SharedPath("cases");
+void ExpectRightOrWarned(const std::string& name) {
+  std::ifstream table(SharedPath(name));
+  if (!table) GTEST_SKIP() << "there are no cases at " << SharedPath(name);
   table.ignore(1000, '\n');
   for (std::string line; std::getline(table, line);) {
     std::istringstream row(line);
@@ -153,9 +214,20 @@ TEST(DoubtsTest, TheSharedCasesAreRightOrWarned) {
     for (std::string* field : {&file, &flags, &accesses, &pages, &writes, &must_be})
       std::getline(row, *field, '\t');
     TraceOptions options;
-    const std::string value = flags.substr(flags.find(' ') + 1);
-    if (flags.starts_with("--write-op")) options.csv.write_ops = {value};
-    if (flags.starts_with("--offset-column")) options.csv.offset_column = value;
+    std::istringstream words(flags);
+    for (std::string flag, value; words >> flag >> value;) {
+      if (flag == "--write-op") {
+        options.csv.write_ops = {value};
+      } else if (flag == "--page-size") {
+        options.page_size = std::stoul(value);
+        options.page_size_given = true;
+      } else {
+        *std::map<std::string, std::string*>{{"--format", &options.format},
+                                             {"--offset-column", &options.csv.offset_column},
+                                             {"--key-column", &options.csv.key_column}}
+             .at(flag) = value;
+      }
+    }
     std::string told;
     options.warn = [&](const std::string& warning) { told += warning; };
     std::multiset<uint64_t> keys;
@@ -176,6 +248,10 @@ TEST(DoubtsTest, TheSharedCasesAreRightOrWarned) {
         << told;
   }
 }
+
+TEST(DoubtsTest, TheSharedCasesAreRightOrWarned) { ExpectRightOrWarned("cases/cases.tsv"); }
+
+TEST(DoubtsTest, TheOpenCasesAreRightOrWarned) { ExpectRightOrWarned("cases/open.tsv"); }
 
 }  // namespace
 }  // namespace tester

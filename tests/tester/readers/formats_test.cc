@@ -28,7 +28,8 @@ TEST(FormatsTest, EverySampleHoldsTheSameAccesses) {
        std::filesystem::directory_iterator(BLKCACHE_SOURCE_DIR "/tests/tester/readers/samples")) {
     const std::string stem = entry.path().stem();
     const std::string format = stem.starts_with("fio") ? "fio" : stem;
-    const bool reads_only = format == "lis" || format == "keys" || format == "oracle-general";
+    const bool reads_only =
+        format == "lis" || format == "keys" || format == "refstring" || format == "oracle-general";
     const std::string expected =
         format + (reads_only ? ": 1 2 7 1 2 3 300" : ": 1 2 7w 1 2w 3w 300");
     EXPECT_EQ(ReadPath(entry.path(), {}, Show::kKeys), expected);
@@ -101,6 +102,75 @@ TEST(FormatsTest, Keys) {
       {"1\n\"2\n3\"\n", "FILE:2: a quote is never closed"},
       {"100\n200\n3\0\n"s, "FILE:3: expected text, found '3\\x00'"},
   });
+}
+
+TEST(FormatsTest, AReferenceStringMayBeSpeltInManyWays) {
+  for (const char* text : {"7,0,1,28,0,3", "7 0 1 28 0 3\n", "7, 0, 1, 28, 0, 3.\n",
+                           "7;0;1;28;0;3;", "[7, 0, 1, 28, 0, 3]", "\"7,0,1,28,0,3\"",
+                           "7\t0\t1\t28\t0\t3 -1", "Reference string: 7 0 1 28 0 3 # the book's",
+                           "pages\n7,0,1,28,0,3", "# pages\n7,0,1,28,0,3", "7,0,1,28,0,\n3\n"}) {
+    EXPECT_EQ(ReadBytes(text), "refstring: 7 0 1 28 0 3") << text;
+    EXPECT_EQ(ReadBytes(text, As("keys")), "refstring: 7 0 1 28 0 3") << text;
+  }
+  ExpectReadings({
+      {"a,b,c,d,a\n", "refstring: a b c d a"},
+      {"P1 P2 P3 P1 P2\n", "refstring: P1 P2 P3 P1 P2"},
+      {"1 2\n1\n", "refstring: 1 2 1", As("refstring")},
+      {"1 2\n1 x\n", "FILE:2: expected pages that are all numbers or all letters, found '1 x'",
+       As("refstring")},
+      // Tables of numbers stay tables.
+      {"\"1,538,323,200\",8,8,1,7\n\"1,538,323,201\",\"1,600\",8,0,7\n", "tencent: 7:1w 7:200"},
+      {"t,pid,page,a,b,c\n1,2,3,4,5,6\n", "csv: 3"},
+      {"1 1 0 0\n2 1 0 1\n3 1 0 2\n4 1 0 3 5 1 0 4\n",
+       "FILE:4: expected 'start count ignored id', found '4 1 0 3 5 1 0 4'"},
+  });
+  for (const char* text :
+       {"10 0 800 8 1 7\n11 0 808 8 0 7\n", "R1 W2 R3 R1 W2\n", "row 1: 5 6 7 8 9 5\n"})
+    EXPECT_THAT(ReadBytes(text), testing::HasSubstr("fits no known format")) << text;
+}
+
+TEST(FormatsTest, AReferenceStringMayBeLongerThanAnyOtherLine) {
+  std::string text;
+  std::vector<uint64_t> keys;
+  while (text.size() < 1200000)
+    text += std::to_string(keys.emplace_back(keys.size() * 7919)) + ", ";
+  EXPECT_TRUE(KeysOf(text) == keys);
+}
+
+TEST(FormatsTest, AReferenceStringGivesOneRunForEachPage) {
+  const MemoryFile file("7 8 9 7 8\n");
+  const auto reader = OpenTrace(file.path());
+  for (const uint64_t page : {7U, 8U, 9U, 7U, 8U}) EXPECT_EQ(reader->ReadRun().first, page);
+  EXPECT_EQ(reader->ReadRun().count, 0U);
+}
+
+TEST(FormatsTest, AListMayHoldAddresses) {
+  TraceOptions addresses = As("", 100);
+  addresses.addresses = true;
+  ExpectReadings({
+      {"199\n 200\n", "keys: 199 200", As("", 100)},
+      {"199\n 200\n0x12c\n", "keys: 1 2 3", addresses},
+      {"00000100\n000001f4\n", "keys: 2 5", addresses},
+      {"100,432,101,612,102,103\n", "refstring: 1 4 1 6 1 1", addresses},
+      {"100\nalice\n", "FILE:2: the address 'alice' is not a whole number", addresses},
+  });
+}
+
+TEST(FormatsTest, MemoryTracesWithTheOperationSecond) {
+  ExpectReadings({
+      {"00001000 R\n00002000 W\n", "address-rw: 1 2w"},
+      {"0x1fff,write\n0X2000,r\n", "address-rw: 1w 2"},
+      {"offset op\n00008192 R\n", "csv: 2"},
+      {"# page op\n00000016 R\n", "csv: 16"},
+      {"0x401a10: W 0x2000\n0x401a14: R (nil)\n#eof\n", "pinatrace: 2w 0"},
+      {"00401A10: R 00002FF8\n", "pinatrace: 2"},
+      {"0x401a10: W 0x1ffc  8  0x1\n0x401a14: R 0x1000  4\n", "pinatrace: 1w 2w 1"},
+      {"My trace\n0x401a10: W 0x1ffc 8\n0x401a10: R 0x0 8\n", "pinatrace: 1w 2w 0"},
+      {"0x401a10: W 0x1ffc 99999\n", "pinatrace: 1w"},
+  });
+  // These may be decimal, or keys.
+  for (const char* text : {"4096 R\n8192 W\n", "a R\nb W\n", "12: R 4096\n"})
+    EXPECT_THAT(ReadBytes(text), testing::HasSubstr("fits no known format")) << text;
 }
 
 TEST(FormatsTest, WordsAndNumbersNeverShareAKey) {
@@ -219,6 +289,7 @@ TEST(FormatsTest, OracleGeneral) {
 
 TEST(FormatsTest, DoubtIsReportedWithTheFlagThatSettlesIt) {
   const std::string columns = "give the columns with --offset-column or --key-column";
+  const std::string list = ". If each item is a page, give --format refstring";
   const std::string unknown = " fits no known format; name one with --format, or for a table ";
   ExpectReadings({
       {"1,8,512,Read,4096,1,9\n",
@@ -231,13 +302,14 @@ TEST(FormatsTest, DoubtIsReportedWithTheFlagThatSettlesIt) {
       {"MOUNT\nUNMOUNT\n",
        "FILE:1: two formats fit, workload and keys; choose with --format workload or --format "
        "keys"},
-      {"1,2,3,4\n", "FILE:1: '1,2,3,4'" + unknown + columns},
+      {"1,2,3,4\n", "FILE:1: '1,2,3,4'" + unknown + columns + list},
       {"R,4096\n", "FILE:1: 'R,4096'" + unknown + columns},
       // The shapes of alibaba and cloudphysics, but with a time first.
       {"10,R,0,512,90\n11,R,0,512,30\n12,W,0,512,50\n",
        "FILE:1: '10,R,0,512,90'" + unknown + columns},
-      {"5,16,8,1,1283\n", "FILE:1: '5,16,8,1,1283'" + unknown + columns},
-      {"when,where\n1,2\n", "FILE:1: 'when,where' names no offset or key; " + columns, As("csv")},
+      {"5,16,8,1,1283\n", "FILE:1: '5,16,8,1,1283'" + unknown + columns + list},
+      {"when,where\n1,2\n", "FILE:1: 'when,where' names no offset or key; " + columns + list,
+       As("csv")},
       {"some words\nand more\n", "FILE:1: expected R or W, found 'some'", As("rw")},
   });
 }

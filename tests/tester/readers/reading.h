@@ -74,6 +74,7 @@ inline constexpr auto kSize = &CsvOptions::size_column;
 inline constexpr auto kOp = &CsvOptions::op_column;
 inline constexpr auto kDevice = &CsvOptions::device_column;
 inline constexpr auto kCount = &CsvOptions::count_column;
+inline constexpr auto kEvent = &CsvOptions::event_column;
 inline constexpr auto kKey = &CsvOptions::key_column;
 
 inline TraceOptions Columns(std::initializer_list<Flag> flags, const std::string& format = "") {

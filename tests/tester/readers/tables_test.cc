@@ -129,6 +129,36 @@ TEST(TablesTest, CommandsAndIncompleteRowsAreNoAccesses) {
   EXPECT_EQ(reader->roles(), "offset 'offset' in bytes; size 'size' in bytes; operation 'op'");
 }
 
+TEST(TablesTest, BlkparseSavedAsATableCountsEachRequestOnceInSectors) {
+  const std::string stages = "Q,WS,8,16\nG,WS,8,16\nP,N\nD,WS,8,16\nC,WS,8,16\nQ,R,65,1\n";
+  ExpectReadings({
+      {"EVENT,RD,BLOCK,NUM\n" + stages, "csv: 1w 2w 8"},
+      {"op,rwbs,sector,size\n" + stages, "csv: 1w 2w 8"},
+      {"Action,Operation,StartBlock,NumOfBlocks\nD,W,8,16\nC,W,8,16\nD,D,8,8\n", "csv: 1w 2w"},
+      {"NUM,BLOCK,RD,EVENT\n16,8,R,Q\n", "csv: 1 2"},
+      {"act,rw,blk,plus,n\nC,R,8,+,16\n", "csv: 1 2"},
+      {"event,rw,block,bytes\nQ,R,8,8192\n", "csv: 1 2"},
+      {"event,rw,block,num\nQ,R,8,2\n", "csv: 8 9", Units(4096, 0)},
+      {stages, "csv: 1w 2w 8",
+       Units(512, 512, Columns({{kOffset, "3"}, {kSize, "4"}, {kEvent, "1"}}))},
+      {"event,rw,lba\nQ,R,8\nC,R,8\n", "csv: 1 1", Columns({{kEvent, "none"}})},
+      // These letters are no events.
+      {"drive,rw,block\nC,R,8\nD,R,8\n", "csv: C:8 D:8"},
+      {"class,rw,block\nC,R,8\nD,R,8\n", "csv: 8 8"},
+      {"action,block\nR,8\nD,8\n", "csv: 8"},
+  });
+}
+
+TEST(TablesTest, SectorsBelongToADiskAndOffsetsToAFile) {
+  ExpectReadings({
+      {"file.id,LBA\n1,8\n2,8\n", "csv: 1 1"},
+      {"host,disk,inode,sector\na,0,1,8\n", "csv: a:0:1"},
+      {"file.id,LBA\n1,8\n2,8\n", "csv: 1:1 2:1", Columns({{kDevice, "file.id"}})},
+      {"file.id,offset\n1,0\n2,0\n", "csv: 1:0 2:0"},
+      {"file.id,offset_sectors\n1,8\n2,8\n", "csv: 1:1 2:1"},
+  });
+}
+
 TEST(TablesTest, ARowMayRepeat) {
   ExpectReadings({
       {"key,op,op_count\na,GET,4\nb,SET,0\nc,SET,1\n", "csv: a a a a cw"},
@@ -161,7 +191,8 @@ TEST(TablesTest, FlagsChooseColumnsAndUnits) {
 TEST(TablesTest, WhatCannotBeReadIsNamed) {
   const std::string start = "offset,size,op\n0,1,R\n";
   const std::string unit =
-      "FILE:1: the sizes' unit is unclear; give it in bytes with --size-unit, such as 1 or 512";
+      "FILE:1: the unit of the sizes is unclear; give it in bytes with --size-unit, such as 1 or "
+      "512";
   ExpectReadings({
       {start + "abc,1,R\n", "FILE:3: the offset 'abc' is not a whole number"},
       {start + "1.5,1,R\n", "FILE:3: the offset '1.5' is not a whole number"},
