@@ -36,7 +36,7 @@ LineFormat::Scanned ScanEachLine(std::string_view text, size_t room, ScanLine sc
   return {static_cast<size_t>(line - text.data()), count, count};
 }
 
-void OffsetsToPages(std::span<uint64_t> keys, uint64_t page_size) {
+[[gnu::noinline]] void OffsetsToPages(std::span<uint64_t> keys, uint64_t page_size) {
   if (std::has_single_bit(page_size)) {
     const int shift = std::countr_zero(page_size);
     for (uint64_t& key : keys) key >>= shift;
@@ -244,7 +244,8 @@ class KeysFormat : public LineFormat {
     }
     if (addresses_) return "";
     if (rows * 2 > lines.size()) return "its keys look like rows of a table";
-    if (lines.size() == 1 && lines[0].size() >= kLong) return "its only key may be a list of pages";
+    if (lines.size() == 1 && std::ranges::count_if(lines[0], IsDigit) > int{kLong})
+      return "its only key may be a list of pages";
     const bool are_addresses = addresses == lines.size() && keys.size() > 2;
     return are_addresses ? "its keys look like byte addresses" : "";
   }
