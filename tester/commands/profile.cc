@@ -32,7 +32,8 @@ std::vector<Extent> FirstReads(TraceReader& trace) {
 
 // Their keys are numbers, but not places on a disk.
 void RefuseObjectsAndMemory(const TraceReader& trace) {
-  for (const std::string_view format : {"oracle-general", "rw", "lackey"}) {
+  for (const std::string_view format :
+       {"oracle-general", "rw", "address-rw", "lackey", "pinatrace"}) {
     if (trace.format() != format) continue;
     throw InputError(trace.name(),
                      fmt::format("this needs a trace of one disk, but the {} format names objects "

@@ -102,7 +102,8 @@ void DiskReplay::Run(const std::string& workload, const StackSetup& stack, bool 
   if (stack.level_percent) throw UsageError("--disk supports only a cache of one level");
   if ((setup_.offline || setup_.header_file || setup_.ca_file) &&
       std::ranges::none_of(setup_.paths, blk::http::MemberList::IsUrl)) {
-    throw UsageError("--offline, --header-file and --ca-file are for a URL, and no --disk is one");
+    throw UsageError(
+        "--offline, --header-file and --ca-file are for a URL, and no --disk is a URL");
   }
   DiskSetup setup = setup_;
   setup.entries = stack.entries;

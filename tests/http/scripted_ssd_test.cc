@@ -163,7 +163,7 @@ TEST_F(HttpSsd, TesterReplaysOnAUrl) {
   for (const char* slip : {"ftp://me:SECRET@127.0.0.1:1/", "127.0.0.1:1/x?sig=SECRET"}) {
     EXPECT_THAT(replay(slip).err, AllOf(HasSubstr("must start with"), Not(HasSubstr("SECRET"))));
   }
-  EXPECT_THAT(replay(reads, offline).err, HasSubstr("no --disk is one"));
+  EXPECT_THAT(replay(reads, offline).err, HasSubstr("no --disk is a URL"));
 }
 
 }  // namespace

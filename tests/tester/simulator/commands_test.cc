@@ -57,7 +57,7 @@ TEST(SimTest, SaysHowItReadATableAndWarnsOnlyOnStandardError) {
   EXPECT_THAT(text.err, StartsWith("stdin: warning: 'space' is not used"));
   const CommandResult json = RunTester(Words("distance - --json"), table);
   EXPECT_EQ(json.err, text.err);
-  EXPECT_THAT(json.out, testing::Not(HasSubstr("lba")));
+  EXPECT_THAT(json.out, testing::Not(HasSubstr("warning")));
 }
 
 TEST(SimTest, PredictsTheCountersOfAnSsdLevel) {
@@ -159,7 +159,7 @@ TEST(SimTest, TakesSizesInPagesBytesOrShares) {
   };
   EXPECT_EQ(sizes("16384,1MiB,1.5gib,1MB,8192B,10%,0.7%,0.01%,64MiB"),
             Words("16384 256 393216 244 2 100 7 1"));
-  EXPECT_EQ(sizes("1MiB --page-size 512"), Words("2048"));
+  EXPECT_EQ(sizes("1MiB --page-size 512 --addresses"), Words("2048"));
   EXPECT_EQ(sizes("auto"), Words("2 4 8 16 31 63 125 250 500 1000"));
 }
 
