@@ -9,6 +9,9 @@
 
 namespace tester {
 
+// Which accesses the results count. A cache is given all of them in either case.
+enum class Counted { kAll, kReads };
+
 // A view of consecutive accesses of a trace.
 struct Accesses {
   uint64_t start = 0;  // the position of the first in the trace, from 0
@@ -26,6 +29,18 @@ struct Accesses {
   }
   Accesses Before(uint64_t position) const { return Between(0, position); }
   Accesses From(uint64_t position) const { return Between(position, end()); }
+
+  // Calls `visit(part, is_counted)` on consecutive parts that cover all of it.
+  void Split(Counted counted, auto visit) const {
+    if (counted == Counted::kAll) return visit(*this, true);
+    for (auto first = writes.begin(); first != writes.end();) {
+      const auto last = std::find(first, writes.end(), *first == 0 ? 1 : 0);
+      visit(Between(start + static_cast<uint64_t>(first - writes.begin()),
+                    start + static_cast<uint64_t>(last - writes.begin())),
+            *first == 0);
+      first = last;
+    }
+  }
 };
 
 using AccessConsumer = std::function<void(const Accesses&)>;

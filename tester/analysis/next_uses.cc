@@ -6,7 +6,7 @@
 
 namespace tester {
 
-NextUses::NextUses(const Recording& trace) : next_(trace.size(), kNever) {
+NextUses::NextUses(const Recording& trace, Counted counted) : next_(trace.size(), kNever) {
   PageMap after_last_use;  // the position + 1, since 0 is no value
   trace.Play([&](const Accesses& batch) {
     for (size_t i = 0; i < batch.size(); ++i) {
@@ -15,7 +15,8 @@ NextUses::NextUses(const Recording& trace) : next_(trace.size(), kNever) {
       }
       const uint64_t position = batch.start + i;
       const uint64_t after_last = std::exchange(after_last_use[batch.pages[i]], position + 1);
-      if (after_last != 0) next_[after_last - 1] = static_cast<uint32_t>(position);
+      const bool is_counted = counted == Counted::kAll || batch.writes[i] == 0;
+      if (after_last != 0 && is_counted) next_[after_last - 1] = static_cast<uint32_t>(position);
     }
   });
 }

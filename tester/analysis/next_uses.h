@@ -13,8 +13,9 @@ class NextUses {
   static constexpr uint32_t kNever = UINT32_MAX;
   static constexpr uint64_t kMaxAccesses = kNever;
 
-  // Requires at most kMaxAccesses.
-  explicit NextUses(const Recording& trace);
+  // Requires at most kMaxAccesses. If only reads count, a page that is next written has no next
+  // use, since that write will cache it anyway.
+  explicit NextUses(const Recording& trace, Counted counted = Counted::kAll);
 
   size_t size() const { return next_.size(); }
   uint32_t operator[](size_t position) const { return next_[position]; }

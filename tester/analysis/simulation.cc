@@ -65,7 +65,7 @@ class Simulator {
                           : std::max(std::ranges::max(Sizes(0)), LargestSsd(plan))),
         stream_(trace, plan.jobs),
         warmup_(plan.warmup.count),
-        census_(warmup_, std::max(largest_size_, kFreeCensusWords)) {}
+        census_(warmup_, std::max(largest_size_, kFreeCensusWords), plan.counted) {}
 
   Simulation Run() && {
     LookAhead();
@@ -78,7 +78,7 @@ class Simulator {
     } else {
       RunStreaming();
     }
-    return {warmup_, stream_.position() - warmup_, census_.distinct_pages(), census_.first_uses(),
+    return {warmup_, census_.accesses(), census_.distinct_pages(), census_.first_uses(),
             std::move(runs_)};
   }
 
@@ -120,11 +120,11 @@ class Simulator {
   void RunRecorded() {
     if (plan_.warmup.percent > 0) {
       warmup_ = plan_.warmup.Of(recording_.size());
-      census_ = Census(warmup_, SIZE_MAX);
+      census_ = Census(warmup_, SIZE_MAX, plan_.counted);
       recording_.Play([&](const Accesses& batch) { census_.Add(batch); });
     }
     CheckWarmup();
-    if (HasOpt(plan_)) next_uses_ = std::make_unique<NextUses>(recording_);
+    if (HasOpt(plan_)) next_uses_ = std::make_unique<NextUses>(recording_, plan_.counted);
     if (HasOpt(plan_) && plan_.explain) stack_distances_ = StackDistances(recording_);
 
     std::mutex mutex;
@@ -150,7 +150,12 @@ class Simulator {
       Explain(cache, batch, run);
     } else {
       cache.Run(batch.Before(warmup_));
-      run.counts += cache.Run(batch.From(warmup_));
+      batch.From(warmup_).Split(plan_.counted, [&](const Accesses& part, bool is_counted) {
+        Counts counts = cache.Run(part);
+        if (!is_counted) counts.level_hits = {};
+        if (plan_.counted == Counted::kReads) counts.writebacks = 0;
+        run.counts += counts;
+      });
     }
     run.seconds += ThreadSeconds() - start;
   }
@@ -170,7 +175,8 @@ class Simulator {
   }
 
   void CheckWarmup() const {
-    if (warmup_ < stream_.position()) return;
+    if (census_.accesses() != 0) return;
+    if (warmup_ < stream_.position()) throw InputError(trace_.name(), "it has no reads to count");
     throw InputError(trace_.name(), fmt::format("a warm-up of {} leaves none of its {} accesses",
                                                 warmup_, stream_.position()));
   }

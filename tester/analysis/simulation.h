@@ -36,8 +36,9 @@ struct ExplainedAccess {
 struct SimulationPlan {
   std::vector<CacheDesign> designs;
   std::vector<CacheSize> sizes;
-  Amount warmup = {};  // the first accesses, which run but do not count
-  unsigned jobs = 0;   // threads; 0 for one on every core
+  Amount warmup = {};               // the first accesses, which run but do not count
+  Counted counted = Counted::kAll;  // with kReads, there is no `explain` and no write-back
+  unsigned jobs = 0;                // threads; 0 for one on every core
   // If set, the runs take turns, and it sees every access of each.
   std::function<void(const RunResult& run, const ExplainedAccess&)> explain = nullptr;
   // If set, it is told how far the work is, by one thread at a time.
@@ -46,7 +47,7 @@ struct SimulationPlan {
 
 struct Simulation {
   uint64_t warmup = 0;
-  uint64_t accesses = 0;  // after the warm-up
+  uint64_t accesses = 0;  // those that count, after the warm-up
   // Unknown where counting them would have taken more memory than the caches.
   std::optional<uint64_t> distinct_pages;
   std::optional<uint64_t> first_uses;  // after the warm-up

@@ -148,11 +148,16 @@ class SimCommand final : public Command {
     flags.Parsed(
         "--warmup", "N", [this](const std::string& text) { plan_.warmup = ParseWarmup(text); },
         "Run the first N accesses, or the first N% of them, without counting them");
+    flags
+        .Switch("--count-only-reads", &only_reads_,
+                "Count only reads, as a write-through cache does. Writes still put their pages in "
+                "the cache")
+        .Excludes("--explain");
     flags.Switch("--explain", &explain_,
                  "Print whether each access hit or missed, and which page it evicted");
     Flag& latency = link_flags_.Declare(flags);
-    for (const char* other :
-         {"--levels", "--level-costs", "--ssd-size", "--warmup", "--explain", "--svg", "--html"}) {
+    for (const char* other : {"--levels", "--level-costs", "--ssd-size", "--warmup",
+                              "--count-only-reads", "--explain", "--svg", "--html"}) {
       latency.Excludes(other);
     }
     DeclareJobs(flags, &plan_.jobs);
@@ -169,6 +174,7 @@ class SimCommand final : public Command {
     is_survey_ = plan_.sizes.empty() || !design_flags_.any_given();
     if (plan_.sizes.empty()) plan_.sizes = {ParseCacheSize("auto")};
     plan_.designs = design_flags_.Designs();
+    if (only_reads_) plan_.counted = Counted::kReads;
     result_flags_.Check({trace_flags_.path});
     const std::unique_ptr<TraceReader> trace = trace_flags_.Open();
     CheckSizes(plan_.sizes, trace->page_size());
@@ -219,6 +225,7 @@ class SimCommand final : public Command {
     const std::string& name = trace_flags_.Name(trace);
     Section section = HitRateSection(name, rows, trace.page_size());
     section.notes = Notes(trace, simulation);
+    if (only_reads_) section.notes.emplace_back("Counted: only reads");
     // The overview has no column for it.
     if (is_survey_ || !result_flags_.html_path.empty())
       section.notes.push_back("Accesses: " + FormatCount(simulation.accesses));
@@ -250,6 +257,7 @@ class SimCommand final : public Command {
   std::vector<CacheSize> ssd_line_sizes_;
   bool is_survey_ = false;  // whether it chose the policies or the sizes
   bool explain_ = false;
+  bool only_reads_ = false;
 };
 
 }  // namespace

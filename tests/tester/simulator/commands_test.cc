@@ -40,6 +40,17 @@ CommandResult Bash(const std::string& script, const TempDir& dir, const std::str
   return RunCommand({"bash", "-o", "pipefail", "-c", script, kTesterPath, dir.path()}, input);
 }
 
+TEST(SimTest, CanCountOnlyReads) {
+  // Plain opt would keep page 1 for its write, and so miss the read of page 2.
+  const std::string trace = "W 1000\nR 2000\nR 3000\nW 1000\nR 2000\nR 1000\n";
+  const std::string sim = "sim - --format rw -p lru,opt -s 2 --count-only-reads";
+  const std::string csv = Output(Words(sim + " --csv"), trace);
+  EXPECT_THAT(CsvColumn(csv, "accesses"), ElementsAre("4", "4"));
+  EXPECT_THAT(CsvColumn(csv, "hits"), ElementsAre("1", "2"));
+  EXPECT_THAT(Output(Words(sim), trace), HasSubstr("Best possible hit rate: 50.00% (the 2 first"));
+  EXPECT_THAT(RunTester(Words(sim + " --warmup 1"), "R 1000\nW 2000\n").err, HasSubstr("no reads"));
+}
+
 TEST(SimTest, NeedsOnlyATrace) {
   const std::string out = Tester("sim -", "a b a c a b");
   EXPECT_THAT(out, HasSubstr("\nAccesses: 6\n"));

@@ -53,6 +53,37 @@ void ExpectAgreement(const CacheDesign& design, uint64_t size, const Trace& trac
             total.level_hits);
 }
 
+uint64_t LiveReadHits(const std::string& policy, uint64_t size, const Trace& trace) {
+  const LiveCache live = MakeLiveCache(policy, size);
+  uint64_t hits = 0;
+  for (size_t i = 0; i < trace.size(); ++i) {
+    const uint32_t disk = blk::DiskOf(trace.pages[i]);
+    const uint64_t number = blk::BlockOf(trace.pages[i]);
+    char block = 0;
+    if (trace.writes[i] == 0 && blkcache_lookup(live.get(), disk, number, &block) == BLKCACHE_OK) {
+      ++hits;
+    } else {
+      blkcache_put(live.get(), disk, number, &block);
+    }
+  }
+  return hits;
+}
+
+TEST(PropertyTest, CountingOnlyReadsGivesTheLiveHitsOfLruAndOptStaysTheCeiling) {
+  for (const uint64_t size : {1, 2, 5, 61, 200}) {
+    const Trace trace = RandomTrace(size, 1500 + 15 * size, 3 * size + 2);
+    SimulationPlan plan = {.designs = {"opt", "lru"}, .sizes = {size}, .counted = Counted::kReads};
+    for (const std::string& policy : OnlinePolicyNames()) plan.designs.emplace_back(policy);
+    MemoryReader reader(trace);
+    const Simulation result = Simulate(reader, plan);
+    EXPECT_EQ(result.accesses, std::ranges::count(trace.writes, 0));
+    EXPECT_EQ(result.runs[1].counts.hits(), LiveReadHits("lru", size, trace));
+    for (const RunResult& run : result.runs) {
+      EXPECT_LE(run.counts.hits(), result.runs[0].counts.hits()) << run.design.Label();
+    }
+  }
+}
+
 TEST(PropertyTest, TheSimulatorAgreesWithTheLiveCacheAccessForAccess) {
   for (const uint64_t size : {1, 2, 3, 5, 16, 61, 200, 1100}) {
     const Trace trace = RandomTrace(size, 1500 + 15 * size, 3 * size + 2);
