@@ -70,7 +70,8 @@ constexpr Parameter kParameters[] = {
     {"ssd", "blkcache-ssd", "FILE",
      "Keep an SSD level in this file. It is a second, larger cache that outlives the server.",
      [](Settings& s, const Argument& a) { return a.AsAbsolutePath(s.options.ssd); }},
-    {"ssd-size", "blkcache-ssd-size", "SIZE", "Let the SSD level hold this many bytes of blocks.",
+    {"ssd-size", "blkcache-ssd-size", "SIZE",
+     "Let the SSD level hold this many bytes of blocks. An SSD level always needs this.",
      [](Settings& s, const Argument& a) { return a.AsSize(s.options.ssd_size); }},
     {"ssd-line-size", "blkcache-ssd-line-size", "SIZE",
      "Track the SSD level in lines of this many bytes, which must be 1, 2, 4 or 8 blocks. Longer "

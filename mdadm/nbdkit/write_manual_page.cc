@@ -43,6 +43,7 @@ constexpr Example kPluginExamples[] = {
      "nbdkit -U blk.sock -P blk.pid blkcache a.img\n"
      "nbdinfo --size 'nbd+unix:///?socket=blk.sock'\n"
      "kill \"$(cat blk.pid)\"\n"
+     "flock a.img true  # waits until the server has closed the file\n"
      "rm blk.sock blk.pid"},
 };
 

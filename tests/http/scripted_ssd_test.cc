@@ -125,6 +125,10 @@ TEST_F(HttpSsd, RefusesToStartOfflineFromALevelThatDoesNotFitAndKeepsIt) {
   EXPECT_TRUE(SameBytes(ReadFile(remote.ssd), before));
 
   remote.options.flags |= MDADM_ARRAY_OFFLINE;
+  remote.options.ssd_size /= 2;
+  EXPECT_THAT(remote.TryOpen().message, HasSubstr("keep its size of 4194304 bytes"));
+  EXPECT_TRUE(SameBytes(ReadFile(remote.ssd), before));
+  remote.options.ssd_size *= 2;
   EXPECT_EQ(Restart(), MDADM_ARRAY_SSD_WARM);
   std::filesystem::remove(remote.ssd);
   EXPECT_THAT(remote.TryOpen().message, HasSubstr("has no record of it"));

@@ -44,11 +44,12 @@ mdadm_array_options ReadOptions(const mdadm_array_options* given) {
                                    MDADM_ARRAY_WRITE_AROUND | MDADM_ARRAY_NO_CORE_DUMP |
                                    MDADM_ARRAY_AUTO_READ_AHEAD | MDADM_ARRAY_HYDRATE |
                                    MDADM_ARRAY_OFFLINE);
-  if ((options->flags & MDADM_ARRAY_OFFLINE) != 0 &&
-      ((options->flags & MDADM_ARRAY_READ_ONLY) == 0 || options->ssd == nullptr ||
-       options->member_count > blk::mdadm::kMostEditions)) {
-    Refuse(
-        "to start offline, an array must be read-only, with an SSD level and at most 16 members");
+  if ((options->flags & MDADM_ARRAY_OFFLINE) != 0) {
+    if (options->ssd == nullptr) Refuse("only an array with an SSD level can start offline");
+    if ((options->flags & MDADM_ARRAY_READ_ONLY) == 0 ||
+        options->member_count > blk::mdadm::kMostEditions) {
+      Refuse("to start offline, an array must be read-only, with at most 16 members");
+    }
   }
   if ((options->flags & MDADM_ARRAY_HYDRATE) != 0 && options->cache_size == 0) {
     Refuse("hydration needs a cache, and the cache size is 0");

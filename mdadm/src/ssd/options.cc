@@ -12,6 +12,10 @@
 namespace blk::ssd {
 
 uint64_t CheckedBlocks(uint64_t size, size_t block_size) {
+  if (size == 0) {
+    throw mdadm::ArrayError(MDADM_ARRAY_ERROR_SSD, EINVAL,
+                            "the SSD level's size must be given, even if its file exists already");
+  }
   const uint64_t blocks = size / block_size;
   if (blocks > 0 && blocks <= BLKCACHE_MAX_CAPACITY) return blocks;
   throw mdadm::ArrayError(

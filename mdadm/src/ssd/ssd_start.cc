@@ -69,6 +69,13 @@ void SsdLevel::Load(const mdadm_array_options& options, const std::string& outag
   const Header& stored = *file_.stored();
   layout_ = Layout::Of(stored);
   file_.RequireAllowed(layout_.file_size());
+  if (!outage.empty() && asked_.blocks() < layout_.blocks()) {
+    throw mdadm::ArrayError(
+        MDADM_ARRAY_ERROR_OPEN, EHOSTUNREACH,
+        fmt::format("{}; and the SSD level cannot shrink offline, as the blocks that it evicted "
+                    "could not be fetched again; keep its size of {} bytes",
+                    outage, layout_.blocks() * block_size_));
+  }
   if (layout_.slots != asked_.slots || layout_.line_blocks != asked_.line_blocks) {
     directory_.emplace(policy_, layout_);
   }
