@@ -14,6 +14,8 @@
 #include <memory>
 #include <span>
 #include <stdexcept>
+#include <type_traits>
+#include <utility>
 
 #include "blkcache.h"
 
@@ -190,10 +192,11 @@ class Cache {
 
   // On a miss, calls `load(out)`, which must fill the block or throw. An exception from `load`
   // propagates to this caller. Other threads that were waiting for the same load get
-  // BLKCACHE_ERROR_LOAD.
+  // BLKCACHE_ERROR_LOAD. Unlike a loader in C, `load` cannot report a failure by its result, so the
+  // compiler warns if it returns a number or a bool.
   template <class Loader>
   void LookupOrLoad(uint32_t disk, uint64_t block, std::span<std::byte> out, Loader load) {
-    auto fill = [&](void*) { load(out); };
+    auto fill = [&](void*) { RunLoader(load, out); };
     Check(blkcache_lookup_or_load(handle(), disk, block, Blocks(out), Call<decltype(fill)>, &fill));
   }
 
@@ -202,7 +205,9 @@ class Cache {
   template <class Loader>
   [[nodiscard]] PinnedBlock PinOrLoad(uint32_t disk, uint64_t block, Loader load,
                                       uint32_t flags = 0) {
-    auto fill = [&](void* out) { load(std::span(static_cast<std::byte*>(out), block_size_)); };
+    auto fill = [&](void* out) {
+      RunLoader(load, std::span(static_cast<std::byte*>(out), block_size_));
+    };
     const void* data = nullptr;
     Check(blkcache_pin_or_load(handle(), disk, block, flags, &data, Call<decltype(fill)>, &fill));
     return {handle(), data};
@@ -292,6 +297,17 @@ class Cache {
   static int Call(void* fill, uint32_t /*disk*/, uint64_t /*block*/, void* out) {
     (*static_cast<Fill*>(fill))(out);
     return 0;
+  }
+
+  template <class Result>
+  [[deprecated("a loader's result is ignored, so it must throw to report a failure")]] static void
+  WarnOfIgnored() {}
+
+  template <class Loader, class Span>
+  static void RunLoader(Loader& load, Span&& out) {
+    using Result = std::invoke_result_t<Loader&, Span>;
+    if constexpr (std::is_arithmetic_v<Result> || std::is_enum_v<Result>) WarnOfIgnored<Result>();
+    load(std::forward<Span>(out));
   }
 
   static bool Check(blkcache_status status) {

@@ -5,7 +5,7 @@ endif()
 
 set(linking_checks exported_symbols undefined_symbols only_http_links_curl static_in_plugin
                    static_http two_copies installed_tester)
-foreach(check ${linking_checks} pkg_config find_package fetch_content
+foreach(check ${linking_checks} pkg_config loader_result_warns find_package fetch_content
               installed_nbdkit_modules manual_pages manual_page_examples completion deb)
   add_test(NAME Package.${check}
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${check} ${PROJECT_BINARY_DIR})

@@ -92,6 +92,13 @@ check_pkg_config() {
   ./url
 }
 
+check_loader_result_warns() {
+  printf '%s\n' '#include <blkcache.hpp>' \
+    'void Read(blk::Cache& cache) { (void)cache.PinOrLoad(0, 0, [](auto) { return -1; }); }' >loader.cc
+  c++ -std=c++20 -fsyntax-only -I"$root/libcache/include" loader.cc 2>warnings
+  grep "must throw to report a failure" warnings
+}
+
 # Only our own libraries are static, since Debian has no archives of some that libcurl needs.
 check_static_http() {
   install_moved
