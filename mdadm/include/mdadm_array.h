@@ -453,19 +453,19 @@ typedef struct mdadm_array_counters {
   uint64_t ssd_used;
   uint64_t ssd_queued; /* the part of `ssd_used` that is not yet written to the file */
   uint64_t ssd_memory; /* the memory that the SSD level's index takes */
-  /* `read_ahead_bytes` minus `read_ahead_bytes_used`. This is what `guess_limit` limits. */
+  /* The current `read_ahead_bytes` minus `read_ahead_bytes_used`, which `guess_limit` limits. */
   uint64_t read_ahead_bytes_unused;
   /* The current estimates for the member with the highest latency. They are measured while
    * read-ahead is on, and are 0 until then. */
   uint64_t member_latency_ns;
   uint64_t member_bandwidth;     /* in bytes a second */
   uint64_t hydrated_bytes;       /* the bytes that hydration has fetched */
-  uint64_t hydration_bytes_left; /* the bytes that it has yet to examine; 0 once it is done */
+  uint64_t hydration_bytes_left; /* the current bytes yet to examine; 0 once it is done */
   /* The SSD level's current line size in bytes, or 0 until the SSD level has loaded. */
   uint64_t ssd_line_size;
-  /* How much of the SSD level's table of blocks has yet to be loaded. If loading takes over a
-   * second, it continues in the background, and every lookup in the SSD level misses until this
-   * value is 0. */
+  /* How much of the SSD level's table of blocks currently remains to be loaded. If loading takes
+   * over a second, it continues in the background, and every lookup in the SSD level misses until
+   * this value is 0. */
   uint64_t ssd_load_bytes_left;
 } mdadm_array_counters;
 

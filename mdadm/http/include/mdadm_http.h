@@ -11,8 +11,8 @@
  * Promises:
  *   1. Opening the array records the object's current version. Every read returns bytes of that
  *      version or fails, and the error is ESTALE if the object has changed. If the server gives no
- *      strong ETag, version id or modification date, changes cannot be detected by version, and the
- *      array logs a warning.
+ *      strong ETag, version id or modification date, a change may go unnoticed, and the array logs
+ *      a warning.
  *   2. Every response is checked for the right status, range, length, version and content coding.
  *   3. A request is retried after a timeout, a lost connection, a truncated body, or the status
  *      408, 429 or 5xx.
