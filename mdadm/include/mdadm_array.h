@@ -132,7 +132,7 @@ typedef struct mdadm_array_error {
 /* Lets the array open while a callback member is unreachable. If the member's size() fails with any
  * error but ENOENT or EACCES, the array uses the size and version that the SSD level recorded for
  * that member. A read that misses then calls size() and version() again, and fails unless they
- * succeed and match the record.
+ * succeed and match the record. Such an offline start fails if `ssd_size` would shrink the level.
  *
  * Requires: the array is read-only, has an SSD level, and has at most 16 members. */
 #define MDADM_ARRAY_OFFLINE UINT32_C(0x80)
