@@ -37,7 +37,6 @@ uint32_t Saturate(uint64_t number) {
 
 std::string Cause(int error, uint64_t address, uint64_t length) {
   if (error == MDADM_ERROR_UNMOUNTED) return jbod_error_string(JBOD_UNMOUNTED);
-  if (error == MDADM_ERROR_PERMISSION) return kNoWritePermission;
   if (error == MDADM_ERROR_LENGTH) {
     return fmt::format("the length is over the limit of {}", MDADM_MAX_REQUEST_BYTES);
   }
@@ -47,10 +46,13 @@ std::string Cause(int error, uint64_t address, uint64_t length) {
   return jbod_error_string(jbod_error);
 }
 
-void CheckTransfer(int result, std::string_view verb, uint64_t address, uint64_t length) {
+void CheckTransfer(int result, std::string_view verb, uint64_t address, uint64_t length,
+                   const char* why_read_only) {
   if (result >= 0) return;
+  const std::string cause =
+      result == MDADM_ERROR_PERMISSION ? why_read_only : Cause(result, address, length);
   throw DeviceError(fmt::format("cannot {} {} byte{} at {}: {}", verb, length,
-                                length == 1 ? "" : "s", address, Cause(result, address, length)));
+                                length == 1 ? "" : "s", address, cause));
 }
 
 }  // namespace
@@ -89,6 +91,7 @@ void ClassicStack::Unmount() {
 
 void ClassicStack::SetWritable(bool writable) {
   if (std::exchange(permitted_by_flag_, false) && writable) throw DeviceError(kPermittedByFlag);
+  why_read_only_ = writable ? kNoWritePermission : kPermissionRevoked;
   CheckControl(writable ? mdadm_write_permission() : mdadm_revoke_write_permission());
 }
 
@@ -106,13 +109,15 @@ void ClassicStack::SignAll() {
 
 void ClassicStack::Read(uint64_t address, uint64_t length) {
   uint8_t buffer[MDADM_MAX_REQUEST_BYTES];
-  CheckTransfer(mdadm_read(Saturate(address), Saturate(length), buffer), "read", address, length);
+  CheckTransfer(mdadm_read(Saturate(address), Saturate(length), buffer), "read", address, length,
+                why_read_only_);
 }
 
 void ClassicStack::Write(uint64_t address, uint64_t length, uint8_t fill) {
   uint8_t buffer[MDADM_MAX_REQUEST_BYTES];
   std::memset(buffer, fill, sizeof(buffer));
-  CheckTransfer(mdadm_write(Saturate(address), Saturate(length), buffer), "write", address, length);
+  CheckTransfer(mdadm_write(Saturate(address), Saturate(length), buffer), "write", address, length,
+                why_read_only_);
 }
 
 uint64_t ClassicStack::cost() const { return jbod_get_cost(); }

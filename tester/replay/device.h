@@ -19,6 +19,8 @@ class DeviceError : public std::runtime_error {
 // Why a write is refused, and why WRITE_PERMIT is refused after --write-permit.
 inline constexpr char kNoWritePermission[] =
     "no write permission; put WRITE_PERMIT before the first write, or give --write-permit";
+inline constexpr char kPermissionRevoked[] =
+    "no write permission after WRITE_PERMIT_REVOKE; put WRITE_PERMIT before this write";
 inline constexpr char kPermittedByFlag[] =
     "write permission is already granted; this workload does not need --write-permit";
 
@@ -33,6 +35,9 @@ class Device {
   virtual void SignAll() = 0;
   virtual void Read(uint64_t address, uint64_t length) = 0;
   virtual void Write(uint64_t address, uint64_t length, uint8_t fill) = 0;
+
+ protected:
+  const char* why_read_only_ = kNoWritePermission;
 };
 
 // Turns a DeviceError into an InputError that names `file` and the command's line.

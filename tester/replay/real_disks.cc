@@ -81,6 +81,7 @@ void RealDisks::Unmount() {
 
 void RealDisks::SetWritable(bool writable) {
   if (std::exchange(permitted_by_flag_, false) && writable) throw DeviceError(kPermittedByFlag);
+  why_read_only_ = writable ? kNoWritePermission : kPermissionRevoked;
   if (writable == writable_) {
     throw DeviceError(jbod_error_string(writable ? JBOD_WRITE_PERMISSION_ALREADY_GRANTED
                                                  : JBOD_WRITE_PERMISSION_ALREADY_REVOKED));
@@ -157,7 +158,7 @@ void RealDisks::Write(uint64_t address, uint64_t length, uint8_t fill) {
     throw UsageError("the workload writes, which overwrites the disks; --force allows that");
   }
   RequireMounted();
-  if (!writable_) throw DeviceError(kNoWritePermission);
+  if (!writable_) throw DeviceError(why_read_only_);
   Transfer("write", address, length, [&](uint64_t offset, size_t size) {
     std::fill(buffer_.begin(), buffer_.end(), fill);
     return mdadm_array_write(array_.get(), offset, size, buffer_.data(), 0, &error_);

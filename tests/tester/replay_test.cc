@@ -273,6 +273,9 @@ TEST(ReplayTest, AFlagStandsInForWritePermit) {
     EXPECT_EQ(result.out, expected.out);
     EXPECT_EQ(result.err, expected.err);
     EXPECT_THAT(RunTester(flagged).err, HasSubstr("does not need --write-permit"));
+
+    dir.Write("workload", "WRITE_PERMIT\nWRITE_PERMIT_REVOKE\n" + commands);
+    EXPECT_THAT(RunTester(plain).err, HasSubstr("no write permission after WRITE_PERMIT_REVOKE"));
   }
 }
 
