@@ -101,6 +101,8 @@ std::vector<std::string> WithTraceNotes(const TraceReader& trace, std::vector<st
   if (skipped.incomplete != 0)
     notes.push_back("Skipped rows with no operation, place or length: " +
                     FormatCount(skipped.incomplete));
+  if (skipped.stages != 0)
+    notes.push_back("Skipped rows of blkparse's other events: " + FormatCount(skipped.stages));
   return notes;
 }
 

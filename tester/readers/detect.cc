@@ -112,15 +112,17 @@ class Detector {
   }
 
   std::vector<std::string> Doubts(const Trial& trial) const {
-    std::vector<std::string> doubts = IgnoredFlags(options_, trial.name, trial.layout);
-    if (trial.name == "csv" && trial.layout && trial.layout->header.empty() && IsList() &&
-        list_.records == 1)
-      return {
-          "the file is one list of pages, but the column flags read only one of them. Give "
-          "--format refstring instead"};
-    if (trial.name == "csv" && trial.layout)
-      std::ranges::move(DoubtsOfColumns(*trial.layout, trial.rows, options_.csv),
+    std::vector<std::string> doubts = IgnoredFlags(options_, trial);
+    if (trial.name == "csv" && trial.layout) {
+      const TableLayout& layout = *trial.layout;
+      if (layout.header.empty() && !layout.size && !layout.op && list_.FitsPerfectly() &&
+          list_.records * 3 < Width(list_.rows.front()))
+        return {
+            "the file may be one list of pages, of which the column flags read one a line. If so, "
+            "give --format refstring instead"};
+      std::ranges::move(DoubtsOfColumns(layout, trial.rows, options_.csv),
                         std::back_inserter(doubts));
+    }
     if (!passed_header_.empty() && trial.name == "csv" && doubt_) {
       doubts.push_back(fmt::format("the header {} is not used, because {}", Quoted(passed_header_),
                                    doubt_->second));
@@ -134,13 +136,21 @@ class Detector {
     std::string doubt(trial.doubt);
     if (!passed_header_.empty())
       doubt = fmt::format("{} looks like the header of another table", Quoted(passed_header_));
-    const std::string remedy = trial.name == "keys" ? "give --addresses, or for a table " : "";
+    const std::string remedy = !options_.addresses && IsOneOf(trial.name, "keys refstring")
+                                   ? "give --addresses, or for a table "
+                                   : "";
     if (!doubt.empty()) doubts.push_back(FormatWarning(trial.name, doubt, remedy + kColumnAdvice));
     return doubts;
   }
 
   bool IsList() const {
-    return list_.FitsPerfectly() && list_.likely &&
+    if (!list_.FitsPerfectly()) return false;
+    // --format keys is overruled only where it would leave a single key.
+    const std::string& first = sample_.lines.front();
+    if (wanted_ == "keys")
+      return sample_.lines.size() == 1 && first.find('"') == first.npos &&
+             LooseWords(first).size() > 2;
+    return wanted_.empty() && list_.likely &&
            !(list_.skipped > 0 && Heads(sample_.lines[list_.skipped - 1], list_.rows.front()));
   }
 
@@ -156,7 +166,7 @@ class Detector {
     const Trial* best = others.empty() ? nullptr : &others.front();
     const bool is_table = list_.records > 1 && best != nullptr && best->layout &&
                           best->FitsPerfectly() && best->doubt.empty();
-    if (!is_headed && !is_table && Allows("keys") && IsList()) return list_;
+    if (!is_headed && !is_table && IsList()) return list_;
     if (table && table->Fits()) return best != nullptr ? Settle(*table, *best) : *table;
     if (best == nullptr || !best->Fits()) {
       if (commented && commented->Fits()) return *commented;
@@ -338,6 +348,8 @@ class Detector {
   }
 
   [[noreturn]] void RefuseUnknown() {
+    if (options_.addresses && wanted_.empty())
+      Refuse(0, "--addresses needs a list of numbers, but found " + Quoted(sample_.lines.front()));
     const char* fault = wanted_ == "csv"
                             ? "names no offset or key;"
                             : "fits no known format; name one with --format, or for a table";
@@ -368,16 +380,19 @@ std::string FormatWarning(std::string_view format, std::string_view doubt,
       format, doubt, remedy);
 }
 
-std::vector<std::string> IgnoredFlags(const TraceOptions& options, std::string_view format,
-                                      const std::optional<TableLayout>& layout) {
+std::vector<std::string> IgnoredFlags(const TraceOptions& options, const Trial& trial) {
+  const std::string_view format = trial.name;
+  const std::optional<TableLayout>& layout = trial.layout;
   const CsvOptions& csv = options.csv;
   const bool paged = options.page_size_given;
   const bool is_list = IsOneOf(format, "keys refstring");
-  const bool has_pages =
-      layout ? layout->key || layout->offset_is_page : IsOneOf(format, "lis oracle-general");
+  const bool has_words =
+      is_list && !options.addresses && std::ranges::none_of(trial.rows, HasNumber);
+  const bool has_pages = layout ? layout->key || layout->offset_is_page
+                                : has_words || IsOneOf(format, "lis oracle-general");
   const bool has_offset = layout && layout->offset;
   const std::pair<bool, const char*> rows[] = {
-      {paged && is_list && !options.addresses,
+      {paged && is_list && !has_words && !options.addresses,
        "each item was read as a page, so --page-size only converts cache sizes to bytes. If the "
        "items are byte addresses, give --addresses"},
       {paged && has_pages && !(layout && layout->size && layout->size_unit != options.page_size),

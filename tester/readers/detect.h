@@ -18,7 +18,6 @@ Detection DetectFormat(LineReader& lines, const TraceOptions& options);
 std::string FormatWarning(std::string_view format, std::string_view doubt, std::string_view remedy);
 
 // A warning for each flag that does not change how the file is read.
-std::vector<std::string> IgnoredFlags(const TraceOptions& options, std::string_view format,
-                                      const std::optional<TableLayout>& layout);
+std::vector<std::string> IgnoredFlags(const TraceOptions& options, const Trial& trial);
 
 }  // namespace tester::readers

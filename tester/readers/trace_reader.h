@@ -19,6 +19,7 @@ struct Skipped {
   uint64_t commands = 0;    // Trims, flushes and the like.
   uint64_t incomplete = 0;  // With no operation or no length.
   uint64_t losses = 0;      // Notes that the recorder lost some.
+  uint64_t stages = 0;      // A table's rows for blkparse's other events.
 };
 
 // Consecutive keys that one record reads or writes.

@@ -112,6 +112,15 @@ bool HasHexPrefix(std::string_view text) {
   return text.size() > 2 && text[0] == '0' && ToLower(text[1]) == 'x';
 }
 
+std::optional<uint64_t> ParseHex(std::string_view text) {
+  return ParseDigits(text.substr(HasHexPrefix(text) ? 2 : 0), 16);
+}
+
+bool LooksLikeHex(std::string_view text) {
+  if (ParseDigits(text)) return text[0] == '0' && text.size() >= 8;
+  return text.size() >= 3 && ParseHex(text);
+}
+
 std::optional<uint64_t> ParseInteger(std::string_view text) {
   return HasHexPrefix(text) ? ParseDigits(text.substr(2), 16) : ParseDigits(text);
 }
@@ -133,7 +142,7 @@ uint64_t RequireDecimal(std::string_view text, std::string_view what) {
 }
 
 uint64_t RequireHex(std::string_view text, std::string_view what) {
-  if (const auto value = ParseDigits(text.substr(HasHexPrefix(text) ? 2 : 0), 16)) return *value;
+  if (const auto value = ParseHex(text)) return *value;
   Refuse(text, what, 16);
 }
 

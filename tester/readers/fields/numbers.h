@@ -16,6 +16,11 @@ bool IsNumberPair(std::string_view text, char joint);
 
 bool HasHexPrefix(std::string_view text);
 
+std::optional<uint64_t> ParseHex(std::string_view text);  // The "0x" is optional.
+
+// Hex with "0x", with a letter, or padded with zeroes. A shorter word may as well be a key.
+bool LooksLikeHex(std::string_view text);
+
 // Decimal, or hex after "0x".
 std::optional<uint64_t> ParseInteger(std::string_view text);
 
@@ -24,7 +29,7 @@ std::optional<uint64_t> ParseNumber(std::string_view text);
 
 // These throw BadRecord, which calls the field `what`.
 uint64_t RequireDecimal(std::string_view text, std::string_view what);
-uint64_t RequireHex(std::string_view text, std::string_view what);  // The "0x" is optional.
+uint64_t RequireHex(std::string_view text, std::string_view what);
 uint64_t RequireNumber(std::string_view text, std::string_view what);
 
 }  // namespace tester::readers

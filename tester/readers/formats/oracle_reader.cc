@@ -61,7 +61,7 @@ class OracleReader final : public TraceReader {
       has_sizes_ |= Record(start, i).size() != 0;
     const std::string_view doubt = options.format.empty() ? DoubtOf(start) : "";
     if (!doubt.empty()) Warn(name(), FormatWarning(kOracleFormat, doubt, "convert it to text"));
-    for (const std::string& flag : IgnoredFlags(options, kOracleFormat, {})) Warn(name(), flag);
+    for (const std::string& flag : IgnoredFlags(options, {kOracleFormat, {}})) Warn(name(), flag);
   }
 
   size_t Read(std::span<uint64_t> keys, std::span<uint8_t> writes) override {

@@ -197,8 +197,10 @@ class KeysFormat : public LineFormat {
   explicit KeysFormat(const FormatSetup& setup)
       : LineFormat(setup), addresses_(setup.options.addresses) {
     for (const std::string& line : addresses_ ? setup.sample : Lines()) {
-      for (const std::string_view word : LooseWords(WithoutComment(line)))
-        hex_ = hex_ || (!ParseDigits(word) && ParseDigits(word, 16) && word.size() > 3);
+      const std::string_view word = Trim(WithoutComment(line));
+      if (hex_ || HasHexPrefix(word) || !LooksLikeHex(word)) continue;
+      unmarked_ = word;
+      hex_ = !ParseDigits(word);
     }
   }
 
@@ -233,21 +235,23 @@ class KeysFormat : public LineFormat {
   }
 
   std::string_view Doubt(Lines lines) override {
-    constexpr size_t kLong = 8;
-    size_t rows = 0, addresses = 0;
-    std::set<std::string_view> keys;
+    size_t rows = 0;
+    std::vector<std::string_view> keys;
     for (const std::string& line : lines) {
-      const std::string_view key = *keys.insert(Trim(WithoutComment(line))).first;
+      const std::string_view key = keys.emplace_back(Trim(WithoutComment(line)));
       rows += !key.starts_with('"') && (key.find('|') != key.npos || HoldsOperation(key));
-      addresses += ParseInteger(key).value_or(1) % kSectorSize == 0 ||
-                   (key.size() >= kLong && HasHexPrefix(key));
     }
-    if (addresses_) return "";
     if (rows * 2 > lines.size()) return "its keys look like rows of a table";
-    if (lines.size() == 1 && std::ranges::count_if(lines[0], IsDigit) > int{kLong})
-      return "its only key may be a list of pages";
-    const bool are_addresses = addresses == lines.size() && keys.size() > 2;
-    return are_addresses ? "its keys look like byte addresses" : "";
+    return lines.size() == 1 && keys[0].size() > 4 ? "its only key may be a list of pages"
+                                                   : DoubtOfKeys(keys);
+  }
+
+  std::vector<std::string> LateDoubts() const override {
+    if (unmarked_.empty()) return {};
+    return {
+        fmt::format("addresses such as {} were read as {}. Write hex with 0x, and decimal without "
+                    "leading zeroes",
+                    Quoted(unmarked_), hex_ ? "hex" : "decimal")};
   }
 
   std::string Roles() const override {
@@ -262,6 +266,23 @@ class KeysFormat : public LineFormat {
     return (hex_ ? RequireHex(item, "address") : RequireNumber(item, "address")) / page_size_;
   }
 
+  // Hashes are in hex too, but do not crowd into a few pages.
+  std::string_view DoubtOfKeys(const std::vector<std::string_view>& all) const {
+    const std::set keys(all.begin(), all.end());
+    std::set<uint64_t> pages;
+    size_t addresses = 0, hex = 0, words = 0;
+    for (const std::string_view key : keys) {
+      addresses += ParseInteger(key).value_or(1) % kSectorSize == 0 ||
+                   (key.size() >= 8 && HasHexPrefix(key));
+      hex += key.size() >= 6 && ParseHex(key);
+      words += !ParseDigits(key);
+      pages.insert(ParseHex(key).value_or(0) / page_size_);
+    }
+    const bool crowd = words > 0 && hex == keys.size() && pages.size() * 2 <= hex;
+    const bool are_addresses = keys.size() > 2 && (crowd || addresses == keys.size());
+    return are_addresses && !addresses_ ? "its keys look like byte addresses" : "";
+  }
+
  private:
   static bool HoldsOperation(std::string_view key) {
     for (size_t end = 0, start = 0; end != std::string_view::npos; start = end + 1) {
@@ -273,7 +294,8 @@ class KeysFormat : public LineFormat {
   }
 
   const bool addresses_;
-  bool hex_ = false;  // Addresses in hex, without "0x".
+  bool hex_ = false;      // Addresses in hex, without "0x".
+  std::string unmarked_;  // An address whose base had to be guessed.
   ItemKeys items_;
 };
 
@@ -296,6 +318,8 @@ class RefstringFormat : public KeysFormat {
     size_t numbers = 0, total = 0, longest = 0, in_wide_lines = 0;
     std::multiset<size_t> widths;
     for (const std::string& line : lines) {
+      // Such lines are keys or rows.
+      if (lines.size() > 1 && line.find_first_of("\"|") != line.npos) return false;
       const std::vector<std::string_view> items = Items(line);
       total += *widths.insert(items.size());
       for (const std::string_view item : items) {
@@ -310,7 +334,8 @@ class RefstringFormat : public KeysFormat {
   }
 
   std::string_view Doubt(Lines lines) override {
-    return lines.size() > 1 ? "its lines may be a table's rows, or one may be a count" : "";
+    if (lines.size() > 1) return "its lines may be a table's rows, or one may be a count";
+    return DoubtOfKeys(Items(lines[0]));
   }
 
  private:
@@ -318,7 +343,15 @@ class RefstringFormat : public KeysFormat {
   static std::vector<std::string_view> Items(std::string_view line) {
     std::string_view list = WithoutComment(line);
     const size_t label = list.find_first_of(":=") + 1;
+    if (IsOneOf(Trim(list.substr(0, label)), "frames:")) return {};
     list = list.substr(label, list.find_last_not_of(". \t") + 1 - label);
+    const std::vector<std::string_view> words = LooseWords(list, " \t");
+    const auto is_grouped = [](auto word) {
+      return word.size() > 4 && IsNumberPair(word, ',') && ParseNumber(word);
+    };
+    if (list.find_first_of("([{") != list.find_last_of("([{") ||
+        (words.size() > 1 && std::ranges::any_of(words, is_grouped)))
+      Expected("one flat list, with no comma inside a number", line);
     std::vector<std::string_view> items = LooseWords(list, " \t,;|\"'[](){}\xc2\xa0");
     std::erase_if(items, [](std::string_view item) { return IsOneOf(item, "* -1"); });
     const bool are_pages = std::ranges::all_of(items, [&](std::string_view item) {

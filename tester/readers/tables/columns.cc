@@ -13,15 +13,15 @@ std::vector<SampledColumn> SampleColumns(const std::string& header, Lines rows, 
   if (!header.empty()) fields.Split(header, separator);
   for (const std::string_view name : fields)
     columns.push_back({std::string(name), MeaningOfColumn(name), {}});
-  for (const std::string& row : rows) {
+  for (size_t row = 0; row < rows.size(); ++row) {
     try {
-      fields.Split(WithoutComment(row), separator);
+      fields.Split(WithoutComment(rows[row]), separator);
     } catch (const BadRecord&) {
       continue;  // It is reported when its turn comes.
     }
     if (header.empty()) columns.resize(std::max(columns.size(), fields.size()));
     for (size_t i = 0; i < std::min(columns.size(), fields.size()); ++i) {
-      if (!fields[i].empty()) columns[i].values.emplace_back(fields[i]);
+      if (!fields[i].empty()) columns[i].by_row[row] = columns[i].values.emplace_back(fields[i]);
     }
   }
   return columns;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 
 #include "tester/readers/formats/line_format.h"
 #include "tester/readers/tables/column_names.h"
@@ -13,6 +14,7 @@ struct SampledColumn {
   std::string name;
   ColumnMeaning meaning;
   std::vector<std::string> values;  // Those that are not empty.
+  std::map<size_t, std::string> by_row{};
 
   template <typename Predicate>
   size_t Count(Predicate predicate) const {
@@ -22,6 +24,8 @@ struct SampledColumn {
   size_t CountOf(std::string_view list) const {
     return Count([&](std::string_view value) { return IsOneOf(value, list); });
   }
+  // Such flags come from the block layer.
+  bool HasRwbs() const { return CountOf("ws wm wsm wfs fws ra rs rm") > 0; }
 };
 
 // `header` may be empty. Throws BadRecord only for that.

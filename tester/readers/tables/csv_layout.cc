@@ -10,13 +10,37 @@
 namespace tester::readers {
 namespace {
 
-constexpr std::string_view kCountedEvents[] = {"Q", "D", "C", "G", "I"};
-
 bool Mentions(const SampledColumn& column, std::string_view part) {
   return PlainName(column.name).find(part) != std::string::npos;
 }
 
+bool NamesBlocks(const SampledColumn& column) {
+  return Mentions(column, "block") || Mentions(column, "blk");
+}
+
 bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
+
+size_t FirstStage(const SampledColumn& events) {
+  size_t first = kStages.size();
+  for (const std::string& event : events.values)
+    first = std::min(first, ParseStage(event).value_or(first));
+  return first;
+}
+
+// Whether most rows that issue or complete a request follow an earlier stage at the same offset.
+bool StagesRecur(const SampledColumn& events, const SampledColumn& offsets) {
+  const size_t first = FirstStage(events);
+  std::map<std::string, size_t> latest;
+  size_t later = 0, paired = 0;
+  for (const auto& [row, event] : events.by_row) {
+    const size_t stage = ParseStage(event).value_or(kStages.size());
+    if (stage > kStages.find('C') || !offsets.by_row.contains(row)) continue;
+    size_t& before = latest.try_emplace(offsets.by_row.at(row), stage).first->second;
+    later += stage > first;
+    paired += std::exchange(before, stage) < stage;
+  }
+  return paired * 4 > later * 3;
+}
 
 class LayoutFinder {
  public:
@@ -105,6 +129,7 @@ class LayoutFinder {
       if (!IsOneOf(PlainName(columns_[i].name), i > layout_.offset ? "num nr n nb cnt" : "num"))
         continue;
       columns_[i].meaning = {Role::kSize, Unit::kSameAsOffset, true};
+      if (flags_.size_unit == 0) Guess(columns_[i], "a size in the offset's unit", "--size-unit");
       return Use(i);
     }
     return std::nullopt;
@@ -115,32 +140,34 @@ class LayoutFinder {
     if (!flags_.event_column.empty())
       layout_.event = Flagged(flags_.event_column, "--event-column");
     for (size_t i = 0; i < columns_.size() && flags_.event_column.empty() && !layout_.event; ++i) {
-      if (layout_.offset && HoldsEvents(columns_[i])) layout_.event = Use(i);
+      if (layout_.offset) GuessEvent(i, columns_[*layout_.offset]);
     }
-    if (!layout_.event) return;
-    const std::vector<std::string>& events = columns_[*layout_.event].values;
-    const auto first = std::ranges::find_first_of(kCountedEvents, events);
-    if (first == std::end(kCountedEvents)) throw BadRecord("--event-column has no Q, D, C, G or I");
-    layout_.counted_event = *first;
-    if (!flags_.event_column.empty() || std::ranges::count(events, *first) == std::ssize(events))
-      return;
-    layout_.guesses.push_back(
-        fmt::format("{} holds blkparse's events, so only the rows with {} count. Give "
-                    "--event-column that column or 'none'",
-                    ColumnLabel(columns_, *layout_.event), *first));
+    if (layout_.event) layout_.stage = FirstStage(columns_[*layout_.event]);
+    if (layout_.stage == kStages.size()) throw BadRecord("--event-column has no Q, D, C, G or I");
   }
 
-  // Two of three signs must agree: its name, a Q, and another column of operations.
-  bool HoldsEvents(const SampledColumn& column) const {
-    const auto has_rwbs = [&](const SampledColumn& other) {
-      return &other != &column && other.Count(IsClearlyAnOperation) * 4 > other.values.size();
-    };
-    const bool is_named =
-        IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction");
-    const auto counted = std::ranges::find_first_of(kCountedEvents, column.values);
-    if (counted == std::end(kCountedEvents) || column.meaning.role == Role::kDevice) return false;
-    return is_named + (*counted == "Q") + std::ranges::any_of(columns_, has_rwbs) >= 2 &&
-           column.CountOf("a b c d f g i m n p q r s t u ut x") * 4 > column.values.size() * 3;
+  // Other tables hold the same letters, so a name or a Q needs the evidence of the other columns.
+  void GuessEvent(size_t i, const SampledColumn& offsets) {
+    const SampledColumn& column = columns_[i];
+    if (column.meaning.role == Role::kDevice || FirstStage(column) == kStages.size() ||
+        column.Count([](auto& word) { return ParseStage(word).has_value(); }) * 4 <=
+            column.values.size() * 3)
+      return;
+    const int hints =
+        IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction") +
+        (FirstStage(column) == 0);
+    const bool recurs = StagesRecur(column, offsets);
+    const bool has_rwbs = std::ranges::any_of(columns_, [&](const SampledColumn& other) {
+      return &other != &column && (other.HasRwbs() || Mentions(other, "rwbs"));
+    });
+    const bool in_pages = offsets.meaning.unit == Unit::kPages && !NamesBlocks(offsets);
+    if (!in_pages && (hints > 0) + recurs + has_rwbs >= 2) {
+      layout_.event = Use(i);
+    } else if (recurs || hints == 2) {
+      layout_.guesses.push_back(
+          ColumnLabel(columns_, i) +
+          " is not used, but may be blkparse's events. Give --event-column that column or 'none'");
+    }
   }
 
   [[noreturn]] void RefuseChoice(size_t first, size_t second, std::string_view flags) const {
@@ -179,11 +206,10 @@ class LayoutFinder {
     return unit == Unit::kPages || unit == Unit::kSameAsOffset ? page_size_ : 1;
   }
 
-  Unit GuessSectors(const SampledColumn& column, std::string_view flag) {
-    layout_.guesses.push_back(fmt::format(
-        "{} was read as 512-byte sectors, as in blkparse. Give {} to confirm or change that",
-        Quoted(column.name), flag));
-    return Unit::kSectors;
+  void Guess(const SampledColumn& column, std::string_view reading, std::string_view flag) {
+    layout_.guesses.push_back(
+        fmt::format("{} was read as {}, as in blkparse. Give {} to confirm or change that",
+                    Quoted(column.name), reading, flag));
   }
 
   void FindOffsetUnit(const SampledColumn& column) {
@@ -192,9 +218,10 @@ class LayoutFinder {
     const bool like_lis =
         name == "start" && layout_.size && PlainName(columns_[*layout_.size].name) == "count";
     Unit unit = like_lis ? Unit::kPages : column.meaning.unit;
-    if (layout_.event && (Mentions(column, "block") || Mentions(column, "blk")) &&
-        flags_.offset_unit == 0)
-      unit = GuessSectors(column, "--offset-unit");
+    if (layout_.event && NamesBlocks(column) && flags_.offset_unit == 0) {
+      Guess(column, "512-byte sectors", "--offset-unit");
+      unit = Unit::kSectors;
+    }
     layout_.offset_unit = flags_.offset_unit != 0 ? flags_.offset_unit : BytesIn(unit);
     layout_.offset_unit_assumed = flags_.offset_unit == 0 && unit == Unit::kUnstated;
     layout_.offset_is_page = flags_.offset_unit == 0 && layout_.offset_unit == page_size_ &&
@@ -222,7 +249,9 @@ class LayoutFinder {
     const bool unknown_blocks =
         unit == Unit::kSameAsOffset && !column.meaning.vague && layout_.offset_unit == 1;
     if (too_odd_for_bytes && layout_.event && !column.name.empty()) {
-      layout_.size_unit = BytesIn(GuessSectors(column, "--size-unit"));
+      Guess(column, "512-byte sectors", "--size-unit");
+      layout_.size_unit = kSectorSize;
+      layout_.size_unit_assumed = false;
     } else if (too_odd_for_bytes || unknown_blocks) {
       throw BadRecord(
           "the unit of the sizes is unclear; give it in bytes with --size-unit, such as 1 or 512");
@@ -247,9 +276,14 @@ class LayoutFinder {
     const bool on_disk =
         layout_.event || (offset.meaning.unit == Unit::kSectors && !Mentions(offset, "off"));
     for (size_t i = 0; i < columns_.size(); ++i) {
-      const ColumnMeaning& meaning = columns_[i].meaning;
-      if (meaning.vague && (layout_.key || (on_disk && !Mentions(columns_[i], "host")))) continue;
-      if (meaning.role == Role::kDevice && IsFree(i)) layout_.devices.push_back(Use(i));
+      const SampledColumn& column = columns_[i];
+      const bool vague = column.meaning.vague;
+      if (column.meaning.role != Role::kDevice || !IsFree(i) || (vague && layout_.key)) continue;
+      const bool is_file = vague && !Mentions(column, "host") &&
+                           column.Count([](auto& name) { return name.starts_with("/dev/"); }) == 0;
+      if (!is_file || !on_disk) layout_.devices.push_back(Use(i));
+      if (is_file && (on_disk || (layout_.offset_unit == kSectorSize && !layout_.offset_is_page)))
+        layout_.file = i;
     }
   }
 

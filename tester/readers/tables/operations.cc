@@ -68,8 +68,22 @@ bool IsClearlyAnOperation(std::string_view word) {
   return ParseOperation(word) && !IsDigit(word[0]) && !IsOneOf(word, "s l d n f aa a8");
 }
 
+std::optional<size_t> ParseStage(std::string_view word) {
+  constexpr std::string_view kNames[] = {
+      "q queue queued block_bio_queue",
+      "d issue issued dispatch block_rq_issue",
+      "c complete completed block_rq_complete",
+      "g getrq block_getrq",
+      "i insert block_rq_insert",
+      "a b f m n p r s t u ut x merge plug unplug remap requeue split"};
+  for (size_t stage = 0; stage < std::size(kNames); ++stage) {
+    if (IsOneOf(word, kNames[stage])) return stage;
+  }
+  return word.starts_with("block_") ? std::optional(kStages.size()) : std::nullopt;
+}
+
 std::optional<Operation> ParseScsiOperation(std::string_view code) {
-  const uint64_t value = ParseDigits(code.substr(HasHexPrefix(code) ? 2 : 0), 16).value_or(~0U);
+  const uint64_t value = ParseHex(code).value_or(~0U);
   if (value > UINT8_MAX) return std::nullopt;
   // READ and WRITE come with commands of 6, 10, 16 and 12 bytes.
   if (value == 0x08 || value == 0x28 || value == 0x88 || value == 0xa8) return Operation::kRead;

@@ -193,14 +193,14 @@ class ColumnDoubts {
       } else if (layout_.size ? whole_sectors && offsets.Seldom(kSectorSize)
                               : !in_memory && offsets.count() > 2 && offsets.Seldom(kSectorSize)) {
         doubt(offset, "bytes", "although it is seldom a multiple of 512", "--offset-unit");
+      } else if (layout_.event) {
+        doubt(offset, "bytes", "although blkparse counts sectors", "--offset-unit");
       }
     } else if (layout_.offset_is_page) {
       const bool by_pages =
           offsets.Mostly(kSectorsInAPage) &&
           (whole_sectors || (layout_.size ? sizes.Mostly(kSectorsInAPage) : offsets.count() > 4));
-      // Flags such as WS and RA come from the block layer.
-      const bool has_rwbs =
-          layout_.op && columns_[*layout_.op].CountOf("ws wm wsm wfs fws ra rs rm") > 0;
+      const bool has_rwbs = layout_.op && columns_[*layout_.op].HasRwbs();
       if (NameHas(offset, "block blk") &&
           (by_pages || has_rwbs || (whole_sectors && DistinctValues(size) > 1))) {
         doubt(offset, "pages", "but may count sectors", "--offset-unit");
@@ -287,10 +287,10 @@ bool IsLikelyLayout(const TableLayout& layout, Lines rows) {
   if (layout.format == "csv") return true;
   const std::vector<SampledColumn> columns = ColumnsOf(layout, rows);
   if (layout.hex_offsets) {
-    // Bare digits may be decimal, and a few letters may be a key.
     const auto is_hex = [&](std::string_view value) {
-      if (layout.Has('i')) return value.size() > 4 && value.ends_with(':');
-      return ParseDigits(value) ? value[0] == '0' && value.size() >= 8 : value.size() >= 3;
+      if (!layout.Has('i')) return LooksLikeHex(value);
+      return value.size() > 4 && value.ends_with(':') &&
+             LooksLikeHex(value.substr(0, value.size() - 1));
     };
     return columns[0].Count(is_hex) > 0 && columns[1].CountOf("r w read write") * 2 > rows.size();
   }
@@ -303,15 +303,21 @@ bool IsLikelyLayout(const TableLayout& layout, Lines rows) {
   return !(layout.disk_number == 0 && first.ClimbsMostly() && time.falls > 0);
 }
 
-std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows) {
-  if (layout.format == "csv" || layout.hex_offsets) return "";
+std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows, uint64_t page_size) {
+  if (layout.format == "csv") return "";
   const std::vector<SampledColumn> columns = ColumnsOf(layout, rows);
+  const SampledColumn& offset = columns[layout.offset.value_or(0)];
+  if (layout.hex_offsets) {
+    if (offset.Count([](auto& text) { return !ParseDigits(text); }) == 0)
+      return "its addresses may be decimal";
+    const auto is_low = [&](auto& text) { return ParseHex(text) < page_size; };
+    return offset.Count(is_low) == rows.size() ? "all its addresses are in the first page" : "";
+  }
   if (layout.header.empty() && !layout.free_text) {
     if (const std::string_view doubt = DoubtOfOrder(layout, columns); !doubt.empty()) return doubt;
   }
   if (layout.devices.size() > 1 && !layout.free_text && HasLookAlikes(columns[layout.devices[0]]))
     return "one host's name may be spelt in two ways";
-  const SampledColumn& offset = columns[layout.offset.value_or(0)];
   const SampledColumn& size = columns[layout.size.value_or(0)];
   const Numbers offsets(offset);
   const Numbers sizes(size);

@@ -29,7 +29,9 @@ std::string UnitName(uint64_t bytes) {
 class TableFormat : public LineFormat {
  public:
   TableFormat(TableLayout layout, const FormatSetup& setup)
-      : LineFormat(setup), layout_(std::move(layout)) {}
+      : LineFormat(setup),
+        layout_(std::move(layout)),
+        is_event_guessed_(setup.options.csv.event_column.empty()) {}
 
   std::optional<Request> Parse(std::string_view line) override {
     // Joining files repeats their header.
@@ -40,25 +42,33 @@ class TableFormat : public LineFormat {
     size_t filled = fields_.size();
     while (filled > 0 && fields_[filled - 1].empty()) --filled;
     if (filled == 0) return std::nullopt;
-    if (layout_.event && *layout_.event < filled &&
-        fields_[*layout_.event] != layout_.counted_event)
-      return std::nullopt;
+    if (layout_.event && *layout_.event < fields_.size()) {
+      const std::string_view event = fields_[*layout_.event];
+      if (event.empty()) return SkipRow(&Skipped::incomplete);
+      const std::optional<size_t> stage = ParseStage(event);
+      if (!stage) Expected("one of blkparse's events, such as Q, D or C", event);
+      if (stage != layout_.stage) return SkipRow(&Skipped::stages);
+    }
+    if (layout_.Has('i') && std::ranges::count(WithoutComment(line), ':') > 1)
+      Expected("one access a line", line);
+    if (layout_.file && *layout_.file < filled && files_.size() < 2)
+      files_.Number(fields_[*layout_.file]);
     if (fields_.size() < layout_.min_fields) RefuseFieldCount(layout_.min_fields, fields_.size());
     surplus_ = layout_.free_text && filled > layout_.max_fields ? filled - layout_.max_fields : 0;
     if (filled > layout_.max_fields && surplus_ == 0) RefuseFieldCount(layout_.max_fields, filled);
 
-    if (layout_.op && IsMissing(Field(*layout_.op))) return SkipIncomplete();
+    if (layout_.op && IsMissing(Field(*layout_.op))) return SkipRow(&Skipped::incomplete);
     const Operation op = layout_.op ? ReadOperation(Field(*layout_.op)) : Operation::kRead;
     if (op == Operation::kOther) return Skip(&Skipped::commands);
-    if (layout_.size && IsMissing(Field(*layout_.size))) return SkipIncomplete();
+    if (layout_.size && IsMissing(Field(*layout_.size))) return SkipRow(&Skipped::incomplete);
 
     const Request request = ReadRequest(op == Operation::kWrite);
-    if (request.head.count == 0) return SkipIncomplete();
+    if (request.head.count == 0) return SkipRow(&Skipped::incomplete);
     return layout_.count ? Repeated(request, Field(*layout_.count)) : request;
   }
 
   bool IsLikely(Lines lines) override { return IsLikelyLayout(layout_, lines); }
-  std::string_view Doubt(Lines lines) override { return DoubtOfLayout(layout_, lines); }
+  std::string_view Doubt(Lines lines) override { return DoubtOfLayout(layout_, lines, page_size_); }
 
   std::vector<std::string> LateDoubts() const override {
     std::vector<std::string> doubts;
@@ -67,6 +77,18 @@ class TableFormat : public LineFormat {
       doubts.push_back(
           fmt::format("the sizes were read as bytes, although one is {}. Give --size-unit 512 or 1",
                       ragged_size_));
+    }
+    if (layout_.event && is_event_guessed_ && skipped().stages > 0) {
+      doubts.push_back(
+          fmt::format("{} holds blkparse's events, so only the rows with {} count. Other rows: {}. "
+                      "Give --event-column that column or 'none'",
+                      Label(*layout_.event), kStages[layout_.stage], skipped().stages));
+    }
+    if (layout_.file && files_.size() > 1) {
+      doubts.push_back(fmt::format(
+          "the sectors were read as numbered {} {}. Give --device-column that column or 'none'",
+          std::ranges::count(layout_.devices, *layout_.file) ? "within each" : "across every",
+          Label(*layout_.file)));
     }
     std::string unknown;
     size_t reads = 0, listed_reads = 0, writes = 0;
@@ -87,13 +109,12 @@ class TableFormat : public LineFormat {
   }
 
   std::string Roles() const override {
-    const std::vector<SampledColumn> columns = SampleColumns(layout_.header, {}, layout_.separator);
     std::string roles;
     const auto add = [&](std::string_view role, std::optional<size_t> column,
                          const std::string& unit = "") {
       if (!column) return;
-      roles += fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role,
-                           ColumnLabel(columns, *column), unit.empty() ? "" : " in ", unit);
+      roles += fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role, Label(*column),
+                           unit.empty() ? "" : " in ", unit);
     };
     add("key", layout_.key);
     add("offset", layout_.offset,
@@ -103,7 +124,7 @@ class TableFormat : public LineFormat {
     add("operation", layout_.op);
     for (const size_t column : layout_.devices) add("device", column);
     add("count", layout_.count);
-    add("only " + layout_.counted_event + " events of", layout_.event);
+    add(fmt::format("only {} events of", kStages[layout_.stage]), layout_.event);
     if (layout_.offset && !layout_.size) roles += "; no size, so a row is one page";
     return layout_.op ? roles : roles + "; no operation, so every row reads";
   }
@@ -114,6 +135,10 @@ class TableFormat : public LineFormat {
 
  private:
   static constexpr size_t kMostRemembered = 16;
+
+  std::string Label(size_t column) const {
+    return ColumnLabel(SampleColumns(layout_.header, {}, layout_.separator), column);
+  }
 
   // A '#' may be part of a key or of a file's name, and no comment precedes a column in use.
   void CutComment(std::string_view line) {
@@ -135,8 +160,8 @@ class TableFormat : public LineFormat {
   }
 
   // Such a row could be of any format, so it is no record to detection.
-  std::optional<Request> SkipIncomplete() {
-    Skip(&Skipped::incomplete);
+  std::optional<Request> SkipRow(uint64_t Skipped::*kind) {
+    Skip(kind);
     return std::nullopt;
   }
 
@@ -236,6 +261,8 @@ class TableFormat : public LineFormat {
   }
 
   TableLayout layout_;
+  const bool is_event_guessed_;
+  NameTable files_;           // The first two.
   size_t surplus_ = 0;        // The separators in this row's free text.
   uint64_t ragged_size_ = 0;  // The last that was not whole sectors.
   std::vector<std::pair<std::string, std::optional<Operation>>> listed_;

@@ -20,9 +20,10 @@ struct TableLayout {
 
   // Either a key or an offset. Without a size, a row touches one page; without an op, it reads.
   std::optional<size_t> key, offset, size, op, count;
-  std::optional<size_t> event;  // blkparse's action. Only the rows with `counted_event` count.
-  std::string counted_event;
-  std::vector<size_t> devices;        // Together they name a volume.
+  std::optional<size_t> event;  // blkparse's action. Only the rows of kStages[stage] count.
+  size_t stage = 0;
+  std::optional<size_t> file;   // Beside sectors, where it may or may not be one of the devices.
+  std::vector<size_t> devices;  // Together they name a volume.
   std::optional<size_t> disk_number;  // The one among them that must be a number.
 
   // What only a fixed layout knows.
@@ -42,7 +43,7 @@ struct TableLayout {
   bool Has(char role) const { return roles.find(role) != roles.npos; }
   bool Uses(size_t column) const {
     return column == key || column == offset || column == size || column == op || column == count ||
-           column == event || std::ranges::count(devices, column) != 0;
+           column == event || column == file || std::ranges::count(devices, column) != 0;
   }
 };
 
@@ -89,7 +90,7 @@ std::optional<TableLayout> CsvLayout(const std::string& header, const FormatSetu
 bool IsLikelyLayout(const TableLayout& layout, Lines rows);
 
 // What speaks against that all the same, or nothing.
-std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows);
+std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows, uint64_t page_size);
 
 // Warnings about a csv layout's units and unused columns, each naming the flag that settles it.
 std::vector<std::string> DoubtsOfColumns(const TableLayout& layout, Lines rows,

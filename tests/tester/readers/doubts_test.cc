@@ -76,9 +76,30 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
       {"70120304230321\n", "list of pages", "--format keys", As("keys")},
       {"3\n7 0 1 2 0 3\n", "may be a count", "--format refstring", As("refstring")},
       {"7,0,1,2,0,3\n", "one list", "--format refstring", As("refstring"), Columns({{kKey, "1"}})},
-      {"event,rw,block\nQ,R,9\n", "512-byte sectors", "--offset-unit", Units(512, 0)},
-      {"event,rw,lba,size\nQ,R,9,8\n", "512-byte sectors", "--size-unit", Units(0, 512)},
+      {"event,rwbs,block\nQ,R,9\n", "512-byte sectors", "--offset-unit", Units(512, 0)},
+      {"event,rwbs,lba,size\nQ,R,8,8\nQ,R,16,8\n", "512-byte sectors", "--size-unit",
+       Units(0, 512)},
       {"event,rw,lba\nQ,R,9\nC,R,9\n", "with Q count", "--event-column", Columns({{kEvent, "1"}})},
+      {"event,rwbs,lba\n" + Times(300, "Q,R,8\n") + "D,R,8\nD,R,8\n", "rows: 2", "--event-column",
+       Columns({{kEvent, "1"}})},
+      {"status,lba\nD,8\nC,8\n", "blkparse's events", "--event-column", Columns({{kEvent, "1"}})},
+      {"event,rw,lba\nQ,R,8\n", "blkparse's events", "--event-column", Columns({{kEvent, "none"}})},
+      {"event,rwbs,lba,num\nQ,R,8,4096\n", "'num' was read", "--size-unit", Units(0, 1)},
+      {"event,rwbs,address,bytes\nD,R,4096,512\n", "counts sectors", "--offset-unit",
+       Units(512, 0)},
+      {"file,sector_offset\n1,8\n2,8\n", "within each 'file'", "--device-column",
+       Columns({{kDevice, "1"}})},
+      {"file,lba\n" + Times(300, "1,8\n") + "2,8\n", "across every 'file'", "--device-column",
+       Columns({{kDevice, "none"}})},
+      {"0000004096 R\n0000008192 W\n", "may be decimal", "--format address-rw", As("address-rw")},
+      {"0x1 R\n0x2 W\n", "first page", "--format address-rw", As("address-rw")},
+      {"1-2-3-4\n", "list of pages", "--format keys", As("keys")},
+      {"5,1,2,5\n", "one list", "--format refstring", As("refstring"), Columns({{kKey, "1"}})},
+      {Times(2, "1,2,3,4,1,2,5\n"), "one list", "--format refstring", As("refstring"),
+       Columns({{kKey, "1"}})},
+      {Times(2, "0x7ffe1000 0x7ffe1008 0x7ffe2000 ") + "\n", "byte addresses", "--addresses",
+       addresses},
+      {"0041f7a0\n0041f7a8\n0041f7b0\n", "byte addresses", "--format keys", As("keys")},
       {"rw,block\nWS,9\n", "may count sectors", "--offset-unit", Units(512, 0)},
       {"block,num\n9,1\n", "'num' is not used", "--size-column", Columns({{kSize, "none"}})},
       {"file.id,lba\n1,8\n2,8\n", "'file.id'", "--device-column", Columns({{kDevice, "none"}})},
@@ -130,7 +151,7 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
 
 TEST(DoubtsTest, ManyColumnsGetOneWarning) {
   const std::string row = "4096" + Times(50, ",64") + "\n";
-  EXPECT_THAT(Warnings(row + row, Columns({{kOffset, "1"}})),
+  EXPECT_THAT(Warnings(Times(20, row), Columns({{kOffset, "1"}})),
               testing::MatchesRegex("[^\n]*column 2 [^\n]*so may 49 more[^\n]*\n"));
 }
 
@@ -178,6 +199,7 @@ TEST(DoubtsTest, OrdinaryFilesGetNone) {
            "op,address,size\nR,0x1008,8\nW,0x2010,4\n",
            "user:1:name\nuser:2:name\n",
            "R 1000\nW 2000\n",
+           "a1b2c3d4\n0badc0de\n77e1f00d\n",
        }) {
     EXPECT_EQ(Warnings(text), "") << text;
   }
@@ -192,12 +214,30 @@ TEST(DoubtsTest, OrdinaryFilesGetNone) {
   }
 }
 
+TEST(DoubtsTest, NoAdviceIsFalse) {
+  EXPECT_EQ(Warnings("file.id,lba\n" + Times(300, "7,8\n")), "");
+  EXPECT_EQ(Warnings("0,8,8192,0,1,2\n", Units(512, 1, Columns({{kOffset, "2"}, {kSize, "3"}}))),
+            "");
+  EXPECT_THAT(Warnings("alice\nbob\n", Paged()), testing::Not(HasSubstr("--addresses")));
+  EXPECT_THAT(Warnings("event,rwbs,lba,size\nD,R,8,8\nD,R,16,8\n"),
+              testing::Not(HasSubstr("as bytes")));
+}
+
+TEST(DoubtsTest, AGuessAtTheBaseOfAddressesIsTold) {
+  TraceOptions addresses;
+  addresses.addresses = true;
+  EXPECT_THAT(Warnings("100\n1ff\n", addresses), HasSubstr("'1ff' were read as hex"));
+  EXPECT_THAT(Warnings("00401000\n00402000\n", addresses), HasSubstr("read as decimal"));
+  EXPECT_EQ(Warnings("100\n0x1ff\n", addresses), "");
+}
+
 TEST(DoubtsTest, WhatIsSkippedOrLostIsTold) {
   std::string records = SampleFile("oracle-general.bin");
   records.replace(24 * 2 + 12, 4, 4, '\0');
   EXPECT_EQ(ReadBytes(records), "oracle-general: 1 2 1 2 3 300");
   EXPECT_THAT(Warnings(records), HasSubstr("skipped 1 row with no"));
   EXPECT_THAT(Warnings("op,offset\nR,0\n,0\n,0\n"), HasSubstr("skipped 2 rows with no"));
+  EXPECT_THAT(Warnings("event,rwbs,lba\nQ,R,8\n,R,8\n"), HasSubstr("skipped 1 row with no"));
   EXPECT_THAT(Warnings(SampleFile("ftrace.txt") + "CPU:1 [LOST 9 EVENTS]\n"),
               HasSubstr("lost events"));
   EXPECT_THAT(Warnings(SampleFile("biosnoop.txt") + "Possibly lost 9 samples\n"),

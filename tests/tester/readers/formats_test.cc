@@ -105,12 +105,12 @@ TEST(FormatsTest, Keys) {
 }
 
 TEST(FormatsTest, AReferenceStringMayBeSpeltInManyWays) {
-  for (const char* text : {"7,0,1,28,0,3", "7 0 1 28 0 3\n", "7, 0, 1, 28, 0, 3.\n",
-                           "7;0;1;28;0;3;", "[7, 0, 1, 28, 0, 3]", "\"7,0,1,28,0,3\"",
-                           "7\t0\t1\t28\t0\t3 -1", "Reference string: 7 0 1 28 0 3 # the book's",
-                           "pages\n7,0,1,28,0,3", "# pages\n7,0,1,28,0,3", "7,0,1,28,0,\n3\n"}) {
+  for (const char* text :
+       {"7,0,1,28,0,3", "7 0 1 28 0 3\n", "7, 0, 1, 28, 0, 3.\n", "7;0;1;28;0;3;",
+        "[7, 0, 1, 28, 0, 3]", "\"7,0,1,28,0,3\"", "7\t0\t1\t28\t0\t3 -1",
+        "Reference string: 7 0 1 28 0 3 # the book's", "pages\n7,0,1,28,0,3",
+        "# pages\n7,0,1,28,0,3", "7,0,1,28,0,\n3\n", "Frames: 3\nPages: 7 0 1 28 0 3\n"}) {
     EXPECT_EQ(ReadBytes(text), "refstring: 7 0 1 28 0 3") << text;
-    EXPECT_EQ(ReadBytes(text, As("keys")), "refstring: 7 0 1 28 0 3") << text;
   }
   ExpectReadings({
       {"a,b,c,d,a\n", "refstring: a b c d a"},
@@ -124,9 +124,19 @@ TEST(FormatsTest, AReferenceStringMayBeSpeltInManyWays) {
       {"1 1 0 0\n2 1 0 1\n3 1 0 2\n4 1 0 3 5 1 0 4\n",
        "FILE:4: expected 'start count ignored id', found '4 1 0 3 5 1 0 4'"},
   });
-  for (const char* text :
-       {"10 0 800 8 1 7\n11 0 808 8 0 7\n", "R1 W2 R3 R1 W2\n", "row 1: 5 6 7 8 9 5\n"})
+  for (const char* text : {"10 0 800 8 1 7\n11 0 808 8 0 7\n", "R1 W2 R3 R1 W2\n",
+                           "row 1: 5 6 7 8 9 5\n", "[(1,0),(2,1),(3,0)]\n", "1,000 2,000 3,000\n"})
     EXPECT_THAT(ReadBytes(text), testing::HasSubstr("fits no known format")) << text;
+}
+
+TEST(FormatsTest, KeysThatHoldListsStayKeys) {
+  ExpectReadings({
+      {"u:3|1|2|3|4|5\nu:4|1|2|3|4|5\n", "keys: u:3|1|2|3|4|5 u:4|1|2|3|4|5"},
+      {"\"1 2 3 4 5\"\n\"1 2 3 4 6\"\n", "keys: 1 2 3 4 5 1 2 3 4 6"},
+      {"1,2,3,4,5\n1,2,3,4,6\n", "keys: 1,2,3,4,5 1,2,3,4,6", As("keys")},
+      {"\"1 2 3 4 5\"\n", "keys: 1 2 3 4 5", As("keys")},
+      {"5,1,2,5\n", "refstring: 5 1 2 5", As("keys")},
+  });
 }
 
 TEST(FormatsTest, AReferenceStringMayBeLongerThanAnyOtherLine) {
@@ -151,6 +161,9 @@ TEST(FormatsTest, AListMayHoldAddresses) {
       {"199\n 200\n", "keys: 199 200", As("", 100)},
       {"199\n 200\n0x12c\n", "keys: 1 2 3", addresses},
       {"00000100\n000001f4\n", "keys: 2 5", addresses},
+      {"1ff\n2a0\n100\n", "keys: 5 6 2", addresses},
+      {"Trace for EE357\n255\n300\n", "keys: 2 3", addresses},
+      {"alice\nbob\n", "FILE:1: --addresses needs a list of numbers, but found 'alice'", addresses},
       {"100,432,101,612,102,103\n", "refstring: 1 4 1 6 1 1", addresses},
       {"100\nalice\n", "FILE:2: the address 'alice' is not a whole number", addresses},
   });
@@ -167,9 +180,12 @@ TEST(FormatsTest, MemoryTracesWithTheOperationSecond) {
       {"0x401a10: W 0x1ffc  8  0x1\n0x401a14: R 0x1000  4\n", "pinatrace: 1w 2w 1"},
       {"My trace\n0x401a10: W 0x1ffc 8\n0x401a10: R 0x0 8\n", "pinatrace: 1w 2w 0"},
       {"0x401a10: W 0x1ffc 99999\n", "pinatrace: 1w"},
+      {"0x401a10: W 0x1000\n0x401a10: R 0x1000 0x401a14: R 0x2000\n",
+       "FILE:2: expected one access a line, found '0x401a10: R 0x1000 0x401a14: R 0x2000'"},
   });
   // These may be decimal, or keys.
-  for (const char* text : {"4096 R\n8192 W\n", "a R\nb W\n", "12: R 4096\n"})
+  for (const char* text : {"4096 R\n8192 W\n", "a R\nb W\n", "12: R 4096\n", "1000001: W 4096 8\n",
+                           "12:00:01: W 4096 8\n", "disk0: W 4096 8\n"})
     EXPECT_THAT(ReadBytes(text), testing::HasSubstr("fits no known format")) << text;
 }
 
