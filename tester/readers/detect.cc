@@ -117,9 +117,7 @@ class Detector {
       const TableLayout& layout = *trial.layout;
       if (layout.header.empty() && !layout.size && !layout.op && list_.FitsPerfectly() &&
           list_.records * 3 < Width(list_.rows.front()))
-        return {
-            "the file may be one list of pages, of which the column flags read one a line. If so, "
-            "give --format refstring instead"};
+        return {"the file may be one list of pages, not a table. If so, give --format refstring"};
       std::ranges::move(DoubtsOfColumns(layout, trial.rows, options_.csv),
                         std::back_inserter(doubts));
     }
@@ -136,9 +134,8 @@ class Detector {
     std::string doubt(trial.doubt);
     if (!passed_header_.empty())
       doubt = fmt::format("{} looks like the header of another table", Quoted(passed_header_));
-    const std::string remedy = !options_.addresses && IsOneOf(trial.name, "keys refstring")
-                                   ? "give --addresses, or for a table "
-                                   : "";
+    const bool has_keys = !options_.addresses && IsOneOf(trial.name, "keys refstring");
+    const std::string remedy = has_keys ? "give --addresses, or for a table " : "";
     if (!doubt.empty()) doubts.push_back(FormatWarning(trial.name, doubt, remedy + kColumnAdvice));
     return doubts;
   }

@@ -173,9 +173,8 @@ std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptio
 
   std::unique_ptr<ByteStream> stream = Decompressed(OpenFile(path), options.member);
   const std::string_view start = stream->Peek(kSniffedBytes);
-  if (options.format.empty()
-          ? LooksLikeOracleTrace(start) && !IsWideText(start) && ForeignFileAdvice(start).empty()
-          : options.format == kOracleFormat) {
+  if (options.format.empty() ? LooksLikeOracleTrace(start) && !IsWideText(start)
+                             : options.format == kOracleFormat) {
     return MakeOracleReader(std::move(stream), options);
   }
   return std::make_unique<TextTraceReader>(std::move(stream), options);

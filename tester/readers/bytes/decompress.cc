@@ -160,6 +160,16 @@ constexpr Packing kPackings[] = {
     {"lz4", 0, "\x04\x22\x4d\x18"},    {"lz4", 0, "\x02\x21\x4c\x18"},
 };
 
+constexpr std::pair<std::string_view, std::string_view> kForeignFiles[] = {
+    {"7z\xbc\xaf", "this is a 7z archive; unpack it first"},
+    {"Rar!\x1a", "this is a RAR archive; unpack it first"},
+    {"PAR1\x15", "this is a Parquet file; save it as CSV"},
+    {"\x07tae", "this is blktrace's binary output; run blkparse on it first"},
+    {"PERFILE2", "this is perf's binary output; run 'perf script' on it first"},
+    {"\x17\x08\x44tracing",
+     "this is trace-cmd's binary output; run 'trace-cmd report' on it first"},
+};
+
 bool Begins(std::string_view start, const Packing& packing) {
   const std::string_view there = start.substr(std::min(packing.signature_offset, start.size()));
   if (there.starts_with(packing.signature))
@@ -191,6 +201,9 @@ std::unique_ptr<ByteStream> Decompressed(std::unique_ptr<ByteStream> stream, std
       stream = OpenArchive(std::move(stream), *packing,
                            packing->has_members ? std::exchange(member, "") : "");
     }
+  }
+  for (const auto& [signature, advice] : kForeignFiles) {
+    if (stream->Peek(signature.size()) == signature) throw InputError(stream->name(), advice);
   }
   if (!member.empty()) throw InputError(stream->name(), "--member needs a tar or zip archive");
   return stream;

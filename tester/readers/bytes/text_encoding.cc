@@ -102,33 +102,15 @@ class WideTextStream : public ByteStream {
   uint64_t line_ = 1;
 };
 
-constexpr std::pair<std::string_view, std::string_view> kForeignFiles[] = {
-    {"7z\xbc\xaf", "this is a 7z archive; unpack it first"},
-    {"Rar!\x1a", "this is a RAR archive; unpack it first"},
-    {"PAR1\x15", "this is a Parquet file; save it as CSV"},
-    {"\x07tae", "this is blktrace's binary output; run blkparse on it first"},
-    {"PERFILE2", "this is perf's binary output; run 'perf script' on it first"},
-    {"\x17\x08\x44tracing",
-     "this is trace-cmd's binary output; run 'trace-cmd report' on it first"},
-};
-
 }  // namespace
 
 bool IsWideText(std::string_view start) { return FindWideEncoding(start) != nullptr; }
-
-std::string_view ForeignFileAdvice(std::string_view start) {
-  for (const auto& [signature, advice] : kForeignFiles) {
-    if (start.starts_with(signature)) return advice;
-  }
-  return "";
-}
 
 std::unique_ptr<ByteStream> DecodedText(std::unique_ptr<ByteStream> stream) {
   const std::string_view start = stream->Peek(kSniffedBytes);
   if (const WideEncoding* encoding = FindWideEncoding(start)) {
     return std::make_unique<WideTextStream>(std::move(stream), encoding->name);
   }
-  if (!ForeignFileAdvice(start).empty()) throw InputError(stream->name(), ForeignFileAdvice(start));
   // A stray control byte in a text is better reported with its line.
   const auto controls = std::ranges::count_if(start, [](char c) { return IsControl(uint8_t(c)); });
   if (controls > 1 && controls * 20 > std::ssize(start))

@@ -13,11 +13,7 @@ inline constexpr size_t kSniffedBytes = 1024;
 // Whether these first bytes are of UTF-16 or UTF-32 text, with or without a byte-order mark.
 bool IsWideText(std::string_view start);
 
-// What to do with a file type that has a signature but cannot be read, such as 7z, or nothing.
-std::string_view ForeignFileAdvice(std::string_view start);
-
-// Turns UTF-16 and UTF-32 into UTF-8, and leaves 8-bit text as it is. Binary data is an InputError
-// that says what the file seems to be.
+// Turns UTF-16 and UTF-32 into UTF-8, and leaves 8-bit text as it is. Binary data is an InputError.
 std::unique_ptr<ByteStream> DecodedText(std::unique_ptr<ByteStream> stream);
 
 }  // namespace tester::readers

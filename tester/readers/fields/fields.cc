@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
-
 #include "tester/readers/fields/digit_scan.h"
 #include "tester/readers/input_error.h"
 
@@ -96,10 +94,8 @@ void Fields::SplitQuoted(std::string_view line, char separator) {
       if (line.starts_with('#')) return;
       if (!line.empty() && line.front() != separator) Expected("a separator after the quote", line);
     } else {
-      size_t size = 0;
-      while (size < line.size() && line[size] != separator) ++size;
-      const std::string_view field = Trim(line.substr(0, size));
-      fields_.emplace_back(field.data(), field.size());
+      const size_t size = std::min(line.find(separator), line.size());
+      fields_.push_back(Trim(line.substr(0, size)));
       line.remove_prefix(size);
     }
     if (line.empty()) return;

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <stdexcept>
 #include <string>
@@ -81,11 +82,7 @@ std::vector<std::string_view> LooseWords(std::string_view line,
 std::string_view WithoutComment(std::string_view text);
 
 inline bool EqualsIgnoringCase(std::string_view text, std::string_view lower_case) {
-  if (text.size() != lower_case.size()) return false;
-  for (size_t i = 0; i < text.size(); ++i) {
-    if (ToLower(text[i]) != lower_case[i]) return false;
-  }
-  return true;
+  return std::ranges::equal(text, lower_case, {}, [](char c) { return ToLower(c); });
 }
 
 // Whether `word`, in any letter case, is in a lower-case list such as "read write".

@@ -95,6 +95,7 @@ std::optional<uint64_t> ParseScientific(std::string_view text) {
 std::optional<uint64_t> ParseDigits(std::string_view text, int base) {
   constexpr size_t kDigitsThatAlwaysFit = 19;
   if (base == 10 && text.size() <= kDigitsThatAlwaysFit) return ParseShortDecimal(text);
+  if (base == 16 && HasHexPrefix(text)) text.remove_prefix(2);
   uint64_t value = 0;
   const char* end = text.data() + text.size();
   const auto [stop, error] = std::from_chars(text.data(), end, value, base);
@@ -112,17 +113,13 @@ bool HasHexPrefix(std::string_view text) {
   return text.size() > 2 && text[0] == '0' && ToLower(text[1]) == 'x';
 }
 
-std::optional<uint64_t> ParseHex(std::string_view text) {
-  return ParseDigits(text.substr(HasHexPrefix(text) ? 2 : 0), 16);
-}
-
 bool LooksLikeHex(std::string_view text) {
   if (ParseDigits(text)) return text[0] == '0' && text.size() >= 8;
-  return text.size() >= 3 && ParseHex(text);
+  return text.size() >= 3 && ParseDigits(text, 16);
 }
 
 std::optional<uint64_t> ParseInteger(std::string_view text) {
-  return HasHexPrefix(text) ? ParseDigits(text.substr(2), 16) : ParseDigits(text);
+  return ParseDigits(text, HasHexPrefix(text) ? 16 : 10);
 }
 
 std::optional<uint64_t> ParseNumber(std::string_view text) {
@@ -142,7 +139,7 @@ uint64_t RequireDecimal(std::string_view text, std::string_view what) {
 }
 
 uint64_t RequireHex(std::string_view text, std::string_view what) {
-  if (const auto value = ParseHex(text)) return *value;
+  if (const auto value = ParseDigits(text, 16)) return *value;
   Refuse(text, what, 16);
 }
 

@@ -8,15 +8,13 @@
 
 namespace tester::readers {
 
-// Digits in that base and nothing else.
+// Digits in that base and nothing else, but that hex may have "0x".
 std::optional<uint64_t> ParseDigits(std::string_view text, int base = 10);
 
 // As "8,16" is with a comma.
 bool IsNumberPair(std::string_view text, char joint);
 
 bool HasHexPrefix(std::string_view text);
-
-std::optional<uint64_t> ParseHex(std::string_view text);  // The "0x" is optional.
 
 // Hex with "0x", with a letter, or padded with zeroes. A shorter word may as well be a key.
 bool LooksLikeHex(std::string_view text);

@@ -73,6 +73,12 @@ class LineFormat {
     return {};
   }
 
+  // For a line that could be of any format, and so is no record to detection.
+  std::optional<Request> SkipRow(uint64_t Skipped::*kind) {
+    Skip(kind);
+    return std::nullopt;
+  }
+
   Request Place(std::string_view volume, uint64_t offset, uint64_t size, bool write) {
     return volumes_.Place(volume, PagesTouched(offset, size, page_size_), write);
   }

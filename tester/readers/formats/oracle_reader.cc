@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <vector>
 
 #include "tester/readers/detect.h"
 #include "tester/readers/fields/digit_scan.h"
@@ -12,6 +11,7 @@ namespace tester::readers {
 namespace {
 
 constexpr size_t kRecordSize = 24;
+constexpr size_t kChunkSize = 4096 * kRecordSize;
 constexpr size_t kIdOffset = 4;
 constexpr size_t kSizeOffset = 12;
 constexpr size_t kNextAccessOffset = 16;
@@ -56,7 +56,7 @@ class OracleReader final : public TraceReader {
  public:
   OracleReader(std::unique_ptr<ByteStream> stream, const TraceOptions& options)
       : TraceReader(options), stream_(std::move(stream)), page_size_(options.page_size) {
-    const std::string_view start = stream_->Peek(buffer_.size());
+    const std::string_view start = stream_->Peek(kChunkSize);
     for (size_t i = 0; i < start.size() / kRecordSize; ++i)
       has_sizes_ |= Record(start, i).size() != 0;
     const std::string_view doubt = options.format.empty() ? DoubtOf(start) : "";
@@ -102,25 +102,20 @@ class OracleReader final : public TraceReader {
   }
 
   bool Refill() {
-    size_t size = 0;
-    while (size < buffer_.size()) {
-      const size_t got = stream_->Read(std::span(buffer_).subspan(size));
-      if (got == 0) break;
-      size += got;
-    }
+    stream_->Skip(records_ == 0 ? 0 : kChunkSize);
+    unread_ = stream_->Peek(kChunkSize);
+    const size_t size = unread_.size();
     records_ += size / kRecordSize;
     if (size % kRecordSize != 0) {
       throw InputError(name(), fmt::format("record {} is cut short, at {} of {} bytes",
                                            records_ + 1, size % kRecordSize, kRecordSize));
     }
     if (records_ == 0) throw InputError(name(), "the trace is empty");
-    unread_ = {buffer_.data(), size};
     return size > 0;
   }
 
   std::unique_ptr<ByteStream> stream_;
   uint64_t page_size_;
-  std::vector<char> buffer_ = std::vector<char>(4096 * kRecordSize);
   std::string_view unread_;
   uint64_t records_ = 0;
   bool has_sizes_ = false;

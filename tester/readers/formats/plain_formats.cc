@@ -168,7 +168,7 @@ class RwFormat : public MemoryFormat {
 
   // In a table with commas, bare digits are more likely decimal.
   bool IsLikely(Lines lines) override {
-    return std::any_of(lines.begin(), lines.end(), [](const std::string& line) {
+    return std::ranges::any_of(lines, [](const std::string& line) {
       const std::string_view record = WithoutComment(line);
       const size_t separator = record.find_first_of(",;");
       return separator == std::string_view::npos ||
@@ -198,9 +198,7 @@ class KeysFormat : public LineFormat {
       : LineFormat(setup), addresses_(setup.options.addresses) {
     for (const std::string& line : addresses_ ? setup.sample : Lines()) {
       const std::string_view word = Trim(WithoutComment(line));
-      if (hex_ || HasHexPrefix(word) || !LooksLikeHex(word)) continue;
-      unmarked_ = word;
-      hex_ = !ParseDigits(word);
+      if (LooksLikeHex(word) && !HasHexPrefix(word)) (ParseDigits(word) ? padded_ : hex_) = true;
     }
   }
 
@@ -236,22 +234,19 @@ class KeysFormat : public LineFormat {
 
   std::string_view Doubt(Lines lines) override {
     size_t rows = 0;
-    std::vector<std::string_view> keys;
+    std::set<std::string_view> keys;
     for (const std::string& line : lines) {
-      const std::string_view key = keys.emplace_back(Trim(WithoutComment(line)));
-      rows += !key.starts_with('"') && (key.find('|') != key.npos || HoldsOperation(key));
+      const std::string_view key = *keys.insert(Trim(WithoutComment(line))).first;
+      const std::vector<std::string_view> parts = LooseWords(key, ":^~");
+      const auto is_op = [&](auto part) { return part != key && IsOneOf(part, "r w read write"); };
+      rows +=
+          !key.starts_with('"') && (key.find('|') != key.npos || std::ranges::any_of(parts, is_op));
     }
+    if (hex_) return "its addresses have no 0x, and were taken for hex";
+    if (padded_) return "its addresses were taken for decimal, and may be hex that needs 0x";
     if (rows * 2 > lines.size()) return "its keys look like rows of a table";
-    return lines.size() == 1 && keys[0].size() > 4 ? "its only key may be a list of pages"
-                                                   : DoubtOfKeys(keys);
-  }
-
-  std::vector<std::string> LateDoubts() const override {
-    if (unmarked_.empty()) return {};
-    return {
-        fmt::format("addresses such as {} were read as {}. Write hex with 0x, and decimal without "
-                    "leading zeroes",
-                    Quoted(unmarked_), hex_ ? "hex" : "decimal")};
+    if (lines.size() == 1 && lines[0].size() > 4) return "its only key may be a list of pages";
+    return DoubtOfKeys(keys);
   }
 
   std::string Roles() const override {
@@ -267,35 +262,25 @@ class KeysFormat : public LineFormat {
   }
 
   // Hashes are in hex too, but do not crowd into a few pages.
-  std::string_view DoubtOfKeys(const std::vector<std::string_view>& all) const {
-    const std::set keys(all.begin(), all.end());
+  std::string_view DoubtOfKeys(const std::set<std::string_view>& keys) const {
     std::set<uint64_t> pages;
-    size_t addresses = 0, hex = 0, words = 0;
+    size_t addresses = 0, hex = 0;
     for (const std::string_view key : keys) {
       addresses += ParseInteger(key).value_or(1) % kSectorSize == 0 ||
                    (key.size() >= 8 && HasHexPrefix(key));
-      hex += key.size() >= 6 && ParseHex(key);
-      words += !ParseDigits(key);
-      pages.insert(ParseHex(key).value_or(0) / page_size_);
+      hex += key.size() >= 6 && !ParseInteger(key) && ParseDigits(key, 16);
+      pages.insert(ParseDigits(key, 16).value_or(0) / page_size_);
     }
-    const bool crowd = words > 0 && hex == keys.size() && pages.size() * 2 <= hex;
-    const bool are_addresses = keys.size() > 2 && (crowd || addresses == keys.size());
-    return are_addresses && !addresses_ ? "its keys look like byte addresses" : "";
+    const bool are_addresses =
+        addresses == keys.size() || hex > std::max(pages.size() * 2, keys.size() / 4);
+    return are_addresses && keys.size() > 2 && !addresses_ ? "its keys look like byte addresses"
+                                                           : "";
   }
 
  private:
-  static bool HoldsOperation(std::string_view key) {
-    for (size_t end = 0, start = 0; end != std::string_view::npos; start = end + 1) {
-      end = key.find_first_of(":^~", start);
-      const std::string_view part = key.substr(start, end - start);
-      if (part.size() < key.size() && IsOneOf(part, "r w read write")) return true;
-    }
-    return false;
-  }
-
   const bool addresses_;
-  bool hex_ = false;      // Addresses in hex, without "0x".
-  std::string unmarked_;  // An address whose base had to be guessed.
+  bool hex_ = false;  // Addresses in hex, without "0x".
+  bool padded_ = false;
   ItemKeys items_;
 };
 
@@ -318,8 +303,7 @@ class RefstringFormat : public KeysFormat {
     size_t numbers = 0, total = 0, longest = 0, in_wide_lines = 0;
     std::multiset<size_t> widths;
     for (const std::string& line : lines) {
-      // Such lines are keys or rows.
-      if (lines.size() > 1 && line.find_first_of("\"|") != line.npos) return false;
+      if (lines.size() > 1 && line.find_first_of("\"|") != line.npos) return false;  // Keys.
       const std::vector<std::string_view> items = Items(line);
       total += *widths.insert(items.size());
       for (const std::string_view item : items) {
@@ -335,7 +319,8 @@ class RefstringFormat : public KeysFormat {
 
   std::string_view Doubt(Lines lines) override {
     if (lines.size() > 1) return "its lines may be a table's rows, or one may be a count";
-    return DoubtOfKeys(Items(lines[0]));
+    const std::vector<std::string_view> items = Items(lines[0]);
+    return DoubtOfKeys({items.begin(), items.end()});
   }
 
  private:
@@ -346,9 +331,7 @@ class RefstringFormat : public KeysFormat {
     if (IsOneOf(Trim(list.substr(0, label)), "frames:")) return {};
     list = list.substr(label, list.find_last_not_of(". \t") + 1 - label);
     const std::vector<std::string_view> words = LooseWords(list, " \t");
-    const auto is_grouped = [](auto word) {
-      return word.size() > 4 && IsNumberPair(word, ',') && ParseNumber(word);
-    };
+    const auto is_grouped = [](auto word) { return word.size() > 4 && IsNumberPair(word, ','); };
     if (list.find_first_of("([{") != list.find_last_of("([{") ||
         (words.size() > 1 && std::ranges::any_of(words, is_grouped)))
       Expected("one flat list, with no comma inside a number", line);

@@ -50,8 +50,7 @@ class SnoopFormat : public LineFormat {
     SplitWords(WithoutComment(line), words_);
     if (words_.empty() || IsOneOf(words_[0], "tracing ending")) return std::nullopt;
     if (!IsOneOf(words_[0], "possibly lost warning:")) Expected(snoop_.form, line);
-    Skip(&Skipped::losses);
-    return std::nullopt;
+    return SkipRow(&Skipped::losses);
   }
 
   std::string Roles() const override { return std::string(snoop_.roles); }

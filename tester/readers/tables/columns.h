@@ -25,7 +25,9 @@ struct SampledColumn {
     return Count([&](std::string_view value) { return IsOneOf(value, list); });
   }
   // Such flags come from the block layer.
-  bool HasRwbs() const { return CountOf("ws wm wsm wfs fws ra rs rm") > 0; }
+  bool HasRwbs() const {
+    return PlainName(name) == "rwbs" || CountOf("ws wm wsm wfs fws ra rs rm") > 0;
+  }
 };
 
 // `header` may be empty. Throws BadRecord only for that.

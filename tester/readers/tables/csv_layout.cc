@@ -20,24 +20,24 @@ bool NamesBlocks(const SampledColumn& column) {
 
 bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
 
-size_t FirstStage(const SampledColumn& events) {
-  size_t first = kStages.size();
-  for (const std::string& event : events.values)
-    first = std::min(first, ParseStage(event).value_or(first));
-  return first;
+// The stage that counts, or 0.
+char FirstStage(const SampledColumn& events) {
+  for (const char stage : {'Q', 'D', 'C', 'G', 'I'}) {
+    if (events.Count([&](auto& event) { return ParseStage(event) == stage; }) > 0) return stage;
+  }
+  return 0;
 }
 
 // Whether most rows that issue or complete a request follow an earlier stage at the same offset.
-bool StagesRecur(const SampledColumn& events, const SampledColumn& offsets) {
-  const size_t first = FirstStage(events);
-  std::map<std::string, size_t> latest;
+bool StagesRecur(const SampledColumn& events, char first, const SampledColumn& offsets) {
+  std::map<std::string, char> latest;
   size_t later = 0, paired = 0;
   for (const auto& [row, event] : events.by_row) {
-    const size_t stage = ParseStage(event).value_or(kStages.size());
-    if (stage > kStages.find('C') || !offsets.by_row.contains(row)) continue;
-    size_t& before = latest.try_emplace(offsets.by_row.at(row), stage).first->second;
-    later += stage > first;
-    paired += std::exchange(before, stage) < stage;
+    const char stage = ParseStage(event);
+    if ((stage != first && stage != 'D' && stage != 'C') || !offsets.by_row.contains(row)) continue;
+    const char before = std::exchange(latest[offsets.by_row.at(row)], stage);
+    later += stage != first;
+    paired += stage != first && before != stage && (before == first || before == 'D');
   }
   return paired * 4 > later * 3;
 }
@@ -86,13 +86,11 @@ class LayoutFinder {
       throw BadRecord(fmt::format("{} is {}, but the columns are numbered 1 to {}", flag, *position,
                                   columns_.size()));
     }
-    for (size_t i = 0; i < columns_.size(); ++i) {
-      if (columns_[i].name == wanted) return Use(i);
-    }
     const std::string plain = PlainName(wanted);
-    for (size_t i = 0; i < columns_.size() && !plain.empty(); ++i) {
-      if (PlainName(columns_[i].name) == plain) return Use(i);
-    }
+    auto column = std::ranges::find(columns_, wanted, &SampledColumn::name);
+    if (column == columns_.end() && !plain.empty())
+      column = std::ranges::find(columns_, plain, [](auto& each) { return PlainName(each.name); });
+    if (column != columns_.end()) return Use(static_cast<size_t>(column - columns_.begin()));
     if (plain == "none") return std::nullopt;
     throw BadRecord(
         fmt::format("{} is {}, but no header names such a column", flag, Quoted(wanted)));
@@ -119,7 +117,7 @@ class LayoutFinder {
   std::optional<size_t> NamedSize() {
     if (const std::optional<size_t> size = Named(Role::kSize, "--size-column")) return size;
     for (size_t i = 0; i < columns_.size(); ++i) {
-      if (IsFree(i) && (Mentions(columns_[i], "size") || Mentions(columns_[i], "length"))) {
+      if (!layout_.Uses(i) && (Mentions(columns_[i], "size") || Mentions(columns_[i], "length"))) {
         throw BadRecord(fmt::format("{} may be the size; give --size-column that name or 'none'",
                                     Quoted(columns_[i].name)));
       }
@@ -137,37 +135,34 @@ class LayoutFinder {
 
   // blkparse has a row for each stage of a request, and only the earliest stage counts.
   void FindEvent() {
-    if (!flags_.event_column.empty())
-      layout_.event = Flagged(flags_.event_column, "--event-column");
-    for (size_t i = 0; i < columns_.size() && flags_.event_column.empty() && !layout_.event; ++i) {
-      if (layout_.offset) GuessEvent(i, columns_[*layout_.offset]);
-    }
-    if (layout_.event) layout_.stage = FirstStage(columns_[*layout_.event]);
-    if (layout_.stage == kStages.size()) throw BadRecord("--event-column has no Q, D, C, G or I");
+    const std::string& flag = flags_.event_column;
+    layout_.event = flag.empty() ? LikeliestEvent() : Flagged(flag, "--event-column");
+    if (!layout_.event) return;
+    layout_.stage = FirstStage(columns_[*layout_.event]);
+    if (layout_.stage == 0) throw BadRecord("--event-column has no Q, D, C, G or I");
   }
 
   // Other tables hold the same letters, so a name or a Q needs the evidence of the other columns.
-  void GuessEvent(size_t i, const SampledColumn& offsets) {
-    const SampledColumn& column = columns_[i];
-    if (column.meaning.role == Role::kDevice || FirstStage(column) == kStages.size() ||
-        column.Count([](auto& word) { return ParseStage(word).has_value(); }) * 4 <=
-            column.values.size() * 3)
-      return;
-    const int hints =
-        IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction") +
-        (FirstStage(column) == 0);
-    const bool recurs = StagesRecur(column, offsets);
-    const bool has_rwbs = std::ranges::any_of(columns_, [&](const SampledColumn& other) {
-      return &other != &column && (other.HasRwbs() || Mentions(other, "rwbs"));
-    });
-    const bool in_pages = offsets.meaning.unit == Unit::kPages && !NamesBlocks(offsets);
-    if (!in_pages && (hints > 0) + recurs + has_rwbs >= 2) {
-      layout_.event = Use(i);
-    } else if (recurs || hints == 2) {
-      layout_.guesses.push_back(
-          ColumnLabel(columns_, i) +
-          " is not used, but may be blkparse's events. Give --event-column that column or 'none'");
+  std::optional<size_t> LikeliestEvent() {
+    const bool has_rwbs = std::ranges::any_of(columns_, &SampledColumn::HasRwbs);
+    for (size_t i = 0; i < columns_.size() && layout_.offset; ++i) {
+      const SampledColumn &column = columns_[i], &offsets = columns_[*layout_.offset];
+      const char stage = FirstStage(column);
+      if (stage == 0 || column.meaning.role == Role::kDevice || column.HasRwbs() ||
+          column.Count(ParseStage) * 4 <= column.values.size() * 3)
+        continue;
+      const bool named =
+          IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction");
+      const bool recurs = StagesRecur(column, stage, offsets);
+      const bool in_pages = offsets.meaning.unit == Unit::kPages && !NamesBlocks(offsets);
+      const bool is_sure = !in_pages && (named || stage == 'Q') + recurs + has_rwbs >= 2;
+      if (!is_sure && !recurs && !(named && stage == 'Q')) continue;
+      layout_.guesses.push_back(fmt::format(
+          "{} may hold blkparse's events, {}. Give --event-column that column or 'none'",
+          ColumnLabel(columns_, i), is_sure ? "so only one stage counts" : "but every row counts"));
+      if (is_sure) return Use(i);
     }
+    return std::nullopt;
   }
 
   [[noreturn]] void RefuseChoice(size_t first, size_t second, std::string_view flags) const {
@@ -278,7 +273,8 @@ class LayoutFinder {
     for (size_t i = 0; i < columns_.size(); ++i) {
       const SampledColumn& column = columns_[i];
       const bool vague = column.meaning.vague;
-      if (column.meaning.role != Role::kDevice || !IsFree(i) || (vague && layout_.key)) continue;
+      if (column.meaning.role != Role::kDevice || layout_.Uses(i) || (vague && layout_.key))
+        continue;
       const bool is_file = vague && !Mentions(column, "host") &&
                            column.Count([](auto& name) { return name.starts_with("/dev/"); }) == 0;
       if (!is_file || !on_disk) layout_.devices.push_back(Use(i));
@@ -286,8 +282,6 @@ class LayoutFinder {
         layout_.file = i;
     }
   }
-
-  bool IsFree(size_t column) const { return !layout_.Uses(column); }
 
   void FindOp() {
     layout_.op =
@@ -312,7 +306,7 @@ class LayoutFinder {
   std::optional<size_t> LikeliestOp() const {
     for (const Role role : {Role::kOp, Role::kIsWrite, Role::kIsRead}) {
       for (const size_t column : WithRole(role, false)) {
-        if (IsFree(column)) return column;
+        if (!layout_.Uses(column)) return column;
       }
     }
     for (size_t i = 0; i < columns_.size(); ++i) {
@@ -325,7 +319,7 @@ class LayoutFinder {
       const size_t bits = column.CountOf("0 1");
       const bool likely = is_type ? ops > 0 || (bits > 0 && bits == column.values.size())
                                   : ops > 0 && (ops + commands) * 4 > column.values.size() * 3;
-      if (likely && IsFree(i)) return i;
+      if (likely && !layout_.Uses(i)) return i;
     }
     return std::nullopt;
   }

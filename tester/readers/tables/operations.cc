@@ -13,15 +13,12 @@ namespace {
 bool NamesNoAccess(std::string_view word) {
   const std::vector<std::string> parts = WordsOfName(word);
   if (!parts.empty() && IsOneOf(parts.back(), "zero zeroes zeros")) return true;
-  bool found = false;
-  for (const std::string& part : parts) {
-    if (IsOneOf(part, "read write get set put")) return false;
-    found =
-        found || IsOneOf(part,
-                         "trim discard unmap deallocate erase flush sync fsync datasync fdatasync "
-                         "synchronize barrier delete del remove unlink invalidate open close");
-  }
-  return found;
+  const auto has = [&](std::string_view list) {
+    return std::ranges::any_of(parts, [&](auto& part) { return IsOneOf(part, list); });
+  };
+  return !has("read write get set put") &&
+         has("trim discard unmap deallocate erase flush sync fsync datasync fdatasync "
+             "synchronize barrier delete del remove unlink invalidate open close");
 }
 
 // Such as READ(10), WRITE_16 or REQ_OP_READ.
@@ -48,18 +45,15 @@ std::optional<Operation> ParseRwbs(std::string_view flags) {
 }
 
 std::optional<Operation> ParseOperation(std::string_view word) {
-  if (word.size() == 1 && ToLower(word[0]) == 'r') return Operation::kRead;
-  if (word.size() == 1 && ToLower(word[0]) == 'w') return Operation::kWrite;
-  if (EqualsIgnoringCase(word, "read")) return Operation::kRead;
-  if (EqualsIgnoringCase(word, "write")) return Operation::kWrite;
-  if (IsOneOf(word, "get gets rd load l pread diskread lookup head 28 88 a8")) {
+  const char letter = word.size() == 1 ? ToLower(word[0]) : '\0';
+  if (letter == 'r' || EqualsIgnoringCase(word, "read")) return Operation::kRead;
+  if (letter == 'w' || EqualsIgnoringCase(word, "write")) return Operation::kWrite;
+  if (IsOneOf(word, "get gets rd load l pread diskread lookup head 28 88 a8"))
     return Operation::kRead;
-  }
   if (IsOneOf(word,
               "set put wr store s pwrite diskwrite add replace cas append prepend incr decr "
-              "insert update post 2a 8a aa")) {
+              "insert update post 2a 8a aa"))
     return Operation::kWrite;
-  }
   if (const std::optional<Operation> op = ParseRwbs(word)) return op;
   return NamesNoAccess(word) ? Operation::kOther : ParseLongName(word);
 }
@@ -68,22 +62,18 @@ bool IsClearlyAnOperation(std::string_view word) {
   return ParseOperation(word) && !IsDigit(word[0]) && !IsOneOf(word, "s l d n f aa a8");
 }
 
-std::optional<size_t> ParseStage(std::string_view word) {
-  constexpr std::string_view kNames[] = {
-      "q queue queued block_bio_queue",
-      "d issue issued dispatch block_rq_issue",
-      "c complete completed block_rq_complete",
-      "g getrq block_getrq",
-      "i insert block_rq_insert",
-      "a b f m n p r s t u ut x merge plug unplug remap requeue split"};
-  for (size_t stage = 0; stage < std::size(kNames); ++stage) {
-    if (IsOneOf(word, kNames[stage])) return stage;
-  }
-  return word.starts_with("block_") ? std::optional(kStages.size()) : std::nullopt;
+char ParseStage(std::string_view word) {
+  if (IsOneOf(word, "q queue queued block_bio_queue")) return 'Q';
+  if (IsOneOf(word, "d issue issued dispatch block_rq_issue")) return 'D';
+  if (IsOneOf(word, "c complete completed block_rq_complete")) return 'C';
+  if (IsOneOf(word, "g getrq block_getrq")) return 'G';
+  if (IsOneOf(word, "i insert block_rq_insert")) return 'I';
+  const bool is_other = IsOneOf(word, "a b f m n p r s t u ut x merge plug unplug remap split");
+  return is_other || word.starts_with("block_") ? '-' : '\0';
 }
 
 std::optional<Operation> ParseScsiOperation(std::string_view code) {
-  const uint64_t value = ParseHex(code).value_or(~0U);
+  const uint64_t value = ParseDigits(code, 16).value_or(~0U);
   if (value > UINT8_MAX) return std::nullopt;
   // READ and WRITE come with commands of 6, 10, 16 and 12 bytes.
   if (value == 0x08 || value == 0x28 || value == 0x88 || value == 0xa8) return Operation::kRead;

@@ -20,11 +20,8 @@ bool IsClearlyAnOperation(std::string_view word);
 // The block layer's flags, such as WS: an optional flush, the direction, then any modifiers.
 std::optional<Operation> ParseRwbs(std::string_view flags);
 
-// blkparse's stages, of which a table counts the first that it has.
-inline constexpr std::string_view kStages = "QDCGI";
-
-// The place in kStages of a letter or a word such as "issue", or its size for any other action.
-std::optional<size_t> ParseStage(std::string_view word);
+// blkparse's letter for a stage that may count, '-' for any other action, or else 0.
+char ParseStage(std::string_view word);
 
 // A SCSI operation code, in hex.
 std::optional<Operation> ParseScsiOperation(std::string_view code);

@@ -310,7 +310,7 @@ std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows, uint64_t p
   if (layout.hex_offsets) {
     if (offset.Count([](auto& text) { return !ParseDigits(text); }) == 0)
       return "its addresses may be decimal";
-    const auto is_low = [&](auto& text) { return ParseHex(text) < page_size; };
+    const auto is_low = [&](auto& text) { return ParseDigits(text, 16) < page_size; };
     return offset.Count(is_low) == rows.size() ? "all its addresses are in the first page" : "";
   }
   if (layout.header.empty() && !layout.free_text) {

@@ -10,10 +10,19 @@
 namespace tester::readers {
 namespace {
 
-std::optional<Operation> ParseTruth(std::string_view word, Operation if_true, Operation if_false) {
-  if (IsOneOf(word, "1 true t yes y 1.0")) return if_true;
-  if (IsOneOf(word, "0 false f no n 0.0")) return if_false;
-  return ParseOperation(word);
+std::optional<Operation> Decode(std::string_view word, OpCoding coding) {
+  if (coding == OpCoding::kOneIsWrite) {
+    const uint64_t number = ParseNumber(word).value_or(2);
+    if (number > 1) return std::nullopt;
+    return number == 1 ? Operation::kWrite : Operation::kRead;
+  }
+  if (coding == OpCoding::kTrueIsWrite || coding == OpCoding::kTrueIsRead) {
+    const bool is_true = IsOneOf(word, "1 true t yes y 1.0");
+    if (is_true || IsOneOf(word, "0 false f no n 0.0"))
+      return is_true == (coding == OpCoding::kTrueIsWrite) ? Operation::kWrite : Operation::kRead;
+  }
+  const auto scsi = coding == OpCoding::kScsi ? ParseScsiOperation(word) : std::nullopt;
+  return scsi ? scsi : ParseOperation(word);
 }
 
 bool IsMissing(std::string_view value) {
@@ -29,9 +38,7 @@ std::string UnitName(uint64_t bytes) {
 class TableFormat : public LineFormat {
  public:
   TableFormat(TableLayout layout, const FormatSetup& setup)
-      : LineFormat(setup),
-        layout_(std::move(layout)),
-        is_event_guessed_(setup.options.csv.event_column.empty()) {}
+      : LineFormat(setup), layout_(std::move(layout)) {}
 
   std::optional<Request> Parse(std::string_view line) override {
     // Joining files repeats their header.
@@ -45,16 +52,16 @@ class TableFormat : public LineFormat {
     if (layout_.event && *layout_.event < fields_.size()) {
       const std::string_view event = fields_[*layout_.event];
       if (event.empty()) return SkipRow(&Skipped::incomplete);
-      const std::optional<size_t> stage = ParseStage(event);
-      if (!stage) Expected("one of blkparse's events, such as Q, D or C", event);
+      const char stage = ParseStage(event);
+      if (stage == 0) Expected("one of blkparse's events, such as Q, D or C", event);
       if (stage != layout_.stage) return SkipRow(&Skipped::stages);
     }
     if (layout_.Has('i') && std::ranges::count(WithoutComment(line), ':') > 1)
       Expected("one access a line", line);
     if (layout_.file && *layout_.file < filled && files_.size() < 2)
       files_.Number(fields_[*layout_.file]);
-    if (fields_.size() < layout_.min_fields) RefuseFieldCount(layout_.min_fields, fields_.size());
     surplus_ = layout_.free_text && filled > layout_.max_fields ? filled - layout_.max_fields : 0;
+    if (fields_.size() < layout_.min_fields) RefuseFieldCount(layout_.min_fields, fields_.size());
     if (filled > layout_.max_fields && surplus_ == 0) RefuseFieldCount(layout_.max_fields, filled);
 
     if (layout_.op && IsMissing(Field(*layout_.op))) return SkipRow(&Skipped::incomplete);
@@ -77,12 +84,6 @@ class TableFormat : public LineFormat {
       doubts.push_back(
           fmt::format("the sizes were read as bytes, although one is {}. Give --size-unit 512 or 1",
                       ragged_size_));
-    }
-    if (layout_.event && is_event_guessed_ && skipped().stages > 0) {
-      doubts.push_back(
-          fmt::format("{} holds blkparse's events, so only the rows with {} count. Other rows: {}. "
-                      "Give --event-column that column or 'none'",
-                      Label(*layout_.event), kStages[layout_.stage], skipped().stages));
     }
     if (layout_.file && files_.size() > 1) {
       doubts.push_back(fmt::format(
@@ -124,7 +125,7 @@ class TableFormat : public LineFormat {
     add("operation", layout_.op);
     for (const size_t column : layout_.devices) add("device", column);
     add("count", layout_.count);
-    add(fmt::format("only {} events of", kStages[layout_.stage]), layout_.event);
+    add(fmt::format("only {} events of", layout_.stage), layout_.event);
     if (layout_.offset && !layout_.size) roles += "; no size, so a row is one page";
     return layout_.op ? roles : roles + "; no operation, so every row reads";
   }
@@ -159,12 +160,6 @@ class TableFormat : public LineFormat {
                                 layout_.format, found));
   }
 
-  // Such a row could be of any format, so it is no record to detection.
-  std::optional<Request> SkipRow(uint64_t Skipped::*kind) {
-    Skip(kind);
-    return std::nullopt;
-  }
-
   std::string_view Field(size_t column) const {
     return fields_[surplus_ != 0 && column > layout_.free_text ? column + surplus_ : column];
   }
@@ -185,30 +180,12 @@ class TableFormat : public LineFormat {
   }
 
   Operation ReadOperation(std::string_view word) {
-    if (const std::optional<Operation> op = Decode(word)) return *op;
+    if (layout_.op_coding == OpCoding::kListed)
+      return DecodeListed(word).value_or(Operation::kRead);
+    if (const std::optional<Operation> op = Decode(word, layout_.op_coding)) return *op;
     throw BadRecord(fmt::format(
         "unknown operation {}{}", Quoted(word),
         layout_.format == "csv" ? "; name the values that mean a write with --write-op" : ""));
-  }
-
-  std::optional<Operation> Decode(std::string_view word) {
-    switch (layout_.op_coding) {
-      case OpCoding::kWords:
-        return ParseOperation(word);
-      case OpCoding::kScsi:
-        if (const std::optional<Operation> op = ParseScsiOperation(word)) return op;
-        return ParseOperation(word);
-      case OpCoding::kTrueIsWrite:
-        return ParseTruth(word, Operation::kWrite, Operation::kRead);
-      case OpCoding::kTrueIsRead:
-        return ParseTruth(word, Operation::kRead, Operation::kWrite);
-      case OpCoding::kOneIsWrite:
-        if (ParseNumber(word).value_or(2) > 1) return std::nullopt;
-        return ParseNumber(word) == 1 ? Operation::kWrite : Operation::kRead;
-      case OpCoding::kListed:
-        break;
-    }
-    return DecodeListed(word).value_or(Operation::kRead);
   }
 
   std::optional<Operation> DecodeListed(std::string_view word) {
@@ -261,7 +238,6 @@ class TableFormat : public LineFormat {
   }
 
   TableLayout layout_;
-  const bool is_event_guessed_;
   NameTable files_;           // The first two.
   size_t surplus_ = 0;        // The separators in this row's free text.
   uint64_t ragged_size_ = 0;  // The last that was not whole sectors.

@@ -20,8 +20,8 @@ struct TableLayout {
 
   // Either a key or an offset. Without a size, a row touches one page; without an op, it reads.
   std::optional<size_t> key, offset, size, op, count;
-  std::optional<size_t> event;  // blkparse's action. Only the rows of kStages[stage] count.
-  size_t stage = 0;
+  std::optional<size_t> event;  // blkparse's action. Only the rows of `stage` count.
+  char stage = 0;
   std::optional<size_t> file;   // Beside sectors, where it may or may not be one of the devices.
   std::vector<size_t> devices;  // Together they name a volume.
   std::optional<size_t> disk_number;  // The one among them that must be a number.

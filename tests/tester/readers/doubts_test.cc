@@ -50,6 +50,7 @@ struct Doubtful {
 TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
   TraceOptions addresses;
   addresses.addresses = true;
+  const TraceOptions events = Columns({{kEvent, "1"}});
   const Doubtful files[] = {
       {"1700000000,R,0,512,7\n", "like a clock", "--format alibaba", As("alibaba")},
       {"4,R,0,512,7\n4,R,0,512,7\n5,R,0,512,7\n5,R,0,512,7\n6,R,0,512,7\n", "like a clock",
@@ -76,17 +77,17 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
       {"70120304230321\n", "list of pages", "--format keys", As("keys")},
       {"3\n7 0 1 2 0 3\n", "may be a count", "--format refstring", As("refstring")},
       {"7,0,1,2,0,3\n", "one list", "--format refstring", As("refstring"), Columns({{kKey, "1"}})},
-      {"event,rwbs,block\nQ,R,9\n", "512-byte sectors", "--offset-unit", Units(512, 0)},
+      {"event,rwbs,block\nQ,R,9\n", "512-byte sectors", "--offset-unit", Units(512, 0, events)},
       {"event,rwbs,lba,size\nQ,R,8,8\nQ,R,16,8\n", "512-byte sectors", "--size-unit",
-       Units(0, 512)},
-      {"event,rw,lba\nQ,R,9\nC,R,9\n", "with Q count", "--event-column", Columns({{kEvent, "1"}})},
-      {"event,rwbs,lba\n" + Times(300, "Q,R,8\n") + "D,R,8\nD,R,8\n", "rows: 2", "--event-column",
-       Columns({{kEvent, "1"}})},
-      {"status,lba\nD,8\nC,8\n", "blkparse's events", "--event-column", Columns({{kEvent, "1"}})},
+       Units(0, 512, events)},
+      {"event,rw,lba\nQ,R,9\nC,R,9\n", "only one stage", "--event-column", events},
+      {"event,rwbs,lba\n" + Times(300, "Q,R,8\n") + "D,R,8\nD,R,8\n", "only one stage",
+       "--event-column", events},
+      {"status,lba\nD,8\nC,8\n", "blkparse's events", "--event-column", events},
       {"event,rw,lba\nQ,R,8\n", "blkparse's events", "--event-column", Columns({{kEvent, "none"}})},
-      {"event,rwbs,lba,num\nQ,R,8,4096\n", "'num' was read", "--size-unit", Units(0, 1)},
+      {"event,rwbs,lba,num\nQ,R,8,4096\n", "'num' was read", "--size-unit", Units(0, 1, events)},
       {"event,rwbs,address,bytes\nD,R,4096,512\n", "counts sectors", "--offset-unit",
-       Units(512, 0)},
+       Units(512, 0, events)},
       {"file,sector_offset\n1,8\n2,8\n", "within each 'file'", "--device-column",
        Columns({{kDevice, "1"}})},
       {"file,lba\n" + Times(300, "1,8\n") + "2,8\n", "across every 'file'", "--device-column",
@@ -226,9 +227,16 @@ TEST(DoubtsTest, NoAdviceIsFalse) {
 TEST(DoubtsTest, AGuessAtTheBaseOfAddressesIsTold) {
   TraceOptions addresses;
   addresses.addresses = true;
-  EXPECT_THAT(Warnings("100\n1ff\n", addresses), HasSubstr("'1ff' were read as hex"));
-  EXPECT_THAT(Warnings("00401000\n00402000\n", addresses), HasSubstr("read as decimal"));
+  EXPECT_THAT(Warnings("100\n1ff\n", addresses), HasSubstr("taken for hex"));
+  EXPECT_THAT(Warnings("00401000\n00402000\n", addresses), HasSubstr("taken for decimal"));
   EXPECT_EQ(Warnings("100\n0x1ff\n", addresses), "");
+}
+
+TEST(DoubtsTest, TheRowsOfOtherStagesAreCounted) {
+  const MemoryFile file("event,rwbs,lba\n" + Times(300, "Q,R,8\n") + "D,R,8\nP,N\n");
+  const auto reader = OpenTrace(file.path());
+  ForEachAccess(*reader, [](uint64_t, bool) {});
+  EXPECT_EQ(reader->skipped().stages, 2U);
 }
 
 TEST(DoubtsTest, WhatIsSkippedOrLostIsTold) {
