@@ -116,7 +116,7 @@ class Detector {
     if (trial.name == "csv" && trial.layout) {
       const TableLayout& layout = *trial.layout;
       if (layout.header.empty() && !layout.size && !layout.op && list_.FitsPerfectly() &&
-          list_.records * 3 < Width(list_.rows.front()))
+          list_.rows.size() * 3 < Width(list_.rows.front()))
         return {"the file may be one list of pages, not a table. If so, give --format refstring"};
       std::ranges::move(DoubtsOfColumns(layout, trial.rows, options_.csv),
                         std::back_inserter(doubts));
@@ -161,7 +161,7 @@ class Detector {
       std::erase_if(others,
                     [](const Trial& other) { return other.layout && other.layout->hex_offsets; });
     const Trial* best = others.empty() ? nullptr : &others.front();
-    const bool is_table = list_.records > 1 && best != nullptr && best->layout &&
+    const bool is_table = list_.rows.size() > 1 && best != nullptr && best->layout &&
                           best->FitsPerfectly() && best->doubt.empty();
     if (!is_headed && !is_table && IsList()) return list_;
     if (table && table->Fits()) return best != nullptr ? Settle(*table, *best) : *table;
@@ -221,7 +221,8 @@ class Detector {
   // A header without commas, semicolons or tabs may be a mere title, or a first key.
   Trial Settle(const Trial& table, const Trial& other) {
     if (other.name.ends_with("snoop")) {
-      const bool is_cut_down = other.name == "biosnoop" && other.records == 1;  // The header alone.
+      const bool is_cut_down =
+          other.name == "biosnoop" && other.rows.size() == 1;  // The header alone.
       return IsSnoopHeader(table.layout->header) && !is_cut_down ? other : table;
     }
     if (!table.layout || table.name != "csv" || !other.FitsPerfectly()) return table;
@@ -255,7 +256,7 @@ class Detector {
     if (HasNumber(lines[index]) && KnownNames(lines[index]) < 2) return false;
     if (KnownNames(lines[index]) > 0) return true;
     // Names that only the flags know.
-    if (!ParseDigits(options_.csv.key_column + options_.csv.offset_column)) return true;
+    if (!ParseDigits(flagged_)) return true;
     return index + 1 < lines.size() && HasNumber(lines[index + 1]);
   }
 
@@ -286,25 +287,20 @@ class Detector {
     const Lines above = Lines(sample_.lines).first(trial.skipped - 1);
     // Any text passes for a key, so between separators that proves nothing.
     const bool proves = trial.layout->offset || trial.layout->separator == Fields::kBlanks;
-    return proves && RunTrial({trial.name, trial.layout}, {options_, above}).records > 0;
+    return proves && !RunTrial({trial.name, trial.layout}, {options_, above}).rows.empty();
   }
 
   // The nearest comment that has a name for each column, or else the nearest of all.
   std::optional<Trial> WithCommentedHeader() {
     for (const std::string& comment : sample_.comments) {
       const std::string header = WithoutLabel(comment);
-      if (!Heads(header, sample_.lines.back()) || (KnownNames(header) == 0 && !FlagsNameAColumn()))
-        continue;
+      const bool may_name = KnownNames(header) > 0 || (!flagged_.empty() && !ParseDigits(flagged_));
+      if (!may_name || !Heads(header, sample_.lines.back())) continue;
       if (std::optional<Trial> trial = WithHeader(header, 0)) return trial;
     }
     if (doubt_ || sample_.comments.empty() || KnownNames(sample_.comments.front()) == 0)
       return std::nullopt;
     return WithHeader(sample_.comments.front(), 0);
-  }
-
-  bool FlagsNameAColumn() const {
-    const std::string column = options_.csv.key_column + options_.csv.offset_column;
-    return !column.empty() && !ParseDigits(column);
   }
 
   static std::tuple<bool, size_t, size_t> Rank(const Trial& trial) {
@@ -361,6 +357,7 @@ class Detector {
   const FormatSetup setup_{options_, sample_.lines};
   const Trial list_ = RunTrial({kRefstring.name, {}}, setup_);
   std::string_view wanted_;
+  const std::string flagged_ = options_.csv.key_column + options_.csv.offset_column;
   // A header's line in the sample, and why it could not be used.
   std::optional<std::pair<size_t, std::string>> doubt_;
   size_t doubt_names_ = 0;
@@ -378,23 +375,23 @@ std::string FormatWarning(std::string_view format, std::string_view doubt,
 }
 
 std::vector<std::string> IgnoredFlags(const TraceOptions& options, const Trial& trial) {
-  const std::string_view format = trial.name;
   const std::optional<TableLayout>& layout = trial.layout;
   const CsvOptions& csv = options.csv;
   const bool paged = options.page_size_given;
-  const bool is_list = IsOneOf(format, "keys refstring");
-  const bool has_words =
-      is_list && !options.addresses && std::ranges::none_of(trial.rows, HasNumber);
-  const bool has_pages = layout ? layout->key || layout->offset_is_page
-                                : has_words || IsOneOf(format, "lis oracle-general");
+  const bool is_list = IsOneOf(trial.name, "keys refstring");
+  const bool has_pages =
+      layout ? layout->key || layout->offset_is_page
+             : IsOneOf(trial.name, "lis oracle-general") || (is_list && !options.addresses);
+  const bool has_numbers = is_list && std::ranges::any_of(trial.rows, HasNumber);
   const bool has_offset = layout && layout->offset;
   const std::pair<bool, const char*> rows[] = {
-      {paged && is_list && !has_words && !options.addresses,
+      {paged && has_pages && has_numbers,
        "each item was read as a page, so --page-size only converts cache sizes to bytes. If the "
        "items are byte addresses, give --addresses"},
-      {paged && has_pages && !(layout && layout->size && layout->size_unit != options.page_size),
+      {paged && has_pages && !has_numbers &&
+           !(layout && layout->size && layout->size_unit != options.page_size),
        "the trace names pages, not bytes, so --page-size only converts cache sizes to bytes"},
-      {paged && format == "workload" && options.page_size != kWorkloadBlockSize,
+      {paged && trial.name == "workload" && options.page_size != kWorkloadBlockSize,
        "--page-size is ignored, because the pages of a workload are always 256 bytes"},
       {options.addresses && !is_list,
        "--addresses is ignored, because the file is not a plain list"},

@@ -28,15 +28,6 @@ bool IsTitle(std::string_view line) {
   return has_prose && !starts_like_record && numbers * 2 < std::ssize(words);
 }
 
-// A record that is only out of range still shows the format. Reading it will report it.
-bool IsRecord(LineFormat& format, std::string_view line) {
-  try {
-    return format.Parse(line).has_value();
-  } catch (const OutOfRange&) {
-    return true;
-  }
-}
-
 }  // namespace
 
 std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, const FormatSetup& setup) {
@@ -48,13 +39,14 @@ Trial RunTrial(Trial trial, const FormatSetup& setup) {
   const Lines sample = setup.sample;
   const std::unique_ptr<LineFormat> format = MakeFormat(trial, setup);
   const bool has_header = trial.layout && !trial.layout->header.empty();
-  std::vector<std::string> records;
+  std::vector<std::string>& records = trial.rows;
   for (size_t i = trial.skipped; i < sample.size(); ++i) {
     const bool first = records.empty() && trial.errors == 0;
+    bool is_record = false;
     try {
-      if (!IsRecord(*format, sample[i])) continue;
-      records.push_back(sample[i]);
-      trial.first_record_fits = trial.first_record_fits || first;
+      is_record = format->Parse(sample[i]).has_value();
+    } catch (const OutOfRange&) {
+      is_record = true;  // It still shows the format. Reading it will report it.
     } catch (const BadRecord&) {
       if (first && !has_header && i < kMaxTitleLines && IsTitle(sample[i])) {
         trial.skipped = i + 1;
@@ -62,11 +54,11 @@ Trial RunTrial(Trial trial, const FormatSetup& setup) {
         break;
       }
     }
+    if (is_record) records.push_back(sample[i]);
+    trial.first_record_fits = trial.first_record_fits || (first && is_record);
   }
-  trial.records = records.size();
   trial.likely = !records.empty() && (has_header || format->IsLikely(records));
   if (trial.FitsPerfectly()) trial.doubt = format->Doubt(records);
-  trial.rows = std::move(records);
   return trial;
 }
 

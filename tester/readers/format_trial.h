@@ -12,7 +12,6 @@ struct Trial {
   std::string_view name;
   std::optional<TableLayout> layout;  // Tables only.
   size_t skipped = 0;                 // The lines of title and header.
-  size_t records = 0;
   size_t errors = 0;
   bool first_record_fits = false;
   bool likely = false;
@@ -20,8 +19,8 @@ struct Trial {
   std::vector<std::string> rows{};  // The records.
 
   // A few errors still fit: they are then reported with their lines.
-  bool Fits() const { return records > 0 && (first_record_fits || records * 2 >= errors); }
-  bool FitsPerfectly() const { return records > 0 && errors == 0; }
+  bool Fits() const { return !rows.empty() && (first_record_fits || rows.size() * 2 >= errors); }
+  bool FitsPerfectly() const { return !rows.empty() && errors == 0; }
 };
 
 std::unique_ptr<LineFormat> MakeFormat(const Trial& trial, const FormatSetup& setup);

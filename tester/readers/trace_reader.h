@@ -65,8 +65,7 @@ class TraceReader {
   virtual Skipped skipped() const { return {}; }
 
  protected:
-  TraceReader() = default;
-  explicit TraceReader(const TraceOptions& options) : warn_(options.warn) {}
+  explicit TraceReader(const TraceOptions& options = {}) : warn_(options.warn) {}
 
   void Warn(std::string_view file, std::string_view doubt) const;
   void WarnOfSkipped() const;

@@ -14,20 +14,19 @@ using Kind = WorkloadCommand::Kind;
 struct Syntax {
   std::string_view word;
   Kind kind;
-  size_t min_arguments;
-  size_t max_arguments;
-  std::string_view usage;
+  size_t min_arguments = 0;
+  size_t max_arguments = 0;
+  std::string_view arguments = "no arguments";
 };
 
 constexpr Syntax kCommands[] = {
-    {"read", Kind::kRead, 2, 3, "READ takes an address, a length and an optional 0"},
-    {"write", Kind::kWrite, 3, 3, "WRITE takes an address, a length and a byte"},
-    {"mount", Kind::kMount, 0, 0, "MOUNT takes no arguments"},
-    {"unmount", Kind::kUnmount, 0, 0, "UNMOUNT takes no arguments"},
-    {"write_permit", Kind::kWritePermit, 0, 0, "WRITE_PERMIT takes no arguments"},
-    {"write_permit_revoke", Kind::kWritePermitRevoke, 0, 0,
-     "WRITE_PERMIT_REVOKE takes no arguments"},
-    {"signall", Kind::kSignAll, 0, 0, "SIGNALL takes no arguments"},
+    {"READ", Kind::kRead, 2, 3, "an address, a length and an optional 0"},
+    {"WRITE", Kind::kWrite, 3, 3, "an address, a length and a byte"},
+    {"MOUNT", Kind::kMount},
+    {"UNMOUNT", Kind::kUnmount},
+    {"WRITE_PERMIT", Kind::kWritePermit},
+    {"WRITE_PERMIT_REVOKE", Kind::kWritePermitRevoke},
+    {"SIGNALL", Kind::kSignAll},
 };
 
 const Syntax& FindSyntax(std::string_view word) {
@@ -43,16 +42,16 @@ WorkloadCommand ParseWorkloadCommand(std::string_view line, Fields& fields) {
   fields.Split(line, Fields::kBlanks);
   const Syntax& syntax = FindSyntax(fields.size() > 0 ? fields[0] : "");
   const size_t arguments = fields.size() - 1;
-  if (arguments < syntax.min_arguments || arguments > syntax.max_arguments) {
-    throw BadRecord(std::string(syntax.usage));
-  }
+  const auto misuse = [&] { return fmt::format("{} takes {}", syntax.word, syntax.arguments); };
+  if (arguments < syntax.min_arguments || arguments > syntax.max_arguments)
+    throw BadRecord(misuse());
   WorkloadCommand command{.kind = syntax.kind};
   if (arguments == 0) return command;
 
   command.address = RequireDecimal(fields[1], "address");
   command.length = RequireDecimal(fields[2], "length");
   const uint64_t fill = arguments == 3 ? RequireDecimal(fields[3], "byte") : 0;
-  if (syntax.kind == Kind::kRead && fill != 0) throw BadRecord(std::string(syntax.usage));
+  if (syntax.kind == Kind::kRead && fill != 0) throw BadRecord(misuse());
   if (fill > UINT8_MAX) throw BadRecord(fmt::format("the byte {} is above 255", fill));
   command.fill = static_cast<uint8_t>(fill);
   return command;

@@ -54,10 +54,9 @@ LineReader::LineReader(std::unique_ptr<ByteStream> stream, AsItIs)
     : stream_(std::move(stream)), buffer_(kFirstBufferSize + kPadding) {}
 
 std::optional<std::string_view> LineReader::Next() {
-  while (true) {
-    const std::optional<std::string_view> line = NextRaw();
-    if (!line || !IsBlankOrComment(*line)) return line;
-  }
+  std::optional<std::string_view> line = NextRaw();
+  while (line && IsBlankOrComment(*line)) line = NextRaw();
+  return line;
 }
 
 std::optional<std::string_view> LineReader::NextRaw() {

@@ -44,13 +44,6 @@ bool IsEncodedAs(std::string_view start, const WideEncoding& encoding) {
   return units > 0 && (CodeUnit(start, encoding) == 0xfeff || ascii * 2 > units);
 }
 
-const WideEncoding* FindWideEncoding(std::string_view start) {
-  for (const WideEncoding& encoding : kWideEncodings) {
-    if (IsEncodedAs(start, encoding)) return &encoding;
-  }
-  return nullptr;
-}
-
 class WideTextStream : public ByteStream {
  public:
   WideTextStream(std::unique_ptr<ByteStream> source, const char* encoding)
@@ -104,12 +97,15 @@ class WideTextStream : public ByteStream {
 
 }  // namespace
 
-bool IsWideText(std::string_view start) { return FindWideEncoding(start) != nullptr; }
+bool IsWideText(std::string_view start) {
+  return std::ranges::any_of(kWideEncodings, [&](auto& each) { return IsEncodedAs(start, each); });
+}
 
 std::unique_ptr<ByteStream> DecodedText(std::unique_ptr<ByteStream> stream) {
   const std::string_view start = stream->Peek(kSniffedBytes);
-  if (const WideEncoding* encoding = FindWideEncoding(start)) {
-    return std::make_unique<WideTextStream>(std::move(stream), encoding->name);
+  for (const WideEncoding& wide : kWideEncodings) {
+    if (IsEncodedAs(start, wide))
+      return std::make_unique<WideTextStream>(std::move(stream), wide.name);
   }
   // A stray control byte in a text is better reported with its line.
   const auto controls = std::ranges::count_if(start, [](char c) { return IsControl(uint8_t(c)); });

@@ -81,8 +81,8 @@ std::vector<std::string_view> LooseWords(std::string_view line,
 // What stands before a '#' that follows a blank.
 std::string_view WithoutComment(std::string_view text);
 
-inline bool EqualsIgnoringCase(std::string_view text, std::string_view lower_case) {
-  return std::ranges::equal(text, lower_case, {}, [](char c) { return ToLower(c); });
+inline bool EqualsIgnoringCase(std::string_view text, std::string_view other) {
+  return std::ranges::equal(text, other, [](char a, char b) { return ToLower(a) == ToLower(b); });
 }
 
 // Whether `word`, in any letter case, is in a lower-case list such as "read write".

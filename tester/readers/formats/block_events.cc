@@ -3,7 +3,6 @@
 // A request shows once for each stage that it passes, and a log may hold any choice of stages. For
 // each device, only the earliest stage seen so far counts, which needs no memory of requests.
 
-#include <algorithm>
 #include <array>
 #include <map>
 #include <set>

@@ -85,17 +85,13 @@ class OracleReader final : public TraceReader {
  private:
   // As in libCacheSim, a request of no size is none. A trace may also leave out all sizes.
   size_t TakeIds(std::string_view records, std::span<uint64_t> keys) {
-    uint64_t borrows = 0;  // Its top bit is set by a size of 0.
+    size_t kept = 0;
+    const bool keeps_all = !has_sizes_;
 #pragma GCC unroll 4
     for (size_t i = 0; i < keys.size(); ++i) {
       const Record record(records, i);
-      borrows |= uint64_t{record.size()} - 1;
-      keys[i] = record.id();
-    }
-    if (borrows >> 63 == 0 || !has_sizes_) return keys.size();
-    size_t kept = 0;
-    for (size_t i = 0; i < keys.size(); ++i) {
-      if (Record(records, i).size() != 0) keys[kept++] = keys[i];
+      keys[kept] = record.id();
+      kept += keeps_all || record.size() != 0;
     }
     skipped_.incomplete += keys.size() - kept;
     return kept;

@@ -237,10 +237,9 @@ class KeysFormat : public LineFormat {
     std::set<std::string_view> keys;
     for (const std::string& line : lines) {
       const std::string_view key = *keys.insert(Trim(WithoutComment(line))).first;
-      const std::vector<std::string_view> parts = LooseWords(key, ":^~");
       const auto is_op = [&](auto part) { return part != key && IsOneOf(part, "r w read write"); };
-      rows +=
-          !key.starts_with('"') && (key.find('|') != key.npos || std::ranges::any_of(parts, is_op));
+      const bool has_op = std::ranges::any_of(LooseWords(key, ":^~"), is_op);
+      rows += !key.starts_with('"') && (has_op || key.find('|') != key.npos);
     }
     if (hex_) return "its addresses have no 0x, and were taken for hex";
     if (padded_) return "its addresses were taken for decimal, and may be hex that needs 0x";
@@ -271,10 +270,9 @@ class KeysFormat : public LineFormat {
       hex += key.size() >= 6 && !ParseInteger(key) && ParseDigits(key, 16);
       pages.insert(ParseDigits(key, 16).value_or(0) / page_size_);
     }
-    const bool are_addresses =
-        addresses == keys.size() || hex > std::max(pages.size() * 2, keys.size() / 4);
-    return are_addresses && keys.size() > 2 && !addresses_ ? "its keys look like byte addresses"
-                                                           : "";
+    const bool crowd = hex > std::max(pages.size() * 2, keys.size() / 4);
+    if (addresses_ || keys.size() <= 2) return "";
+    return crowd || addresses == keys.size() ? "its keys look like byte addresses" : "";
   }
 
  private:
@@ -330,10 +328,9 @@ class RefstringFormat : public KeysFormat {
     const size_t label = list.find_first_of(":=") + 1;
     if (IsOneOf(Trim(list.substr(0, label)), "frames:")) return {};
     list = list.substr(label, list.find_last_not_of(". \t") + 1 - label);
-    const std::vector<std::string_view> words = LooseWords(list, " \t");
-    const auto is_grouped = [](auto word) { return word.size() > 4 && IsNumberPair(word, ','); };
+    const auto is_grouped = [&](auto word) { return word.size() > 4 && IsNumberPair(word, ','); };
     if (list.find_first_of("([{") != list.find_last_of("([{") ||
-        (words.size() > 1 && std::ranges::any_of(words, is_grouped)))
+        std::ranges::any_of(LooseWords(list, " \t"), is_grouped))
       Expected("one flat list, with no comma inside a number", line);
     std::vector<std::string_view> items = LooseWords(list, " \t,;|\"'[](){}\xc2\xa0");
     std::erase_if(items, [](std::string_view item) { return IsOneOf(item, "* -1"); });

@@ -10,12 +10,9 @@
 namespace tester::readers {
 namespace {
 
-bool Mentions(const SampledColumn& column, std::string_view part) {
-  return PlainName(column.name).find(part) != std::string::npos;
-}
-
-bool NamesBlocks(const SampledColumn& column) {
-  return Mentions(column, "block") || Mentions(column, "blk");
+bool Mentions(const SampledColumn& column, std::string_view parts) {
+  const auto has = [&](auto part) { return PlainName(column.name).find(part) != part.npos; };
+  return std::ranges::any_of(LooseWords(parts), has);
 }
 
 bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
@@ -57,14 +54,13 @@ class LayoutFinder {
     if (!layout_.key && !layout_.offset) return std::nullopt;
     FindEvent();
     if (layout_.offset) {
-      layout_.size =
-          flags_.size_column.empty() ? NamedSize() : Flagged(flags_.size_column, "--size-column");
+      layout_.size = Chosen(flags_.size_column, Role::kSize, "--size-column");
+      if (!layout_.size && flags_.size_column.empty()) layout_.size = UnnamedSize();
       FindOffsetUnit(columns_[*layout_.offset]);
       if (layout_.size) FindSizeUnit(columns_[*layout_.size]);
     }
     FindDevices();
-    layout_.count = flags_.count_column.empty() ? Named(Role::kCount, "--count-column")
-                                                : Flagged(flags_.count_column, "--count-column");
+    layout_.count = Chosen(flags_.count_column, Role::kCount, "--count-column");
     FindOp();
     // Without separators to mark the empty fields, only a full row can be read.
     if (layout_.separator == Fields::kBlanks && !layout_.header.empty()) {
@@ -105,7 +101,8 @@ class LayoutFinder {
     return found;
   }
 
-  std::optional<size_t> Named(Role role, std::string_view flag) {
+  std::optional<size_t> Chosen(const std::string& wanted, Role role, std::string_view flag) {
+    if (!wanted.empty()) return Flagged(wanted, flag);
     std::vector<size_t> found = WithRole(role, false);
     if (found.empty()) found = WithRole(role, true);
     if (found.empty()) return std::nullopt;
@@ -114,10 +111,9 @@ class LayoutFinder {
   }
 
   // Overlooking a size would quietly shrink every request to one page.
-  std::optional<size_t> NamedSize() {
-    if (const std::optional<size_t> size = Named(Role::kSize, "--size-column")) return size;
+  std::optional<size_t> UnnamedSize() {
     for (size_t i = 0; i < columns_.size(); ++i) {
-      if (!layout_.Uses(i) && (Mentions(columns_[i], "size") || Mentions(columns_[i], "length"))) {
+      if (!layout_.Uses(i) && Mentions(columns_[i], "size length")) {
         throw BadRecord(fmt::format("{} may be the size; give --size-column that name or 'none'",
                                     Quoted(columns_[i].name)));
       }
@@ -154,7 +150,7 @@ class LayoutFinder {
       const bool named =
           IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction");
       const bool recurs = StagesRecur(column, stage, offsets);
-      const bool in_pages = offsets.meaning.unit == Unit::kPages && !NamesBlocks(offsets);
+      const bool in_pages = offsets.meaning.unit == Unit::kPages && !Mentions(offsets, "block blk");
       const bool is_sure = !in_pages && (named || stage == 'Q') + recurs + has_rwbs >= 2;
       if (!is_sure && !recurs && !(named && stage == 'Q')) continue;
       layout_.guesses.push_back(fmt::format(
@@ -174,19 +170,15 @@ class LayoutFinder {
   void FindKeyOrOffset() {
     const std::vector<size_t> keys = WithRole(Role::kKey, false);
     const std::vector<size_t> offsets = WithRole(Role::kOffset, false);
-    if (!flags_.key_column.empty()) {
-      layout_.key = Flagged(flags_.key_column, "--key-column");
-    } else if (!flags_.offset_column.empty()) {
-      layout_.offset = Flagged(flags_.offset_column, "--offset-column");
-    } else if (!keys.empty() && !offsets.empty()) {
+    const bool flagged = !flags_.key_column.empty() || !flags_.offset_column.empty();
+    if (!flagged && !keys.empty() && !offsets.empty())
       RefuseChoice(keys[0], offsets[0], "--key-column or --offset-column");
-    } else {
-      if (keys.empty()) layout_.offset = Named(Role::kOffset, "--offset-column");
-      if (!layout_.offset) layout_.key = Named(Role::kKey, "--key-column");
-      if (layout_.offset && NamesPagesByWord(columns_[*layout_.offset])) {
-        std::swap(layout_.key, layout_.offset);
-      }
-    }
+    if (flagged ? flags_.key_column.empty() : keys.empty())
+      layout_.offset = Chosen(flags_.offset_column, Role::kOffset, "--offset-column");
+    if (!layout_.offset && flags_.offset_column.empty())
+      layout_.key = Chosen(flags_.key_column, Role::kKey, "--key-column");
+    if (!flagged && layout_.offset && NamesPagesByWord(columns_[*layout_.offset]))
+      std::swap(layout_.key, layout_.offset);
   }
 
   static bool NamesPagesByWord(const SampledColumn& column) {
@@ -213,7 +205,7 @@ class LayoutFinder {
     const bool like_lis =
         name == "start" && layout_.size && PlainName(columns_[*layout_.size].name) == "count";
     Unit unit = like_lis ? Unit::kPages : column.meaning.unit;
-    if (layout_.event && NamesBlocks(column) && flags_.offset_unit == 0) {
+    if (layout_.event && Mentions(column, "block blk") && flags_.offset_unit == 0) {
       Guess(column, "512-byte sectors", "--offset-unit");
       unit = Unit::kSectors;
     }
@@ -296,10 +288,8 @@ class LayoutFinder {
     if (role == Role::kIsRead) layout_.op_coding = OpCoding::kTrueIsRead;
     layout_.write_ops = flags_.write_ops;
     layout_.read_ops = flags_.read_ops;
-    for (auto* ops : {&layout_.write_ops, &layout_.read_ops}) {
-      for (std::string& op : *ops) std::ranges::transform(op, op.begin(), ToLower);
-      if (!ops->empty()) layout_.op_coding = OpCoding::kListed;
-    }
+    if (!flags_.write_ops.empty() || !flags_.read_ops.empty())
+      layout_.op_coding = OpCoding::kListed;
   }
 
   // Names such as "type" and "action" mean too many things, so there the values decide.

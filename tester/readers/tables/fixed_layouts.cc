@@ -42,13 +42,11 @@ TableLayout FixedLayout(const FixedTable& table, char separator, const FormatSet
   TableLayout layout = LayOut(table, places, separator, setup.options.csv);
   if (!table.is_open()) layout.max_fields = places.size();
   if (!table.roles.ends_with('?')) return layout;
-  constexpr uint64_t kRowsToJudge = 16, kLargestAccess = 16384;
-  const Lines rows = setup.sample.last(std::min<size_t>(setup.sample.size(), kRowsToJudge));
-  std::vector<SampledColumn> columns = SampleColumns("", rows, separator);
-  columns.resize(places.size() + 1);
-  const size_t sizes = columns.back().Count(
-      [](std::string_view value) { return ParseDigits(value).value_or(0) - 1 < kLargestAccess; });
-  if (sizes * 2 > rows.size()) layout.size = layout.min_fields++;
+  constexpr uint64_t kLargestAccess = 16384;
+  const std::vector<std::string_view> row = LooseWords(setup.sample.back());
+  if (row.size() > places.size() &&
+      ParseDigits(row[places.size()]).value_or(0) - 1 < kLargestAccess)
+    layout.size = layout.min_fields++;
   return layout;
 }
 

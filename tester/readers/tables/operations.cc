@@ -97,7 +97,7 @@ std::optional<Operation> ParseListedOperation(std::string_view word,
                                                                        : Operation::kOther;
   }
   // A letter or a number means what it does beside the listed ones: N is no flag next to Y.
-  const auto is_flag = [](std::string_view op) { return op.starts_with('w'); };
+  const auto is_flag = [](std::string_view op) { return op.find_first_of("wW") == 0; };
   const auto is_scsi = [](std::string_view op) {
     return ParseScsiOperation(op) == Operation::kWrite;
   };

@@ -26,8 +26,7 @@ char ParseStage(std::string_view word);
 // A SCSI operation code, in hex.
 std::optional<Operation> ParseScsiOperation(std::string_view code);
 
-// By the values of --write-op and --read-op, in lower case. Nothing, if it reads only for want of
-// any other meaning.
+// By the values of --write-op and --read-op. Nothing, if it reads only by default.
 std::optional<Operation> ParseListedOperation(std::string_view word,
                                               std::span<const std::string> writes,
                                               std::span<const std::string> reads);

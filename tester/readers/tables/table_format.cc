@@ -51,10 +51,9 @@ class TableFormat : public LineFormat {
     if (filled == 0) return std::nullopt;
     if (layout_.event && *layout_.event < fields_.size()) {
       const std::string_view event = fields_[*layout_.event];
-      if (event.empty()) return SkipRow(&Skipped::incomplete);
       const char stage = ParseStage(event);
-      if (stage == 0) Expected("one of blkparse's events, such as Q, D or C", event);
-      if (stage != layout_.stage) return SkipRow(&Skipped::stages);
+      if (stage == 0 && !event.empty()) Expected("a blkparse event such as Q, D or C", event);
+      if (stage != layout_.stage) return SkipRow(stage ? &Skipped::stages : &Skipped::incomplete);
     }
     if (layout_.Has('i') && std::ranges::count(WithoutComment(line), ':') > 1)
       Expected("one access a line", line);
@@ -89,7 +88,7 @@ class TableFormat : public LineFormat {
       doubts.push_back(fmt::format(
           "the sectors were read as numbered {} {}. Give --device-column that column or 'none'",
           std::ranges::count(layout_.devices, *layout_.file) ? "within each" : "across every",
-          Label(*layout_.file)));
+          ColumnLabel(columns_, *layout_.file)));
     }
     std::string unknown;
     size_t reads = 0, listed_reads = 0, writes = 0;
@@ -114,8 +113,8 @@ class TableFormat : public LineFormat {
     const auto add = [&](std::string_view role, std::optional<size_t> column,
                          const std::string& unit = "") {
       if (!column) return;
-      roles += fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role, Label(*column),
-                           unit.empty() ? "" : " in ", unit);
+      roles += fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role,
+                           ColumnLabel(columns_, *column), unit.empty() ? "" : " in ", unit);
     };
     add("key", layout_.key);
     add("offset", layout_.offset,
@@ -136,10 +135,6 @@ class TableFormat : public LineFormat {
 
  private:
   static constexpr size_t kMostRemembered = 16;
-
-  std::string Label(size_t column) const {
-    return ColumnLabel(SampleColumns(layout_.header, {}, layout_.separator), column);
-  }
 
   // A '#' may be part of a key or of a file's name, and no comment precedes a column in use.
   void CutComment(std::string_view line) {
@@ -180,15 +175,14 @@ class TableFormat : public LineFormat {
   }
 
   Operation ReadOperation(std::string_view word) {
-    if (layout_.op_coding == OpCoding::kListed)
-      return DecodeListed(word).value_or(Operation::kRead);
+    if (layout_.op_coding == OpCoding::kListed) return ReadListed(word).value_or(Operation::kRead);
     if (const std::optional<Operation> op = Decode(word, layout_.op_coding)) return *op;
     throw BadRecord(fmt::format(
         "unknown operation {}{}", Quoted(word),
         layout_.format == "csv" ? "; name the values that mean a write with --write-op" : ""));
   }
 
-  std::optional<Operation> DecodeListed(std::string_view word) {
+  std::optional<Operation> ReadListed(std::string_view word) {
     for (const auto& [known, op] : listed_) {
       if (known == word) return op;
     }
@@ -238,6 +232,7 @@ class TableFormat : public LineFormat {
   }
 
   TableLayout layout_;
+  const std::vector<SampledColumn> columns_ = SampleColumns(layout_.header, {}, layout_.separator);
   NameTable files_;           // The first two.
   size_t surplus_ = 0;        // The separators in this row's free text.
   uint64_t ragged_size_ = 0;  // The last that was not whole sectors.

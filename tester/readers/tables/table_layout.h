@@ -37,8 +37,8 @@ struct TableLayout {
   bool offset_is_page = false;  // Then any 64-bit value is valid.
   bool hex_offsets = false;
   OpCoding op_coding = OpCoding::kWords;
-  std::vector<std::string> write_ops, read_ops;  // In lower case.
-  std::vector<std::string> guesses;              // Warnings, each naming the flag that settles it.
+  std::vector<std::string> write_ops, read_ops;
+  std::vector<std::string> guesses;  // Warnings, each naming the flag that settles it.
 
   bool Has(char role) const { return roles.find(role) != roles.npos; }
   bool Uses(size_t column) const {

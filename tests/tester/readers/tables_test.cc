@@ -147,7 +147,7 @@ TEST(TablesTest, BlkparseSavedAsATableCountsEachRequestOnceInSectors) {
       {"event,lba\nqueue,8\nissue,8\ncomplete,8\n", "csv: 1"},
       {"event,lba\nblock_rq_issue,8\nblock_rq_complete,8\n", "csv: 1"},
       {"event,rwbs,lba\nQ,R,8\nq,R,16\nQ,R,8\nQ,R,8\nW,8,8\n",
-       "FILE:6: expected one of blkparse's events, such as Q, D or C, found 'W'"},
+       "FILE:6: expected a blkparse event such as Q, D or C, found 'W'"},
       // These letters are no events.
       {"action,page,op\nD,1,WS\nC,1,W\nU,2,W\n", "csv: 1w 1w 2w"},
       {"stage,block,op\nA,1,R\nC,3,R\nD,4,R\n", "csv: 1 3 4"},
