@@ -69,12 +69,6 @@ size_t Width(const std::string& line) {
   return SampleColumns("", {&line, 1}, FindSeparator({&line, 1})).size();
 }
 
-// Without a label such as "Columns:".
-std::string WithoutLabel(std::string_view comment) {
-  std::string_view rest = comment;
-  return std::string(TakeWord(rest).ends_with(':') ? rest : comment);
-}
-
 class Detector {
  public:
   Detector(LineReader& lines, const TraceOptions& options)
@@ -117,7 +111,7 @@ class Detector {
       const TableLayout& layout = *trial.layout;
       if (layout.header.empty() && !layout.size && !layout.op && list_.FitsPerfectly() &&
           list_.rows.size() * 3 < Width(list_.rows.front()))
-        return {"the file may be one list of pages, not a table. If so, give --format refstring"};
+        doubts.emplace_back("the file may be one list of pages. If so, give --format refstring");
       std::ranges::move(DoubtsOfColumns(layout, trial.rows, options_.csv),
                         std::back_inserter(doubts));
     }
@@ -293,7 +287,8 @@ class Detector {
   // The nearest comment that has a name for each column, or else the nearest of all.
   std::optional<Trial> WithCommentedHeader() {
     for (const std::string& comment : sample_.comments) {
-      const std::string header = WithoutLabel(comment);
+      std::string_view rest = comment;  // It may follow a label such as "Columns:".
+      const std::string header(TakeWord(rest).ends_with(':') ? rest : comment);
       const bool may_name = KnownNames(header) > 0 || (!flagged_.empty() && !ParseDigits(flagged_));
       if (!may_name || !Heads(header, sample_.lines.back())) continue;
       if (std::optional<Trial> trial = WithHeader(header, 0)) return trial;

@@ -10,15 +10,13 @@ namespace {
 // How far the errors may outrun the records before a format is out of the question.
 constexpr size_t kErrorsToGiveUp = 3;
 
-bool IsNumberButNoDate(std::string_view word) {
-  return IsDigit(word[0]) && word.find_first_of("-/:") == std::string_view::npos;
-}
-
 // A title is prose. Anything nearer to a record is a damaged record, and must not vanish.
 bool IsTitle(std::string_view line) {
   const std::vector<std::string_view> words = LooseWords(line);
   if (words.empty()) return true;
-  const auto numbers = std::ranges::count_if(words, IsNumberButNoDate);
+  const auto numbers = std::ranges::count_if(words, [](auto word) {
+    return IsDigit(word[0]) && word.find_first_of("-/:") == word.npos;  // No date.
+  });
   const bool has_prose = std::ranges::any_of(words, [](auto word) {
     return word.size() > 2 && !IsDigit(word[0]) && !ParseDigits(word, 16);
   });

@@ -29,29 +29,25 @@ constexpr Syntax kCommands[] = {
     {"SIGNALL", Kind::kSignAll},
 };
 
-const Syntax& FindSyntax(std::string_view word) {
-  for (const Syntax& syntax : kCommands) {
-    if (EqualsIgnoringCase(word, syntax.word)) return syntax;
-  }
-  throw BadRecord(fmt::format("unknown command {}", Quoted(word)));
-}
-
 }  // namespace
 
 WorkloadCommand ParseWorkloadCommand(std::string_view line, Fields& fields) {
   fields.Split(line, Fields::kBlanks);
-  const Syntax& syntax = FindSyntax(fields.size() > 0 ? fields[0] : "");
+  const std::string_view word = fields.size() > 0 ? fields[0] : "";
+  const auto is_it = [&](const Syntax& each) { return EqualsIgnoringCase(word, each.word); };
+  const Syntax* syntax = std::ranges::find_if(kCommands, is_it);
+  if (syntax == std::end(kCommands)) throw BadRecord("unknown command " + Quoted(word));
   const size_t arguments = fields.size() - 1;
-  const auto misuse = [&] { return fmt::format("{} takes {}", syntax.word, syntax.arguments); };
-  if (arguments < syntax.min_arguments || arguments > syntax.max_arguments)
+  const auto misuse = [&] { return fmt::format("{} takes {}", syntax->word, syntax->arguments); };
+  if (arguments < syntax->min_arguments || arguments > syntax->max_arguments)
     throw BadRecord(misuse());
-  WorkloadCommand command{.kind = syntax.kind};
+  WorkloadCommand command{.kind = syntax->kind};
   if (arguments == 0) return command;
 
   command.address = RequireDecimal(fields[1], "address");
   command.length = RequireDecimal(fields[2], "length");
   const uint64_t fill = arguments == 3 ? RequireDecimal(fields[3], "byte") : 0;
-  if (syntax.kind == Kind::kRead && fill != 0) throw BadRecord(misuse());
+  if (syntax->kind == Kind::kRead && fill != 0) throw BadRecord(misuse());
   if (fill > UINT8_MAX) throw BadRecord(fmt::format("the byte {} is above 255", fill));
   command.fill = static_cast<uint8_t>(fill);
   return command;

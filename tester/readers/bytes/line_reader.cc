@@ -24,16 +24,13 @@ std::string_view TakeLine(std::string_view& text) {
   return line;
 }
 
-// A row whose first cell holds one of these is a row all the same.
-bool StartsWithSpreadsheetError(std::string_view line) {
-  const size_t separator = line.find_first_of(",;\t");
-  return separator != std::string_view::npos &&
-         IsOneOf(line.substr(0, separator), "#div/0! #n/a #name? #null! #num! #ref! #value!");
-}
-
+// A row whose first cell holds a spreadsheet's error is a row all the same.
 bool IsBlankOrComment(std::string_view line) {
   while (const size_t blank = LeadingBlankSize(line)) line.remove_prefix(blank);
-  return line.empty() || (line.front() == '#' && !StartsWithSpreadsheetError(line));
+  if (!line.starts_with('#')) return line.empty();
+  const size_t separator = line.find_first_of(",;\t");
+  return separator == std::string_view::npos ||
+         !IsOneOf(line.substr(0, separator), "#div/0! #n/a #name? #null! #num! #ref! #value!");
 }
 
 // Leaves the last byte alone, since an LF may yet follow it.

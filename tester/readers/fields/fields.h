@@ -55,7 +55,6 @@ inline std::string_view Trim(std::string_view text) {
 
 // Removes and returns the next run of characters that are not blanks.
 inline std::string_view TakeWord(std::string_view& text) {
-  text = TrimLeft(text);
   while (const size_t blank = LeadingBlankSize(text)) text.remove_prefix(blank);
   size_t size = 0;
   // One comparison clears all of printable ASCII.

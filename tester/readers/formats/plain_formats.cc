@@ -327,8 +327,10 @@ class RefstringFormat : public KeysFormat {
     std::string_view list = WithoutComment(line);
     const size_t label = list.find_first_of(":=") + 1;
     if (IsOneOf(Trim(list.substr(0, label)), "frames:")) return {};
-    list = list.substr(label, list.find_last_not_of(". \t") + 1 - label);
-    const auto is_grouped = [&](auto word) { return word.size() > 4 && IsNumberPair(word, ','); };
+    list = Trim(list.substr(label, list.find_last_not_of(". \t") + 1 - label));
+    const auto is_grouped = [&](std::string_view word) {
+      return word != list && IsNumberPair(word, ',') && word.find(',') + 4 == word.size();
+    };
     if (list.find_first_of("([{") != list.find_last_of("([{") ||
         std::ranges::any_of(LooseWords(list, " \t"), is_grouped))
       Expected("one flat list, with no comma inside a number", line);

@@ -63,22 +63,18 @@ class LayoutFinder {
     layout_.count = Chosen(flags_.count_column, Role::kCount, "--count-column");
     FindOp();
     // Without separators to mark the empty fields, only a full row can be read.
-    if (layout_.separator == Fields::kBlanks && !layout_.header.empty()) {
-      layout_.min_fields = layout_.max_fields;
+    const bool needs_all = layout_.separator == Fields::kBlanks && !layout_.header.empty();
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      if (needs_all || layout_.Uses(i)) layout_.min_fields = i + 1;
     }
     return layout_;
   }
 
  private:
-  size_t Use(size_t column) {
-    layout_.min_fields = std::max(layout_.min_fields, column + 1);
-    return column;
-  }
-
   // An exact name comes before one that differs in case or punctuation.
   std::optional<size_t> Flagged(const std::string& wanted, std::string_view flag) {
     if (const std::optional<uint64_t> position = ParseDigits(wanted)) {
-      if (*position >= 1 && *position <= columns_.size()) return Use(*position - 1);
+      if (*position >= 1 && *position <= columns_.size()) return *position - 1;
       throw BadRecord(fmt::format("{} is {}, but the columns are numbered 1 to {}", flag, *position,
                                   columns_.size()));
     }
@@ -86,7 +82,7 @@ class LayoutFinder {
     auto column = std::ranges::find(columns_, wanted, &SampledColumn::name);
     if (column == columns_.end() && !plain.empty())
       column = std::ranges::find(columns_, plain, [](auto& each) { return PlainName(each.name); });
-    if (column != columns_.end()) return Use(static_cast<size_t>(column - columns_.begin()));
+    if (column != columns_.end()) return static_cast<size_t>(column - columns_.begin());
     if (plain == "none") return std::nullopt;
     throw BadRecord(
         fmt::format("{} is {}, but no header names such a column", flag, Quoted(wanted)));
@@ -107,7 +103,7 @@ class LayoutFinder {
     if (found.empty()) found = WithRole(role, true);
     if (found.empty()) return std::nullopt;
     if (found.size() > 1) RefuseChoice(found[0], found[1], flag);
-    return Use(found[0]);
+    return found[0];
   }
 
   // Overlooking a size would quietly shrink every request to one page.
@@ -124,7 +120,7 @@ class LayoutFinder {
         continue;
       columns_[i].meaning = {Role::kSize, Unit::kSameAsOffset, true};
       if (flags_.size_unit == 0) Guess(columns_[i], "a size in the offset's unit", "--size-unit");
-      return Use(i);
+      return i;
     }
     return std::nullopt;
   }
@@ -156,7 +152,7 @@ class LayoutFinder {
       layout_.guesses.push_back(fmt::format(
           "{} may hold blkparse's events, {}. Give --event-column that column or 'none'",
           ColumnLabel(columns_, i), is_sure ? "so only one stage counts" : "but every row counts"));
-      if (is_sure) return Use(i);
+      if (is_sure) return i;
     }
     return std::nullopt;
   }
@@ -263,13 +259,11 @@ class LayoutFinder {
     const bool on_disk =
         layout_.event || (offset.meaning.unit == Unit::kSectors && !Mentions(offset, "off"));
     for (size_t i = 0; i < columns_.size(); ++i) {
-      const SampledColumn& column = columns_[i];
-      const bool vague = column.meaning.vague;
-      if (column.meaning.role != Role::kDevice || layout_.Uses(i) || (vague && layout_.key))
-        continue;
-      const bool is_file = vague && !Mentions(column, "host") &&
-                           column.Count([](auto& name) { return name.starts_with("/dev/"); }) == 0;
-      if (!is_file || !on_disk) layout_.devices.push_back(Use(i));
+      const auto [role, unit, vague] = columns_[i].meaning;
+      if (role != Role::kDevice || layout_.Uses(i) || (vague && layout_.key)) continue;
+      const auto is_disk = [](auto& name) { return name.starts_with("/dev/"); };
+      const bool is_file = vague && !Mentions(columns_[i], "host") && !columns_[i].Count(is_disk);
+      if (!is_file || !on_disk) layout_.devices.push_back(i);
       if (is_file && (on_disk || (layout_.offset_unit == kSectorSize && !layout_.offset_is_page)))
         layout_.file = i;
     }
@@ -278,18 +272,11 @@ class LayoutFinder {
   void FindOp() {
     layout_.op =
         flags_.op_column.empty() ? LikeliestOp() : Flagged(flags_.op_column, "--op-column");
-    if (!layout_.op) {
-      if (!flags_.write_ops.empty()) throw BadRecord("--write-op needs --op-column");
-      if (!flags_.read_ops.empty()) throw BadRecord("--read-op needs --op-column");
-      return;
-    }
-    const Role role = columns_[Use(*layout_.op)].meaning.role;
+    if (!layout_.op && !flags_.write_ops.empty()) throw BadRecord("--write-op needs --op-column");
+    if (!layout_.op && !flags_.read_ops.empty()) throw BadRecord("--read-op needs --op-column");
+    const Role role = layout_.op ? columns_[*layout_.op].meaning.role : Role::kOther;
     if (role == Role::kIsWrite) layout_.op_coding = OpCoding::kTrueIsWrite;
     if (role == Role::kIsRead) layout_.op_coding = OpCoding::kTrueIsRead;
-    layout_.write_ops = flags_.write_ops;
-    layout_.read_ops = flags_.read_ops;
-    if (!flags_.write_ops.empty() || !flags_.read_ops.empty())
-      layout_.op_coding = OpCoding::kListed;
   }
 
   // Names such as "type" and "action" mean too many things, so there the values decide.

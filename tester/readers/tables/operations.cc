@@ -74,7 +74,6 @@ char ParseStage(std::string_view word) {
 
 std::optional<Operation> ParseScsiOperation(std::string_view code) {
   const uint64_t value = ParseDigits(code, 16).value_or(~0U);
-  if (value > UINT8_MAX) return std::nullopt;
   // READ and WRITE come with commands of 6, 10, 16 and 12 bytes.
   if (value == 0x08 || value == 0x28 || value == 0x88 || value == 0xa8) return Operation::kRead;
   if (value == 0x0a || value == 0x2a || value == 0x8a || value == 0xaa) return Operation::kWrite;

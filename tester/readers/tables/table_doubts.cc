@@ -264,7 +264,7 @@ class ColumnDoubts {
     const size_t distinct = DistinctValues(column);
     const Role role = column.meaning.role;
     const bool may_vary = distinct > 1 || rows_ > kSampleLines / 2;
-    if (NameHas(i, kSizeWords) || !may_vary) return false;
+    if (NameHas(i, kSizeWords) || !may_vary || i == layout_.file) return false;
     if (((role == Role::kOffset || role == Role::kKey) && !column.meaning.vague) ||
         NameHas(i, kKeyWords) || (role == Role::kDevice && layout_.offset))
       return true;
@@ -287,10 +287,9 @@ bool IsLikelyLayout(const TableLayout& layout, Lines rows) {
   if (layout.format == "csv") return true;
   const std::vector<SampledColumn> columns = ColumnsOf(layout, rows);
   if (layout.hex_offsets) {
-    const auto is_hex = [&](std::string_view value) {
+    const auto is_hex = [&](const std::string& value) {
       if (!layout.Has('i')) return LooksLikeHex(value);
-      return value.size() > 4 && value.ends_with(':') &&
-             LooksLikeHex(value.substr(0, value.size() - 1));
+      return value.ends_with(':') && LooksLikeHex(value.substr(0, value.size() - 1));
     };
     return columns[0].Count(is_hex) > 0 && columns[1].CountOf("r w read write") * 2 > rows.size();
   }

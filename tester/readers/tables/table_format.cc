@@ -38,7 +38,7 @@ std::string UnitName(uint64_t bytes) {
 class TableFormat : public LineFormat {
  public:
   TableFormat(TableLayout layout, const FormatSetup& setup)
-      : LineFormat(setup), layout_(std::move(layout)) {}
+      : LineFormat(setup), layout_(std::move(layout)), flags_(setup.options.csv) {}
 
   std::optional<Request> Parse(std::string_view line) override {
     // Joining files repeats their header.
@@ -102,8 +102,8 @@ class TableFormat : public LineFormat {
       doubts.push_back("these operations counted as reads: " + unknown +
                        ". List the reads with --read-op");
     if (listed_.size() == kMostRemembered) return doubts;
-    if (writes == 0 && !layout_.write_ops.empty()) doubts.emplace_back("--write-op matched no row");
-    if (listed_reads == 0 && !layout_.read_ops.empty())
+    if (writes == 0 && !flags_.write_ops.empty()) doubts.emplace_back("--write-op matched no row");
+    if (listed_reads == 0 && !flags_.read_ops.empty())
       doubts.emplace_back("--read-op matched no row");
     return doubts;
   }
@@ -175,7 +175,8 @@ class TableFormat : public LineFormat {
   }
 
   Operation ReadOperation(std::string_view word) {
-    if (layout_.op_coding == OpCoding::kListed) return ReadListed(word).value_or(Operation::kRead);
+    if (!flags_.write_ops.empty() || !flags_.read_ops.empty())
+      return ReadListed(word).value_or(Operation::kRead);
     if (const std::optional<Operation> op = Decode(word, layout_.op_coding)) return *op;
     throw BadRecord(fmt::format(
         "unknown operation {}{}", Quoted(word),
@@ -187,7 +188,7 @@ class TableFormat : public LineFormat {
       if (known == word) return op;
     }
     const std::optional<Operation> op =
-        ParseListedOperation(word, layout_.write_ops, layout_.read_ops);
+        ParseListedOperation(word, flags_.write_ops, flags_.read_ops);
     if (listed_.size() < kMostRemembered) listed_.emplace_back(word, op);
     return op;
   }
@@ -232,6 +233,7 @@ class TableFormat : public LineFormat {
   }
 
   TableLayout layout_;
+  const CsvOptions flags_;
   const std::vector<SampledColumn> columns_ = SampleColumns(layout_.header, {}, layout_.separator);
   NameTable files_;           // The first two.
   size_t surplus_ = 0;        // The separators in this row's free text.

@@ -9,7 +9,7 @@
 
 namespace tester::readers {
 
-enum class OpCoding { kWords, kScsi, kTrueIsWrite, kTrueIsRead, kOneIsWrite, kListed };
+enum class OpCoding { kWords, kScsi, kTrueIsWrite, kTrueIsRead, kOneIsWrite };
 
 struct TableLayout {
   std::string_view format = "csv";
@@ -37,13 +37,12 @@ struct TableLayout {
   bool offset_is_page = false;  // Then any 64-bit value is valid.
   bool hex_offsets = false;
   OpCoding op_coding = OpCoding::kWords;
-  std::vector<std::string> write_ops, read_ops;
   std::vector<std::string> guesses;  // Warnings, each naming the flag that settles it.
 
   bool Has(char role) const { return roles.find(role) != roles.npos; }
   bool Uses(size_t column) const {
     return column == key || column == offset || column == size || column == op || column == count ||
-           column == event || column == file || std::ranges::count(devices, column) != 0;
+           column == event || std::ranges::count(devices, column) != 0;
   }
 };
 
