@@ -69,12 +69,6 @@ size_t Width(const std::string& line) {
   return SampleColumns("", {&line, 1}, FindSeparator({&line, 1})).size();
 }
 
-// Without a label such as "Columns:".
-std::string WithoutLabel(std::string_view comment) {
-  std::string_view rest = comment;
-  return std::string(TakeWord(rest).ends_with(':') ? rest : comment);
-}
-
 class Detector {
  public:
   Detector(LineReader& lines, const TraceOptions& options)
@@ -112,15 +106,15 @@ class Detector {
   }
 
   std::vector<std::string> Doubts(const Trial& trial) const {
-    std::vector<std::string> doubts = IgnoredFlags(options_, trial.name, trial.layout);
-    if (trial.name == "csv" && trial.layout && trial.layout->header.empty() && IsList() &&
-        list_.records == 1)
-      return {
-          "the file is one list of pages, but the column flags read only one of them. Give "
-          "--format refstring instead"};
-    if (trial.name == "csv" && trial.layout)
-      std::ranges::move(DoubtsOfColumns(*trial.layout, trial.rows, options_.csv),
+    std::vector<std::string> doubts = IgnoredFlags(options_, trial);
+    if (trial.name == "csv" && trial.layout) {
+      const TableLayout& layout = *trial.layout;
+      if (layout.header.empty() && !layout.size && !layout.op && list_.FitsPerfectly() &&
+          list_.rows.size() * 3 < Width(list_.rows.front()))
+        doubts.emplace_back("the file may be one list of pages. If so, give --format refstring");
+      std::ranges::move(DoubtsOfColumns(layout, trial.rows, options_.csv),
                         std::back_inserter(doubts));
+    }
     if (!passed_header_.empty() && trial.name == "csv" && doubt_) {
       doubts.push_back(fmt::format("the header {} is not used, because {}", Quoted(passed_header_),
                                    doubt_->second));
@@ -134,13 +128,20 @@ class Detector {
     std::string doubt(trial.doubt);
     if (!passed_header_.empty())
       doubt = fmt::format("{} looks like the header of another table", Quoted(passed_header_));
-    const std::string remedy = trial.name == "keys" ? "give --addresses, or for a table " : "";
+    const bool has_keys = !options_.addresses && IsOneOf(trial.name, "keys refstring");
+    const std::string remedy = has_keys ? "give --addresses, or for a table " : "";
     if (!doubt.empty()) doubts.push_back(FormatWarning(trial.name, doubt, remedy + kColumnAdvice));
     return doubts;
   }
 
   bool IsList() const {
-    return list_.FitsPerfectly() && list_.likely &&
+    if (!list_.FitsPerfectly()) return false;
+    // --format keys is overruled only where it would leave a single key.
+    const std::string& first = sample_.lines.front();
+    if (wanted_ == "keys")
+      return sample_.lines.size() == 1 && first.find('"') == first.npos &&
+             LooseWords(first).size() > 2;
+    return wanted_.empty() && list_.likely &&
            !(list_.skipped > 0 && Heads(sample_.lines[list_.skipped - 1], list_.rows.front()));
   }
 
@@ -154,9 +155,9 @@ class Detector {
       std::erase_if(others,
                     [](const Trial& other) { return other.layout && other.layout->hex_offsets; });
     const Trial* best = others.empty() ? nullptr : &others.front();
-    const bool is_table = list_.records > 1 && best != nullptr && best->layout &&
+    const bool is_table = list_.rows.size() > 1 && best != nullptr && best->layout &&
                           best->FitsPerfectly() && best->doubt.empty();
-    if (!is_headed && !is_table && Allows("keys") && IsList()) return list_;
+    if (!is_headed && !is_table && IsList()) return list_;
     if (table && table->Fits()) return best != nullptr ? Settle(*table, *best) : *table;
     if (best == nullptr || !best->Fits()) {
       if (commented && commented->Fits()) return *commented;
@@ -214,7 +215,8 @@ class Detector {
   // A header without commas, semicolons or tabs may be a mere title, or a first key.
   Trial Settle(const Trial& table, const Trial& other) {
     if (other.name.ends_with("snoop")) {
-      const bool is_cut_down = other.name == "biosnoop" && other.records == 1;  // The header alone.
+      const bool is_cut_down =
+          other.name == "biosnoop" && other.rows.size() == 1;  // The header alone.
       return IsSnoopHeader(table.layout->header) && !is_cut_down ? other : table;
     }
     if (!table.layout || table.name != "csv" || !other.FitsPerfectly()) return table;
@@ -248,7 +250,7 @@ class Detector {
     if (HasNumber(lines[index]) && KnownNames(lines[index]) < 2) return false;
     if (KnownNames(lines[index]) > 0) return true;
     // Names that only the flags know.
-    if (!ParseDigits(options_.csv.key_column + options_.csv.offset_column)) return true;
+    if (!ParseDigits(flagged_)) return true;
     return index + 1 < lines.size() && HasNumber(lines[index + 1]);
   }
 
@@ -279,25 +281,21 @@ class Detector {
     const Lines above = Lines(sample_.lines).first(trial.skipped - 1);
     // Any text passes for a key, so between separators that proves nothing.
     const bool proves = trial.layout->offset || trial.layout->separator == Fields::kBlanks;
-    return proves && RunTrial({trial.name, trial.layout}, {options_, above}).records > 0;
+    return proves && !RunTrial({trial.name, trial.layout}, {options_, above}).rows.empty();
   }
 
   // The nearest comment that has a name for each column, or else the nearest of all.
   std::optional<Trial> WithCommentedHeader() {
     for (const std::string& comment : sample_.comments) {
-      const std::string header = WithoutLabel(comment);
-      if (!Heads(header, sample_.lines.back()) || (KnownNames(header) == 0 && !FlagsNameAColumn()))
-        continue;
+      std::string_view rest = comment;  // It may follow a label such as "Columns:".
+      const std::string header(TakeWord(rest).ends_with(':') ? rest : comment);
+      const bool may_name = KnownNames(header) > 0 || (!flagged_.empty() && !ParseDigits(flagged_));
+      if (!may_name || !Heads(header, sample_.lines.back())) continue;
       if (std::optional<Trial> trial = WithHeader(header, 0)) return trial;
     }
     if (doubt_ || sample_.comments.empty() || KnownNames(sample_.comments.front()) == 0)
       return std::nullopt;
     return WithHeader(sample_.comments.front(), 0);
-  }
-
-  bool FlagsNameAColumn() const {
-    const std::string column = options_.csv.key_column + options_.csv.offset_column;
-    return !column.empty() && !ParseDigits(column);
   }
 
   static std::tuple<bool, size_t, size_t> Rank(const Trial& trial) {
@@ -338,6 +336,8 @@ class Detector {
   }
 
   [[noreturn]] void RefuseUnknown() {
+    if (options_.addresses && wanted_.empty())
+      Refuse(0, "--addresses needs a list of numbers, but found " + Quoted(sample_.lines.front()));
     const char* fault = wanted_ == "csv"
                             ? "names no offset or key;"
                             : "fits no known format; name one with --format, or for a table";
@@ -352,6 +352,7 @@ class Detector {
   const FormatSetup setup_{options_, sample_.lines};
   const Trial list_ = RunTrial({kRefstring.name, {}}, setup_);
   std::string_view wanted_;
+  const std::string flagged_ = options_.csv.key_column + options_.csv.offset_column;
   // A header's line in the sample, and why it could not be used.
   std::optional<std::pair<size_t, std::string>> doubt_;
   size_t doubt_names_ = 0;
@@ -368,21 +369,24 @@ std::string FormatWarning(std::string_view format, std::string_view doubt,
       format, doubt, remedy);
 }
 
-std::vector<std::string> IgnoredFlags(const TraceOptions& options, std::string_view format,
-                                      const std::optional<TableLayout>& layout) {
+std::vector<std::string> IgnoredFlags(const TraceOptions& options, const Trial& trial) {
+  const std::optional<TableLayout>& layout = trial.layout;
   const CsvOptions& csv = options.csv;
   const bool paged = options.page_size_given;
-  const bool is_list = IsOneOf(format, "keys refstring");
+  const bool is_list = IsOneOf(trial.name, "keys refstring");
   const bool has_pages =
-      layout ? layout->key || layout->offset_is_page : IsOneOf(format, "lis oracle-general");
+      layout ? layout->key || layout->offset_is_page
+             : IsOneOf(trial.name, "lis oracle-general") || (is_list && !options.addresses);
+  const bool has_numbers = is_list && std::ranges::any_of(trial.rows, HasNumber);
   const bool has_offset = layout && layout->offset;
   const std::pair<bool, const char*> rows[] = {
-      {paged && is_list && !options.addresses,
+      {paged && has_pages && has_numbers,
        "each item was read as a page, so --page-size only converts cache sizes to bytes. If the "
        "items are byte addresses, give --addresses"},
-      {paged && has_pages && !(layout && layout->size && layout->size_unit != options.page_size),
+      {paged && has_pages && !has_numbers &&
+           !(layout && layout->size && layout->size_unit != options.page_size),
        "the trace names pages, not bytes, so --page-size only converts cache sizes to bytes"},
-      {paged && format == "workload" && options.page_size != kWorkloadBlockSize,
+      {paged && trial.name == "workload" && options.page_size != kWorkloadBlockSize,
        "--page-size is ignored, because the pages of a workload are always 256 bytes"},
       {options.addresses && !is_list,
        "--addresses is ignored, because the file is not a plain list"},

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <stdexcept>
 #include <string>
@@ -54,7 +55,6 @@ inline std::string_view Trim(std::string_view text) {
 
 // Removes and returns the next run of characters that are not blanks.
 inline std::string_view TakeWord(std::string_view& text) {
-  text = TrimLeft(text);
   while (const size_t blank = LeadingBlankSize(text)) text.remove_prefix(blank);
   size_t size = 0;
   // One comparison clears all of printable ASCII.
@@ -80,12 +80,8 @@ std::vector<std::string_view> LooseWords(std::string_view line,
 // What stands before a '#' that follows a blank.
 std::string_view WithoutComment(std::string_view text);
 
-inline bool EqualsIgnoringCase(std::string_view text, std::string_view lower_case) {
-  if (text.size() != lower_case.size()) return false;
-  for (size_t i = 0; i < text.size(); ++i) {
-    if (ToLower(text[i]) != lower_case[i]) return false;
-  }
-  return true;
+inline bool EqualsIgnoringCase(std::string_view text, std::string_view other) {
+  return std::ranges::equal(text, other, [](char a, char b) { return ToLower(a) == ToLower(b); });
 }
 
 // Whether `word`, in any letter case, is in a lower-case list such as "read write".

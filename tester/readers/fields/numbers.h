@@ -8,13 +8,16 @@
 
 namespace tester::readers {
 
-// Digits in that base and nothing else.
+// Digits in that base and nothing else, but that hex may have "0x".
 std::optional<uint64_t> ParseDigits(std::string_view text, int base = 10);
 
 // As "8,16" is with a comma.
 bool IsNumberPair(std::string_view text, char joint);
 
 bool HasHexPrefix(std::string_view text);
+
+// Hex with "0x", with a letter, or padded with zeroes. A shorter word may as well be a key.
+bool LooksLikeHex(std::string_view text);
 
 // Decimal, or hex after "0x".
 std::optional<uint64_t> ParseInteger(std::string_view text);
@@ -24,7 +27,7 @@ std::optional<uint64_t> ParseNumber(std::string_view text);
 
 // These throw BadRecord, which calls the field `what`.
 uint64_t RequireDecimal(std::string_view text, std::string_view what);
-uint64_t RequireHex(std::string_view text, std::string_view what);  // The "0x" is optional.
+uint64_t RequireHex(std::string_view text, std::string_view what);
 uint64_t RequireNumber(std::string_view text, std::string_view what);
 
 }  // namespace tester::readers

@@ -168,7 +168,7 @@ class RwFormat : public MemoryFormat {
 
   // In a table with commas, bare digits are more likely decimal.
   bool IsLikely(Lines lines) override {
-    return std::any_of(lines.begin(), lines.end(), [](const std::string& line) {
+    return std::ranges::any_of(lines, [](const std::string& line) {
       const std::string_view record = WithoutComment(line);
       const size_t separator = record.find_first_of(",;");
       return separator == std::string_view::npos ||
@@ -197,8 +197,8 @@ class KeysFormat : public LineFormat {
   explicit KeysFormat(const FormatSetup& setup)
       : LineFormat(setup), addresses_(setup.options.addresses) {
     for (const std::string& line : addresses_ ? setup.sample : Lines()) {
-      for (const std::string_view word : LooseWords(WithoutComment(line)))
-        hex_ = hex_ || (!ParseDigits(word) && ParseDigits(word, 16) && word.size() > 3);
+      const std::string_view word = Trim(WithoutComment(line));
+      if (LooksLikeHex(word) && !HasHexPrefix(word)) (ParseDigits(word) ? padded_ : hex_) = true;
     }
   }
 
@@ -233,21 +233,19 @@ class KeysFormat : public LineFormat {
   }
 
   std::string_view Doubt(Lines lines) override {
-    constexpr size_t kLong = 8;
-    size_t rows = 0, addresses = 0;
+    size_t rows = 0;
     std::set<std::string_view> keys;
     for (const std::string& line : lines) {
       const std::string_view key = *keys.insert(Trim(WithoutComment(line))).first;
-      rows += !key.starts_with('"') && (key.find('|') != key.npos || HoldsOperation(key));
-      addresses += ParseInteger(key).value_or(1) % kSectorSize == 0 ||
-                   (key.size() >= kLong && HasHexPrefix(key));
+      const auto is_op = [&](auto part) { return part != key && IsOneOf(part, "r w read write"); };
+      const bool has_op = std::ranges::any_of(LooseWords(key, ":^~"), is_op);
+      rows += !key.starts_with('"') && (has_op || key.find('|') != key.npos);
     }
-    if (addresses_) return "";
+    if (hex_) return "its addresses have no 0x, and were taken for hex";
+    if (padded_) return "its addresses were taken for decimal, and may be hex that needs 0x";
     if (rows * 2 > lines.size()) return "its keys look like rows of a table";
-    if (lines.size() == 1 && std::ranges::count_if(lines[0], IsDigit) > int{kLong})
-      return "its only key may be a list of pages";
-    const bool are_addresses = addresses == lines.size() && keys.size() > 2;
-    return are_addresses ? "its keys look like byte addresses" : "";
+    if (lines.size() == 1 && lines[0].size() > 4) return "its only key may be a list of pages";
+    return DoubtOfKeys(keys);
   }
 
   std::string Roles() const override {
@@ -262,18 +260,25 @@ class KeysFormat : public LineFormat {
     return (hex_ ? RequireHex(item, "address") : RequireNumber(item, "address")) / page_size_;
   }
 
- private:
-  static bool HoldsOperation(std::string_view key) {
-    for (size_t end = 0, start = 0; end != std::string_view::npos; start = end + 1) {
-      end = key.find_first_of(":^~", start);
-      const std::string_view part = key.substr(start, end - start);
-      if (part.size() < key.size() && IsOneOf(part, "r w read write")) return true;
+  // Hashes are in hex too, but do not crowd into a few pages.
+  std::string_view DoubtOfKeys(const std::set<std::string_view>& keys) const {
+    std::set<uint64_t> pages;
+    size_t addresses = 0, hex = 0;
+    for (const std::string_view key : keys) {
+      addresses += ParseInteger(key).value_or(1) % kSectorSize == 0 ||
+                   (key.size() >= 8 && HasHexPrefix(key));
+      hex += key.size() >= 6 && !ParseInteger(key) && ParseDigits(key, 16);
+      pages.insert(ParseDigits(key, 16).value_or(0) / page_size_);
     }
-    return false;
+    const bool crowd = hex > std::max(pages.size() * 2, keys.size() / 4);
+    if (addresses_ || keys.size() <= 2) return "";
+    return crowd || addresses == keys.size() ? "its keys look like byte addresses" : "";
   }
 
+ private:
   const bool addresses_;
   bool hex_ = false;  // Addresses in hex, without "0x".
+  bool padded_ = false;
   ItemKeys items_;
 };
 
@@ -296,6 +301,7 @@ class RefstringFormat : public KeysFormat {
     size_t numbers = 0, total = 0, longest = 0, in_wide_lines = 0;
     std::multiset<size_t> widths;
     for (const std::string& line : lines) {
+      if (lines.size() > 1 && line.find_first_of("\"|") != line.npos) return false;  // Keys.
       const std::vector<std::string_view> items = Items(line);
       total += *widths.insert(items.size());
       for (const std::string_view item : items) {
@@ -310,7 +316,9 @@ class RefstringFormat : public KeysFormat {
   }
 
   std::string_view Doubt(Lines lines) override {
-    return lines.size() > 1 ? "its lines may be a table's rows, or one may be a count" : "";
+    if (lines.size() > 1) return "its lines may be a table's rows, or one may be a count";
+    const std::vector<std::string_view> items = Items(lines[0]);
+    return DoubtOfKeys({items.begin(), items.end()});
   }
 
  private:
@@ -318,7 +326,14 @@ class RefstringFormat : public KeysFormat {
   static std::vector<std::string_view> Items(std::string_view line) {
     std::string_view list = WithoutComment(line);
     const size_t label = list.find_first_of(":=") + 1;
-    list = list.substr(label, list.find_last_not_of(". \t") + 1 - label);
+    if (IsOneOf(Trim(list.substr(0, label)), "frames:")) return {};
+    list = Trim(list.substr(label, list.find_last_not_of(". \t") + 1 - label));
+    const auto is_grouped = [&](std::string_view word) {
+      return word != list && IsNumberPair(word, ',') && word.find(',') + 4 == word.size();
+    };
+    if (list.find_first_of("([{") != list.find_last_of("([{") ||
+        std::ranges::any_of(LooseWords(list, " \t"), is_grouped))
+      Expected("one flat list, with no comma inside a number", line);
     std::vector<std::string_view> items = LooseWords(list, " \t,;|\"'[](){}\xc2\xa0");
     std::erase_if(items, [](std::string_view item) { return IsOneOf(item, "* -1"); });
     const bool are_pages = std::ranges::all_of(items, [&](std::string_view item) {

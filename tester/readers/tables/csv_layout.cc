@@ -10,13 +10,34 @@
 namespace tester::readers {
 namespace {
 
-constexpr std::string_view kCountedEvents[] = {"Q", "D", "C", "G", "I"};
-
-bool Mentions(const SampledColumn& column, std::string_view part) {
-  return PlainName(column.name).find(part) != std::string::npos;
+bool Mentions(const SampledColumn& column, std::string_view parts) {
+  const auto has = [&](auto part) { return PlainName(column.name).find(part) != part.npos; };
+  return std::ranges::any_of(LooseWords(parts), has);
 }
 
 bool IsBareHex(std::string_view value) { return !ParseNumber(value) && ParseDigits(value, 16); }
+
+// The stage that counts, or 0.
+char FirstStage(const SampledColumn& events) {
+  for (const char stage : {'Q', 'D', 'C', 'G', 'I'}) {
+    if (events.Count([&](auto& event) { return ParseStage(event) == stage; }) > 0) return stage;
+  }
+  return 0;
+}
+
+// Whether most rows that issue or complete a request follow an earlier stage at the same offset.
+bool StagesRecur(const SampledColumn& events, char first, const SampledColumn& offsets) {
+  std::map<std::string, char> latest;
+  size_t later = 0, paired = 0;
+  for (const auto& [row, event] : events.by_row) {
+    const char stage = ParseStage(event);
+    if ((stage != first && stage != 'D' && stage != 'C') || !offsets.by_row.contains(row)) continue;
+    const char before = std::exchange(latest[offsets.by_row.at(row)], stage);
+    later += stage != first;
+    paired += stage != first && before != stage && (before == first || before == 'D');
+  }
+  return paired * 4 > later * 3;
+}
 
 class LayoutFinder {
  public:
@@ -33,42 +54,35 @@ class LayoutFinder {
     if (!layout_.key && !layout_.offset) return std::nullopt;
     FindEvent();
     if (layout_.offset) {
-      layout_.size =
-          flags_.size_column.empty() ? NamedSize() : Flagged(flags_.size_column, "--size-column");
+      layout_.size = Chosen(flags_.size_column, Role::kSize, "--size-column");
+      if (!layout_.size && flags_.size_column.empty()) layout_.size = UnnamedSize();
       FindOffsetUnit(columns_[*layout_.offset]);
       if (layout_.size) FindSizeUnit(columns_[*layout_.size]);
     }
     FindDevices();
-    layout_.count = flags_.count_column.empty() ? Named(Role::kCount, "--count-column")
-                                                : Flagged(flags_.count_column, "--count-column");
+    layout_.count = Chosen(flags_.count_column, Role::kCount, "--count-column");
     FindOp();
     // Without separators to mark the empty fields, only a full row can be read.
-    if (layout_.separator == Fields::kBlanks && !layout_.header.empty()) {
-      layout_.min_fields = layout_.max_fields;
+    const bool needs_all = layout_.separator == Fields::kBlanks && !layout_.header.empty();
+    for (size_t i = 0; i < columns_.size(); ++i) {
+      if (needs_all || layout_.Uses(i)) layout_.min_fields = i + 1;
     }
     return layout_;
   }
 
  private:
-  size_t Use(size_t column) {
-    layout_.min_fields = std::max(layout_.min_fields, column + 1);
-    return column;
-  }
-
   // An exact name comes before one that differs in case or punctuation.
   std::optional<size_t> Flagged(const std::string& wanted, std::string_view flag) {
     if (const std::optional<uint64_t> position = ParseDigits(wanted)) {
-      if (*position >= 1 && *position <= columns_.size()) return Use(*position - 1);
+      if (*position >= 1 && *position <= columns_.size()) return *position - 1;
       throw BadRecord(fmt::format("{} is {}, but the columns are numbered 1 to {}", flag, *position,
                                   columns_.size()));
     }
-    for (size_t i = 0; i < columns_.size(); ++i) {
-      if (columns_[i].name == wanted) return Use(i);
-    }
     const std::string plain = PlainName(wanted);
-    for (size_t i = 0; i < columns_.size() && !plain.empty(); ++i) {
-      if (PlainName(columns_[i].name) == plain) return Use(i);
-    }
+    auto column = std::ranges::find(columns_, wanted, &SampledColumn::name);
+    if (column == columns_.end() && !plain.empty())
+      column = std::ranges::find(columns_, plain, [](auto& each) { return PlainName(each.name); });
+    if (column != columns_.end()) return static_cast<size_t>(column - columns_.begin());
     if (plain == "none") return std::nullopt;
     throw BadRecord(
         fmt::format("{} is {}, but no header names such a column", flag, Quoted(wanted)));
@@ -83,19 +97,19 @@ class LayoutFinder {
     return found;
   }
 
-  std::optional<size_t> Named(Role role, std::string_view flag) {
+  std::optional<size_t> Chosen(const std::string& wanted, Role role, std::string_view flag) {
+    if (!wanted.empty()) return Flagged(wanted, flag);
     std::vector<size_t> found = WithRole(role, false);
     if (found.empty()) found = WithRole(role, true);
     if (found.empty()) return std::nullopt;
     if (found.size() > 1) RefuseChoice(found[0], found[1], flag);
-    return Use(found[0]);
+    return found[0];
   }
 
   // Overlooking a size would quietly shrink every request to one page.
-  std::optional<size_t> NamedSize() {
-    if (const std::optional<size_t> size = Named(Role::kSize, "--size-column")) return size;
+  std::optional<size_t> UnnamedSize() {
     for (size_t i = 0; i < columns_.size(); ++i) {
-      if (IsFree(i) && (Mentions(columns_[i], "size") || Mentions(columns_[i], "length"))) {
+      if (!layout_.Uses(i) && Mentions(columns_[i], "size length")) {
         throw BadRecord(fmt::format("{} may be the size; give --size-column that name or 'none'",
                                     Quoted(columns_[i].name)));
       }
@@ -105,42 +119,42 @@ class LayoutFinder {
       if (!IsOneOf(PlainName(columns_[i].name), i > layout_.offset ? "num nr n nb cnt" : "num"))
         continue;
       columns_[i].meaning = {Role::kSize, Unit::kSameAsOffset, true};
-      return Use(i);
+      if (flags_.size_unit == 0) Guess(columns_[i], "a size in the offset's unit", "--size-unit");
+      return i;
     }
     return std::nullopt;
   }
 
   // blkparse has a row for each stage of a request, and only the earliest stage counts.
   void FindEvent() {
-    if (!flags_.event_column.empty())
-      layout_.event = Flagged(flags_.event_column, "--event-column");
-    for (size_t i = 0; i < columns_.size() && flags_.event_column.empty() && !layout_.event; ++i) {
-      if (layout_.offset && HoldsEvents(columns_[i])) layout_.event = Use(i);
-    }
+    const std::string& flag = flags_.event_column;
+    layout_.event = flag.empty() ? LikeliestEvent() : Flagged(flag, "--event-column");
     if (!layout_.event) return;
-    const std::vector<std::string>& events = columns_[*layout_.event].values;
-    const auto first = std::ranges::find_first_of(kCountedEvents, events);
-    if (first == std::end(kCountedEvents)) throw BadRecord("--event-column has no Q, D, C, G or I");
-    layout_.counted_event = *first;
-    if (!flags_.event_column.empty() || std::ranges::count(events, *first) == std::ssize(events))
-      return;
-    layout_.guesses.push_back(
-        fmt::format("{} holds blkparse's events, so only the rows with {} count. Give "
-                    "--event-column that column or 'none'",
-                    ColumnLabel(columns_, *layout_.event), *first));
+    layout_.stage = FirstStage(columns_[*layout_.event]);
+    if (layout_.stage == 0) throw BadRecord("--event-column has no Q, D, C, G or I");
   }
 
-  // Two of three signs must agree: its name, a Q, and another column of operations.
-  bool HoldsEvents(const SampledColumn& column) const {
-    const auto has_rwbs = [&](const SampledColumn& other) {
-      return &other != &column && other.Count(IsClearlyAnOperation) * 4 > other.values.size();
-    };
-    const bool is_named =
-        IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction");
-    const auto counted = std::ranges::find_first_of(kCountedEvents, column.values);
-    if (counted == std::end(kCountedEvents) || column.meaning.role == Role::kDevice) return false;
-    return is_named + (*counted == "Q") + std::ranges::any_of(columns_, has_rwbs) >= 2 &&
-           column.CountOf("a b c d f g i m n p q r s t u ut x") * 4 > column.values.size() * 3;
+  // Other tables hold the same letters, so a name or a Q needs the evidence of the other columns.
+  std::optional<size_t> LikeliestEvent() {
+    const bool has_rwbs = std::ranges::any_of(columns_, &SampledColumn::HasRwbs);
+    for (size_t i = 0; i < columns_.size() && layout_.offset; ++i) {
+      const SampledColumn &column = columns_[i], &offsets = columns_[*layout_.offset];
+      const char stage = FirstStage(column);
+      if (stage == 0 || column.meaning.role == Role::kDevice || column.HasRwbs() ||
+          column.Count(ParseStage) * 4 <= column.values.size() * 3)
+        continue;
+      const bool named =
+          IsOneOf(PlainName(column.name), "event action act stage eventtype traceaction");
+      const bool recurs = StagesRecur(column, stage, offsets);
+      const bool in_pages = offsets.meaning.unit == Unit::kPages && !Mentions(offsets, "block blk");
+      const bool is_sure = !in_pages && (named || stage == 'Q') + recurs + has_rwbs >= 2;
+      if (!is_sure && !recurs && !(named && stage == 'Q')) continue;
+      layout_.guesses.push_back(fmt::format(
+          "{} may hold blkparse's events, {}. Give --event-column that column or 'none'",
+          ColumnLabel(columns_, i), is_sure ? "so only one stage counts" : "but every row counts"));
+      if (is_sure) return i;
+    }
+    return std::nullopt;
   }
 
   [[noreturn]] void RefuseChoice(size_t first, size_t second, std::string_view flags) const {
@@ -152,19 +166,15 @@ class LayoutFinder {
   void FindKeyOrOffset() {
     const std::vector<size_t> keys = WithRole(Role::kKey, false);
     const std::vector<size_t> offsets = WithRole(Role::kOffset, false);
-    if (!flags_.key_column.empty()) {
-      layout_.key = Flagged(flags_.key_column, "--key-column");
-    } else if (!flags_.offset_column.empty()) {
-      layout_.offset = Flagged(flags_.offset_column, "--offset-column");
-    } else if (!keys.empty() && !offsets.empty()) {
+    const bool flagged = !flags_.key_column.empty() || !flags_.offset_column.empty();
+    if (!flagged && !keys.empty() && !offsets.empty())
       RefuseChoice(keys[0], offsets[0], "--key-column or --offset-column");
-    } else {
-      if (keys.empty()) layout_.offset = Named(Role::kOffset, "--offset-column");
-      if (!layout_.offset) layout_.key = Named(Role::kKey, "--key-column");
-      if (layout_.offset && NamesPagesByWord(columns_[*layout_.offset])) {
-        std::swap(layout_.key, layout_.offset);
-      }
-    }
+    if (flagged ? flags_.key_column.empty() : keys.empty())
+      layout_.offset = Chosen(flags_.offset_column, Role::kOffset, "--offset-column");
+    if (!layout_.offset && flags_.offset_column.empty())
+      layout_.key = Chosen(flags_.key_column, Role::kKey, "--key-column");
+    if (!flagged && layout_.offset && NamesPagesByWord(columns_[*layout_.offset]))
+      std::swap(layout_.key, layout_.offset);
   }
 
   static bool NamesPagesByWord(const SampledColumn& column) {
@@ -179,11 +189,10 @@ class LayoutFinder {
     return unit == Unit::kPages || unit == Unit::kSameAsOffset ? page_size_ : 1;
   }
 
-  Unit GuessSectors(const SampledColumn& column, std::string_view flag) {
-    layout_.guesses.push_back(fmt::format(
-        "{} was read as 512-byte sectors, as in blkparse. Give {} to confirm or change that",
-        Quoted(column.name), flag));
-    return Unit::kSectors;
+  void Guess(const SampledColumn& column, std::string_view reading, std::string_view flag) {
+    layout_.guesses.push_back(
+        fmt::format("{} was read as {}, as in blkparse. Give {} to confirm or change that",
+                    Quoted(column.name), reading, flag));
   }
 
   void FindOffsetUnit(const SampledColumn& column) {
@@ -192,9 +201,10 @@ class LayoutFinder {
     const bool like_lis =
         name == "start" && layout_.size && PlainName(columns_[*layout_.size].name) == "count";
     Unit unit = like_lis ? Unit::kPages : column.meaning.unit;
-    if (layout_.event && (Mentions(column, "block") || Mentions(column, "blk")) &&
-        flags_.offset_unit == 0)
-      unit = GuessSectors(column, "--offset-unit");
+    if (layout_.event && Mentions(column, "block blk") && flags_.offset_unit == 0) {
+      Guess(column, "512-byte sectors", "--offset-unit");
+      unit = Unit::kSectors;
+    }
     layout_.offset_unit = flags_.offset_unit != 0 ? flags_.offset_unit : BytesIn(unit);
     layout_.offset_unit_assumed = flags_.offset_unit == 0 && unit == Unit::kUnstated;
     layout_.offset_is_page = flags_.offset_unit == 0 && layout_.offset_unit == page_size_ &&
@@ -222,7 +232,9 @@ class LayoutFinder {
     const bool unknown_blocks =
         unit == Unit::kSameAsOffset && !column.meaning.vague && layout_.offset_unit == 1;
     if (too_odd_for_bytes && layout_.event && !column.name.empty()) {
-      layout_.size_unit = BytesIn(GuessSectors(column, "--size-unit"));
+      Guess(column, "512-byte sectors", "--size-unit");
+      layout_.size_unit = kSectorSize;
+      layout_.size_unit_assumed = false;
     } else if (too_odd_for_bytes || unknown_blocks) {
       throw BadRecord(
           "the unit of the sizes is unclear; give it in bytes with --size-unit, such as 1 or 512");
@@ -247,38 +259,31 @@ class LayoutFinder {
     const bool on_disk =
         layout_.event || (offset.meaning.unit == Unit::kSectors && !Mentions(offset, "off"));
     for (size_t i = 0; i < columns_.size(); ++i) {
-      const ColumnMeaning& meaning = columns_[i].meaning;
-      if (meaning.vague && (layout_.key || (on_disk && !Mentions(columns_[i], "host")))) continue;
-      if (meaning.role == Role::kDevice && IsFree(i)) layout_.devices.push_back(Use(i));
+      const auto [role, unit, vague] = columns_[i].meaning;
+      if (role != Role::kDevice || layout_.Uses(i) || (vague && layout_.key)) continue;
+      const auto is_disk = [](auto& name) { return name.starts_with("/dev/"); };
+      const bool is_file = vague && !Mentions(columns_[i], "host") && !columns_[i].Count(is_disk);
+      if (!is_file || !on_disk) layout_.devices.push_back(i);
+      if (is_file && (on_disk || (layout_.offset_unit == kSectorSize && !layout_.offset_is_page)))
+        layout_.file = i;
     }
   }
-
-  bool IsFree(size_t column) const { return !layout_.Uses(column); }
 
   void FindOp() {
     layout_.op =
         flags_.op_column.empty() ? LikeliestOp() : Flagged(flags_.op_column, "--op-column");
-    if (!layout_.op) {
-      if (!flags_.write_ops.empty()) throw BadRecord("--write-op needs --op-column");
-      if (!flags_.read_ops.empty()) throw BadRecord("--read-op needs --op-column");
-      return;
-    }
-    const Role role = columns_[Use(*layout_.op)].meaning.role;
+    if (!layout_.op && !flags_.write_ops.empty()) throw BadRecord("--write-op needs --op-column");
+    if (!layout_.op && !flags_.read_ops.empty()) throw BadRecord("--read-op needs --op-column");
+    const Role role = layout_.op ? columns_[*layout_.op].meaning.role : Role::kOther;
     if (role == Role::kIsWrite) layout_.op_coding = OpCoding::kTrueIsWrite;
     if (role == Role::kIsRead) layout_.op_coding = OpCoding::kTrueIsRead;
-    layout_.write_ops = flags_.write_ops;
-    layout_.read_ops = flags_.read_ops;
-    for (auto* ops : {&layout_.write_ops, &layout_.read_ops}) {
-      for (std::string& op : *ops) std::ranges::transform(op, op.begin(), ToLower);
-      if (!ops->empty()) layout_.op_coding = OpCoding::kListed;
-    }
   }
 
   // Names such as "type" and "action" mean too many things, so there the values decide.
   std::optional<size_t> LikeliestOp() const {
     for (const Role role : {Role::kOp, Role::kIsWrite, Role::kIsRead}) {
       for (const size_t column : WithRole(role, false)) {
-        if (IsFree(column)) return column;
+        if (!layout_.Uses(column)) return column;
       }
     }
     for (size_t i = 0; i < columns_.size(); ++i) {
@@ -291,7 +296,7 @@ class LayoutFinder {
       const size_t bits = column.CountOf("0 1");
       const bool likely = is_type ? ops > 0 || (bits > 0 && bits == column.values.size())
                                   : ops > 0 && (ops + commands) * 4 > column.values.size() * 3;
-      if (likely && IsFree(i)) return i;
+      if (likely && !layout_.Uses(i)) return i;
     }
     return std::nullopt;
   }

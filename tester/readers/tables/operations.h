@@ -20,11 +20,13 @@ bool IsClearlyAnOperation(std::string_view word);
 // The block layer's flags, such as WS: an optional flush, the direction, then any modifiers.
 std::optional<Operation> ParseRwbs(std::string_view flags);
 
+// blkparse's letter for a stage that may count, '-' for any other action, or else 0.
+char ParseStage(std::string_view word);
+
 // A SCSI operation code, in hex.
 std::optional<Operation> ParseScsiOperation(std::string_view code);
 
-// By the values of --write-op and --read-op, in lower case. Nothing, if it reads only for want of
-// any other meaning.
+// By the values of --write-op and --read-op. Nothing, if it reads only by default.
 std::optional<Operation> ParseListedOperation(std::string_view word,
                                               std::span<const std::string> writes,
                                               std::span<const std::string> reads);

@@ -10,10 +10,19 @@
 namespace tester::readers {
 namespace {
 
-std::optional<Operation> ParseTruth(std::string_view word, Operation if_true, Operation if_false) {
-  if (IsOneOf(word, "1 true t yes y 1.0")) return if_true;
-  if (IsOneOf(word, "0 false f no n 0.0")) return if_false;
-  return ParseOperation(word);
+std::optional<Operation> Decode(std::string_view word, OpCoding coding) {
+  if (coding == OpCoding::kOneIsWrite) {
+    const uint64_t number = ParseNumber(word).value_or(2);
+    if (number > 1) return std::nullopt;
+    return number == 1 ? Operation::kWrite : Operation::kRead;
+  }
+  if (coding == OpCoding::kTrueIsWrite || coding == OpCoding::kTrueIsRead) {
+    const bool is_true = IsOneOf(word, "1 true t yes y 1.0");
+    if (is_true || IsOneOf(word, "0 false f no n 0.0"))
+      return is_true == (coding == OpCoding::kTrueIsWrite) ? Operation::kWrite : Operation::kRead;
+  }
+  const auto scsi = coding == OpCoding::kScsi ? ParseScsiOperation(word) : std::nullopt;
+  return scsi ? scsi : ParseOperation(word);
 }
 
 bool IsMissing(std::string_view value) {
@@ -29,7 +38,7 @@ std::string UnitName(uint64_t bytes) {
 class TableFormat : public LineFormat {
  public:
   TableFormat(TableLayout layout, const FormatSetup& setup)
-      : LineFormat(setup), layout_(std::move(layout)) {}
+      : LineFormat(setup), layout_(std::move(layout)), flags_(setup.options.csv) {}
 
   std::optional<Request> Parse(std::string_view line) override {
     // Joining files repeats their header.
@@ -40,25 +49,32 @@ class TableFormat : public LineFormat {
     size_t filled = fields_.size();
     while (filled > 0 && fields_[filled - 1].empty()) --filled;
     if (filled == 0) return std::nullopt;
-    if (layout_.event && *layout_.event < filled &&
-        fields_[*layout_.event] != layout_.counted_event)
-      return std::nullopt;
-    if (fields_.size() < layout_.min_fields) RefuseFieldCount(layout_.min_fields, fields_.size());
+    if (layout_.event && *layout_.event < fields_.size()) {
+      const std::string_view event = fields_[*layout_.event];
+      const char stage = ParseStage(event);
+      if (stage == 0 && !event.empty()) Expected("a blkparse event such as Q, D or C", event);
+      if (stage != layout_.stage) return SkipRow(stage ? &Skipped::stages : &Skipped::incomplete);
+    }
+    if (layout_.Has('i') && std::ranges::count(WithoutComment(line), ':') > 1)
+      Expected("one access a line", line);
+    if (layout_.file && *layout_.file < filled && files_.size() < 2)
+      files_.Number(fields_[*layout_.file]);
     surplus_ = layout_.free_text && filled > layout_.max_fields ? filled - layout_.max_fields : 0;
+    if (fields_.size() < layout_.min_fields) RefuseFieldCount(layout_.min_fields, fields_.size());
     if (filled > layout_.max_fields && surplus_ == 0) RefuseFieldCount(layout_.max_fields, filled);
 
-    if (layout_.op && IsMissing(Field(*layout_.op))) return SkipIncomplete();
+    if (layout_.op && IsMissing(Field(*layout_.op))) return SkipRow(&Skipped::incomplete);
     const Operation op = layout_.op ? ReadOperation(Field(*layout_.op)) : Operation::kRead;
     if (op == Operation::kOther) return Skip(&Skipped::commands);
-    if (layout_.size && IsMissing(Field(*layout_.size))) return SkipIncomplete();
+    if (layout_.size && IsMissing(Field(*layout_.size))) return SkipRow(&Skipped::incomplete);
 
     const Request request = ReadRequest(op == Operation::kWrite);
-    if (request.head.count == 0) return SkipIncomplete();
+    if (request.head.count == 0) return SkipRow(&Skipped::incomplete);
     return layout_.count ? Repeated(request, Field(*layout_.count)) : request;
   }
 
   bool IsLikely(Lines lines) override { return IsLikelyLayout(layout_, lines); }
-  std::string_view Doubt(Lines lines) override { return DoubtOfLayout(layout_, lines); }
+  std::string_view Doubt(Lines lines) override { return DoubtOfLayout(layout_, lines, page_size_); }
 
   std::vector<std::string> LateDoubts() const override {
     std::vector<std::string> doubts;
@@ -67,6 +83,12 @@ class TableFormat : public LineFormat {
       doubts.push_back(
           fmt::format("the sizes were read as bytes, although one is {}. Give --size-unit 512 or 1",
                       ragged_size_));
+    }
+    if (layout_.file && files_.size() > 1) {
+      doubts.push_back(fmt::format(
+          "the sectors were read as numbered {} {}. Give --device-column that column or 'none'",
+          std::ranges::count(layout_.devices, *layout_.file) ? "within each" : "across every",
+          ColumnLabel(columns_, *layout_.file)));
     }
     std::string unknown;
     size_t reads = 0, listed_reads = 0, writes = 0;
@@ -80,20 +102,19 @@ class TableFormat : public LineFormat {
       doubts.push_back("these operations counted as reads: " + unknown +
                        ". List the reads with --read-op");
     if (listed_.size() == kMostRemembered) return doubts;
-    if (writes == 0 && !layout_.write_ops.empty()) doubts.emplace_back("--write-op matched no row");
-    if (listed_reads == 0 && !layout_.read_ops.empty())
+    if (writes == 0 && !flags_.write_ops.empty()) doubts.emplace_back("--write-op matched no row");
+    if (listed_reads == 0 && !flags_.read_ops.empty())
       doubts.emplace_back("--read-op matched no row");
     return doubts;
   }
 
   std::string Roles() const override {
-    const std::vector<SampledColumn> columns = SampleColumns(layout_.header, {}, layout_.separator);
     std::string roles;
     const auto add = [&](std::string_view role, std::optional<size_t> column,
                          const std::string& unit = "") {
       if (!column) return;
       roles += fmt::format("{}{} {}{}{}", roles.empty() ? "" : "; ", role,
-                           ColumnLabel(columns, *column), unit.empty() ? "" : " in ", unit);
+                           ColumnLabel(columns_, *column), unit.empty() ? "" : " in ", unit);
     };
     add("key", layout_.key);
     add("offset", layout_.offset,
@@ -103,7 +124,7 @@ class TableFormat : public LineFormat {
     add("operation", layout_.op);
     for (const size_t column : layout_.devices) add("device", column);
     add("count", layout_.count);
-    add("only " + layout_.counted_event + " events of", layout_.event);
+    add(fmt::format("only {} events of", layout_.stage), layout_.event);
     if (layout_.offset && !layout_.size) roles += "; no size, so a row is one page";
     return layout_.op ? roles : roles + "; no operation, so every row reads";
   }
@@ -134,12 +155,6 @@ class TableFormat : public LineFormat {
                                 layout_.format, found));
   }
 
-  // Such a row could be of any format, so it is no record to detection.
-  std::optional<Request> SkipIncomplete() {
-    Skip(&Skipped::incomplete);
-    return std::nullopt;
-  }
-
   std::string_view Field(size_t column) const {
     return fields_[surplus_ != 0 && column > layout_.free_text ? column + surplus_ : column];
   }
@@ -160,38 +175,20 @@ class TableFormat : public LineFormat {
   }
 
   Operation ReadOperation(std::string_view word) {
-    if (const std::optional<Operation> op = Decode(word)) return *op;
+    if (!flags_.write_ops.empty() || !flags_.read_ops.empty())
+      return ReadListed(word).value_or(Operation::kRead);
+    if (const std::optional<Operation> op = Decode(word, layout_.op_coding)) return *op;
     throw BadRecord(fmt::format(
         "unknown operation {}{}", Quoted(word),
         layout_.format == "csv" ? "; name the values that mean a write with --write-op" : ""));
   }
 
-  std::optional<Operation> Decode(std::string_view word) {
-    switch (layout_.op_coding) {
-      case OpCoding::kWords:
-        return ParseOperation(word);
-      case OpCoding::kScsi:
-        if (const std::optional<Operation> op = ParseScsiOperation(word)) return op;
-        return ParseOperation(word);
-      case OpCoding::kTrueIsWrite:
-        return ParseTruth(word, Operation::kWrite, Operation::kRead);
-      case OpCoding::kTrueIsRead:
-        return ParseTruth(word, Operation::kRead, Operation::kWrite);
-      case OpCoding::kOneIsWrite:
-        if (ParseNumber(word).value_or(2) > 1) return std::nullopt;
-        return ParseNumber(word) == 1 ? Operation::kWrite : Operation::kRead;
-      case OpCoding::kListed:
-        break;
-    }
-    return DecodeListed(word).value_or(Operation::kRead);
-  }
-
-  std::optional<Operation> DecodeListed(std::string_view word) {
+  std::optional<Operation> ReadListed(std::string_view word) {
     for (const auto& [known, op] : listed_) {
       if (known == word) return op;
     }
     const std::optional<Operation> op =
-        ParseListedOperation(word, layout_.write_ops, layout_.read_ops);
+        ParseListedOperation(word, flags_.write_ops, flags_.read_ops);
     if (listed_.size() < kMostRemembered) listed_.emplace_back(word, op);
     return op;
   }
@@ -236,6 +233,9 @@ class TableFormat : public LineFormat {
   }
 
   TableLayout layout_;
+  const CsvOptions flags_;
+  const std::vector<SampledColumn> columns_ = SampleColumns(layout_.header, {}, layout_.separator);
+  NameTable files_;           // The first two.
   size_t surplus_ = 0;        // The separators in this row's free text.
   uint64_t ragged_size_ = 0;  // The last that was not whole sectors.
   std::vector<std::pair<std::string, std::optional<Operation>>> listed_;

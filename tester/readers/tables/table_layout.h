@@ -9,7 +9,7 @@
 
 namespace tester::readers {
 
-enum class OpCoding { kWords, kScsi, kTrueIsWrite, kTrueIsRead, kOneIsWrite, kListed };
+enum class OpCoding { kWords, kScsi, kTrueIsWrite, kTrueIsRead, kOneIsWrite };
 
 struct TableLayout {
   std::string_view format = "csv";
@@ -20,9 +20,10 @@ struct TableLayout {
 
   // Either a key or an offset. Without a size, a row touches one page; without an op, it reads.
   std::optional<size_t> key, offset, size, op, count;
-  std::optional<size_t> event;  // blkparse's action. Only the rows with `counted_event` count.
-  std::string counted_event;
-  std::vector<size_t> devices;        // Together they name a volume.
+  std::optional<size_t> event;  // blkparse's action. Only the rows of `stage` count.
+  char stage = 0;
+  std::optional<size_t> file;   // Beside sectors, where it may or may not be one of the devices.
+  std::vector<size_t> devices;  // Together they name a volume.
   std::optional<size_t> disk_number;  // The one among them that must be a number.
 
   // What only a fixed layout knows.
@@ -36,8 +37,7 @@ struct TableLayout {
   bool offset_is_page = false;  // Then any 64-bit value is valid.
   bool hex_offsets = false;
   OpCoding op_coding = OpCoding::kWords;
-  std::vector<std::string> write_ops, read_ops;  // In lower case.
-  std::vector<std::string> guesses;              // Warnings, each naming the flag that settles it.
+  std::vector<std::string> guesses;  // Warnings, each naming the flag that settles it.
 
   bool Has(char role) const { return roles.find(role) != roles.npos; }
   bool Uses(size_t column) const {
@@ -89,7 +89,7 @@ std::optional<TableLayout> CsvLayout(const std::string& header, const FormatSetu
 bool IsLikelyLayout(const TableLayout& layout, Lines rows);
 
 // What speaks against that all the same, or nothing.
-std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows);
+std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows, uint64_t page_size);
 
 // Warnings about a csv layout's units and unused columns, each naming the flag that settles it.
 std::vector<std::string> DoubtsOfColumns(const TableLayout& layout, Lines rows,
