@@ -102,7 +102,8 @@ TEST_F(Guessing, KeepsToItsBudgetInEitherMode) {
       for (size_t page = 0; page < 12; ++page) ExpectPage(array, run * 250 + page);
     }
     const mdadm_array_counters counters = Counters(array);
-    EXPECT_GT(counters.read_ahead_bytes_unused, 50000U);
+    // How much the automatic mode wants to guess depends on how fast the disk seems.
+    EXPECT_GT(counters.read_ahead_bytes_unused, flags == 0 ? 50000U : 0U);
     EXPECT_LE(counters.read_ahead_bytes_unused, 100000U);
     EXPECT_LE(counters.member_bytes_read, counters.bytes_read + 100000);
   }
