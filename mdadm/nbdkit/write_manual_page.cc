@@ -33,7 +33,7 @@ constexpr Example kPluginExamples[] = {
      "grep -E '\"(hits|misses)\"' stats.json"},
     {"Serve an image from a web server, with an SSD level that outlives nbdkit. Here busybox "
      "stands in for the remote server:",
-     "head -c 16M /dev/urandom > disk.img\n"
+     "seq 10000000 | head -c 16M > disk.img\n"
      "busybox httpd -f -p 127.0.0.1:18090 & origin=$!\n"
      "nbdkit -U - blkcache http://127.0.0.1:18090/disk.img \\\n"
      "  ssd=disk.ssd ssd-size=64MiB --run 'nbdcopy \"$uri\" copy.img'\n"

@@ -60,6 +60,16 @@ TEST_F(HttpSsd, ANewSignatureIsTheSameObjectAndAnotherQueryIsNot) {
   EXPECT_EQ(Restart(), MDADM_ARRAY_SSD_COLD);
 }
 
+// BusyBox gives that type to any file whose extension it does not know.
+TEST_F(HttpSsd, TakesNoImageForAWebPageByItsFirstByte) {
+  for (const char first : {'<', ' ', '\n', '\xEF'}) {
+    const std::string image = std::string{first, '\x90'} + object.substr(2);
+    server.Replace(image,
+                   {{"etag", "\"" + std::to_string(first) + "\""}, {"content-type", "text/html"}});
+    EXPECT_EQ(remote.Open().TryRead(image, 0).message, "");
+  }
+}
+
 // A label of over 63 bytes fits no DNS query, so no name server is asked.
 TEST_F(HttpSsd, TakesANameThatDoesNotResolveForAnOutage) {
   remote.url = "http://" + std::string(70, 'x') + ".invalid/disk.img";

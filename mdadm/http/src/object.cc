@@ -25,10 +25,15 @@ std::chrono::seconds TimeToSettle(const Answer& answer) {
 // A captive portal's page may come in ranges and have an ETag. Taken for a new version of the
 // object, it would empty the SSD level. The type alone proves nothing, as some servers give it to
 // all.
-bool IsWebPage(const Answer& answer, std::byte first) {
-  constexpr std::string_view kStarts = "< \t\r\n\xEF";
+bool IsWebPage(const Answer& answer, std::span<const std::byte, 2> start) {
+  const auto first = static_cast<char>(start[0]);
+  const auto second = static_cast<char>(start[1]);
+  const auto is_in = [](char c, std::string_view set) { return set.find(c) != set.npos; };
+  const bool starts_like_html = (first == '<' && is_in(second, "!?hHbBmMsStT")) ||
+                                (is_in(first, " \t\r\n") && is_in(second, "< \t\r\n")) ||
+                                (first == '\xEF' && second == '\xBB');
   return Lowercase(answer.Field("content-type")).starts_with("text/html") &&
-         (answer.is_overlong || kStarts.find(static_cast<char>(first)) != std::string_view::npos);
+         (answer.is_overlong || starts_like_html);
 }
 
 }  // namespace
@@ -62,7 +67,7 @@ std::pair<Answer, uint64_t> Object::Probe() {
     found = {answer, 0};
     if (answer.status == 416) return;  // it has no first byte
     if (!answer.is_success()) ThrowRefusal(answer);
-    if (IsWebPage(answer, start[0])) {
+    if (IsWebPage(answer, start)) {
       throw Failure(EPROTO,
                     "the server sent a web page, such as a sign-in page, in place of the object");
     }
