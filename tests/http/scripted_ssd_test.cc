@@ -82,8 +82,11 @@ TEST_F(HttpSsd, TakesANameThatDoesNotResolveForAnOutage) {
 TEST_F(HttpSsd, StartsOfflineAndCatchesUpWhenTheServerIsBack) {
   const ScriptedServer::Fields portal = {
       {"etag", "\"page\""}, {"content-range", "bytes 0-1/999"}, {"content-type", "text/html; a=b"}};
-  const WebReply outages[] = {
-      {503}, {.ending = WebReply::kSilent}, {200, {}, "Log in to fly"}, {206, portal, "<!"}};
+  const WebReply outages[] = {{503},
+                              {.ending = WebReply::kSilent},
+                              {200, {}, "Log in to fly"},
+                              {206, portal, "<!"},
+                              {206, portal, "<d"}};
   PrepareToGoOffline();
   size_t absent = 0;
   for (const WebReply& outage : outages) {

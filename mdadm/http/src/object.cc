@@ -29,7 +29,8 @@ bool IsWebPage(const Answer& answer, std::span<const std::byte, 2> start) {
   const auto first = static_cast<char>(start[0]);
   const auto second = static_cast<char>(start[1]);
   const auto is_in = [](char c, std::string_view set) { return set.find(c) != set.npos; };
-  const bool starts_like_html = (first == '<' && is_in(second, "!?hHbBmMsStT")) ||
+  const bool is_letter = (second | 0x20) >= 'a' && (second | 0x20) <= 'z';
+  const bool starts_like_html = (first == '<' && (is_letter || is_in(second, "!?"))) ||
                                 (is_in(first, " \t\r\n") && is_in(second, "< \t\r\n")) ||
                                 (first == '\xEF' && second == '\xBB');
   return Lowercase(answer.Field("content-type")).starts_with("text/html") &&
