@@ -240,14 +240,17 @@ TEST_F(SsdUpkeep, AMoveDoesNotOutrunAChange) {
     Journal journal{{"", RandomBytes(kAll, 1)}, {}};
     Recorder recorder(journal);
     const pid_t changer = gettid();
-    std::atomic<pid_t> mover = 0;
+    std::atomic<bool> is_shrinking = false;
     std::atomic<bool> is_reading = false;
     std::atomic<bool> may_move = false;
     std::atomic<bool> has_tried = false;
+    const auto note_try = [&] {
+      if (gettid() != changer && may_move) has_tried = true, has_tried.notify_all();
+    };
+    // Each step of a shrink falls to its caller or to the level's keeper, whichever comes first.
     recorder.hook = [&](std::string_view call) {
-      if (gettid() != mover) return 0;
-      if (call == "pread" && !is_reading.exchange(true)) may_move.wait(false);
-      if (call == "pwrite") has_tried = true, has_tried.notify_all();
+      if (call == "pread" && is_shrinking && !is_reading.exchange(true)) may_move.wait(false);
+      if (call == "pwrite") note_try();
       return 0;
     };
     const auto let_it_move = [&] {
@@ -257,17 +260,15 @@ TEST_F(SsdUpkeep, AMoveDoesNotOutrunAChange) {
     };
     std::atomic<bool> is_changing = false;
     recorder.before_sleep = [&] {
-      if (gettid() == mover && may_move) has_tried = true, has_tried.notify_all();
+      note_try();
       if (gettid() == changer && is_changing) let_it_move();
     };
     const Machine machine(*this, journal.start, &recorder);
     ASSERT_EQ(mdadm_array_prefetch(machine.array.get(), 0, kAll, nullptr), MDADM_ARRAY_OK);
     ASSERT_EQ(mdadm_array_write_zeroes(machine.array.get(), 0, 2000 * kSmall, 0, nullptr), 0);
     AwaitFills(machine.array);
-    std::jthread shrinker([&] {
-      mover = gettid();
-      ResizeSsd(machine.array, kAll - 2000 * kSmall);
-    });
+    is_shrinking = true;
+    std::jthread shrinker([&] { ResizeSsd(machine.array, kAll - 2000 * kSmall); });
     EXPECT_TRUE(Eventually([&] { return is_reading.load(); }));
     is_changing = true;
     EXPECT_EQ(mdadm_array_write_zeroes(machine.array.get(), kAll - length, length, 0, nullptr), 0);
