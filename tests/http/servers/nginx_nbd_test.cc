@@ -49,10 +49,10 @@ TEST_F(NginxNbd, AFileReplacedInMidCopyYieldsNoByteOfTheNewOne) {
   const std::string next = RandomBytes(image.size(), 2);
   Publish("disk.img", image);
   Start();
-  const Words arguments = WithSsd({"disk=" + Http("/disk.img"), "cache=8M"});
+  const Words arguments = WithSsd({"disk=" + Http("/disk.img"), "cache=8M", "read-ahead=2M"});
   Server server(arguments);
 
-  // The pipe holds nbdcopy back, and the small cache holds back the read-ahead.
+  // The pipe holds nbdcopy back. Automatic read-ahead might fetch the whole file meanwhile.
   int ends[2];
   ASSERT_EQ(pipe2(ends, O_CLOEXEC), 0);
   Process copier({"nbdcopy", server.uri(), "-"}, "", ends[1]);
