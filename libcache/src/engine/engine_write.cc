@@ -67,10 +67,13 @@ blkcache_status Engine::WriteLocked(const Address& address, const void* data, Wr
     Level& first = *tiers_.front().level;
     const bool is_alone =
         tiers_.size() == 1 && pending_loads_[address.shard].Find(address.key) == nullptr;
-    if (const auto done = is_alone ? first.InsertQuickly(address, data, reach) : std::nullopt)
-        [[likely]]
+    if (!is_alone || !first.CanInsertQuickly(address.shard)) [[unlikely]] {
+      first.PrepareMiss(address);
+    } else if (const auto done = first.InsertQuickly(address, data, reach)) [[likely]] {
       return CountInsertion(*done);
-    first.PrepareMiss(address);
+    } else if (mode == kInsert) {
+      return BLKCACHE_EXISTS;
+    }
   }
   OvertakeLocked(address);
   if (mode == kInsert) {

@@ -142,8 +142,13 @@ class Level {
 
   void PrepareMiss(const Address& address);
 
+  bool CanInsertQuickly(size_t shard) {
+    return shards_[shard].policy.AsDefault() != nullptr && shards_[shard].IsSteady() &&
+           pool_.exhausted();
+  }
+
   // The usual warm Insert(), of a key that need not be absent. It gives no result, and changes
-  // nothing, if the key is present or the case is not the usual one.
+  // nothing, if the key is present. Requires CanInsertQuickly().
   std::optional<bool> InsertQuickly(Address address, const void* data, Reach reach);
 
   // Hands a cold block to the policy, as a new arrival.

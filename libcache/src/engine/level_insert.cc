@@ -62,11 +62,9 @@ void Level::Admit(auto& policy, const Address& address, const Index& index, Slot
 std::optional<bool> Level::InsertQuickly(Address address, const void* data, Reach reach) {
   Shard& own = shards_[address.shard];
   auto* const policy = own.policy.AsDefault();
-  if (policy == nullptr || !own.IsSteady() || !pool_.exhausted()) [[unlikely]]
-    return std::nullopt;
-  PrepareMiss(*policy, address);
   Index index = IndexOf(address.shard);
-  if (SearchIn(index, address).kind != Sighting::kAbsent) return std::nullopt;
+  if (SearchIn(index, address).kind == Sighting::kFound) return std::nullopt;
+  PrepareMiss(*policy, address);
   policy->Missed(address.key, slab_);
   const SlotRef victim = slab_.At(policy->Evict(slab_));
   if (ParkIfPinned(own, victim, [](SlotState seen) { return seen.In(Phase::kHidden); }))
