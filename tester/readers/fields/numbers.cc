@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <charconv>
 #include <string>
 
@@ -77,17 +76,15 @@ std::optional<uint64_t> ParseScientific(std::string_view text) {
 
 [[noreturn]] void Refuse(std::string_view text, std::string_view what, int base) {
   if (text.empty()) throw BadRecord(fmt::format("the {} is empty", what));
-  std::string_view fault = base == 16 ? "is not a hexadecimal number" : "is not a whole number";
-  if (AllDigits(text.substr(base == 16 && HasHexPrefix(text) ? 2 : 0), base)) {
-    throw OutOfRange(fmt::format("the {} {} does not fit in 64 bits", what, Quoted(text)));
-  }
-  if (text.starts_with('-') && AllDigits(text.substr(1), base)) {
-    throw OutOfRange(fmt::format("the {} {} is negative", what, Quoted(text)));
-  }
-  if (text.find("E+1") != kNone || text.find("e+1") != kNone) {
-    fault = "has been rounded; export the column with all its digits";
-  }
-  throw BadRecord(fmt::format("the {} {} {}", what, Quoted(text), fault));
+  const auto about = [&](const char* fault) {
+    return fmt::format("the {} {} {}", what, Quoted(text), fault);
+  };
+  if (AllDigits(text.substr(base == 16 && HasHexPrefix(text) ? 2 : 0), base))
+    throw OutOfRange(about("does not fit in 64 bits"));
+  if (text[0] == '-' && AllDigits(text.substr(1), base)) throw OutOfRange(about("is negative"));
+  if (text.find("E+1") != kNone || text.find("e+1") != kNone)
+    throw BadRecord(about("has been rounded; export the column with all its digits"));
+  throw BadRecord(about(base == 16 ? "is not a hexadecimal number" : "is not a whole number"));
 }
 
 }  // namespace
@@ -132,10 +129,8 @@ std::optional<uint64_t> ParseNumber(std::string_view text) {
 
 uint64_t RequireDecimal(std::string_view text, std::string_view what) {
   if (const std::optional<uint64_t> value = ParseDigits(text)) return *value;
-  if (ParseNumber(text)) {
-    throw BadRecord(fmt::format("the {} {} is not in plain decimal digits", what, Quoted(text)));
-  }
-  Refuse(text, what, 10);
+  if (!ParseNumber(text)) Refuse(text, what, 10);
+  throw BadRecord(fmt::format("the {} {} is not in plain decimal digits", what, Quoted(text)));
 }
 
 uint64_t RequireHex(std::string_view text, std::string_view what) {

@@ -24,10 +24,8 @@ class FioFormat : public LineFormat {
 
  private:
   bool ReadVersion() {
-    if (words_.size() < 4 || !EqualsIgnoringCase(words_[0], "fio") ||
-        !EqualsIgnoringCase(words_[1], "version") || !EqualsIgnoringCase(words_[3], "iolog")) {
-      return false;
-    }
+    const auto is = [&](size_t at, auto word) { return EqualsIgnoringCase(words_[at], word); };
+    if (words_.size() < 4 || !is(0, "fio") || !is(1, "version") || !is(3, "iolog")) return false;
     if (!IsOneOf(words_[2], "2 3")) throw OutOfRange("only iolog versions 2 and 3 can be read");
     version_ = words_[2][0] - '0';
     return true;

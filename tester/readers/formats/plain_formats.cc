@@ -238,13 +238,17 @@ class KeysFormat : public LineFormat {
     for (const std::string& line : lines) {
       const std::string_view key = *keys.insert(Trim(WithoutComment(line))).first;
       const auto is_op = [&](auto part) { return part != key && IsOneOf(part, "r w read write"); };
-      const bool has_op = std::ranges::any_of(LooseWords(key, ":^~"), is_op);
+      const bool has_op =
+          std::ranges::any_of(LooseWords(key, ":^~"), is_op) ||
+          (is_op(key.substr(key.size() - 1)) && LooksLikeHex(key.substr(0, key.size() - 1)));
       rows += !key.starts_with('"') && (has_op || key.find('|') != key.npos);
     }
     if (hex_) return "its addresses have no 0x, and were taken for hex";
     if (padded_) return "its addresses were taken for decimal, and may be hex that needs 0x";
     if (rows * 2 > lines.size()) return "its keys look like rows of a table";
-    if (lines.size() == 1 && lines[0].size() > 4) return "its only key may be a list of pages";
+    const bool is_counted = lines[0].size() < 3;  // The number of frames may come first.
+    if (lines.size() == 1U + is_counted && lines.back().size() > 4)
+      return "its last key may be a list of pages";
     return DoubtOfKeys(keys);
   }
 
@@ -266,7 +270,7 @@ class KeysFormat : public LineFormat {
     size_t addresses = 0, hex = 0;
     for (const std::string_view key : keys) {
       addresses += ParseInteger(key).value_or(1) % kSectorSize == 0 ||
-                   (key.size() >= 8 && HasHexPrefix(key));
+                   (key.size() >= 6 && HasHexPrefix(key));
       hex += key.size() >= 6 && !ParseInteger(key) && ParseDigits(key, 16);
       pages.insert(ParseDigits(key, 16).value_or(0) / page_size_);
     }
@@ -318,6 +322,9 @@ class RefstringFormat : public KeysFormat {
   std::string_view Doubt(Lines lines) override {
     if (lines.size() > 1) return "its lines may be a table's rows, or one may be a count";
     const std::vector<std::string_view> items = Items(lines[0]);
+    // Both are signs of the input of a student's program.
+    if (ParseDigits(items[0]) == items.size() - 1 || Trim(lines[0]).ends_with("-1"))
+      return "its first number may be a count of pages or frames";
     return DoubtOfKeys({items.begin(), items.end()});
   }
 

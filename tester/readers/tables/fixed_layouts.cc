@@ -1,6 +1,5 @@
 // Turns a row of kFixedTables into a layout.
 
-#include "tester/readers/fields/numbers.h"
 #include "tester/readers/tables/columns.h"
 #include "tester/readers/tables/table_layout.h"
 
@@ -42,11 +41,11 @@ TableLayout FixedLayout(const FixedTable& table, char separator, const FormatSet
   TableLayout layout = LayOut(table, places, separator, setup.options.csv);
   if (!table.is_open()) layout.max_fields = places.size();
   if (!table.roles.ends_with('?')) return layout;
-  constexpr uint64_t kLargestAccess = 16384;
-  const std::vector<std::string_view> row = LooseWords(setup.sample.back());
-  if (row.size() > places.size() &&
-      ParseDigits(row[places.size()]).value_or(0) - 1 < kLargestAccess)
-    layout.size = layout.min_fields++;
+  // Some tools print the value there, but a processor's accesses are mostly of these sizes.
+  std::vector<SampledColumn> columns = SampleColumns("", setup.sample, separator);
+  columns.resize(places.size() + 1);
+  const size_t sizes = columns.back().CountOf("1 2 4 8 16 32 64 0x1 0x2 0x4 0x8 0x10 0x20 0x40");
+  if (sizes * 2 > columns.back().values.size()) layout.size = layout.min_fields++;
   return layout;
 }
 

@@ -186,8 +186,10 @@ class ColumnDoubts {
     if (layout_.offset_unit_assumed) {
       const bool in_memory = PlainName(columns_[offset].name).find("addr") != std::string::npos;
       if (in_memory && columns_[offset].Count(HasHexPrefix) > 0) return;
-      if (layout_.size_unit_assumed &&
-          (sizes.LookLikeSectors() || (!in_memory && sizes.Never(kSectorSize)))) {
+      if (in_memory && columns_[offset].Count(LooksLikeHex) > 0) {
+        doubt(offset, "decimal", "but may be hex that needs 0x", "--offset-unit");
+      } else if (layout_.size_unit_assumed &&
+                 (sizes.LookLikeSectors() || (!in_memory && sizes.Never(kSectorSize)))) {
         doubt(offset, "bytes", "and so were the sizes, which are seldom a multiple of 512",
               "--offset-unit and --size-unit");
       } else if (layout_.size ? whole_sectors && offsets.Seldom(kSectorSize)
