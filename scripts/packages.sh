@@ -20,8 +20,12 @@ TEST_PACKAGES=(
 CLANG_PACKAGES=(clang)
 FUZZ_PACKAGES=("${CLANG_PACKAGES[@]}" libclang-rt-dev zstd xz-utils bzip2 lz4 zip)
 PROCESSOR_PACKAGES=(g++ g++-aarch64-linux-gnu make cmake googletest qemu-user)
-LINT_PACKAGES=(clang-format clang-tidy shellcheck)
 BENCH_PACKAGES=(libbenchmark-dev librocksdb-dev libleveldb-dev)
+# clang-tidy reads the headers of everything that any source includes.
+LINT_PACKAGES=(
+  "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${BENCH_PACKAGES[@]}"
+  clang-format clang-tidy shellcheck
+)
 FILTER_BENCH_PACKAGES=(nbdkit libnbd-bin fio)
 REMOTE_BENCH_PACKAGES=(libbenchmark-dev nbdkit libnbd-dev libnbd-bin fuse3)
 
