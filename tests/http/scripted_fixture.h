@@ -2,10 +2,8 @@
 
 #pragma once
 
-#include <mdadm_http.h>
-
+#include "tests/http/open_url.h"
 #include "tests/http/scripted_server.h"
-#include "tests/mdadm/array_fixture.h"
 
 using namespace std::chrono_literals;
 using testing::HasSubstr;
@@ -37,20 +35,8 @@ class Remote {
   Trouble TryOpen() {
     array.reset();
     mdadm_array_error error = MDADM_ARRAY_ERROR_INIT;
-    mdadm_http* created = nullptr;
     settings.url = url.c_str();
-    mdadm_http_create(&settings, &created, &error);
-    http.reset(created);
-    if (created == nullptr) return {error.system_error, error.message};
-    const char* const name = mdadm_http_name(created);
-    const mdadm_array_callbacks* const table = mdadm_http_callbacks(created);
-    mdadm_array_options whole = options;
-    whole.members = &name;
-    whole.callbacks = &table;
-    whole.member_count = 1;
-    mdadm_array* opened = nullptr;
-    mdadm_array_open(&whole, &opened, &error);
-    array.reset(opened);
+    array = OpenUrl(settings, options, http, error);
     return {error.system_error, error.message};
   }
 
@@ -98,7 +84,7 @@ class Remote {
   std::string log_;
 
  public:
-  std::unique_ptr<mdadm_http, decltype(&mdadm_http_destroy)> http{nullptr, mdadm_http_destroy};
+  HttpPtr http{nullptr, mdadm_http_destroy};
   ArrayPtr array;
 };
 

@@ -2,9 +2,7 @@
 
 #pragma once
 
-#include <mdadm_http.h>
-
-#include "tests/mdadm/array_fixture.h"
+#include "tests/http/open_url.h"
 
 struct UrlSettings {
   std::string url;
@@ -20,20 +18,9 @@ class UrlArray {
     http_options.url = settings.url.c_str();
     if (!settings.ca_file.empty()) http_options.ca_file = settings.ca_file.c_str();
     if (!settings.header_file.empty()) http_options.header_file = settings.header_file.c_str();
-    mdadm_http* http = nullptr;
-    if (mdadm_http_create(&http_options, &http, &error_) != MDADM_ARRAY_OK) return;
-    http_.reset(http);
-
-    const char* const name = mdadm_http_name(http);
-    const mdadm_array_callbacks* const callbacks = mdadm_http_callbacks(http);
     mdadm_array_options options = MDADM_ARRAY_OPTIONS_INIT;
-    options.members = &name;
-    options.callbacks = &callbacks;
-    options.member_count = 1;
     options.flags = MDADM_ARRAY_READ_ONLY;
-    mdadm_array* array = nullptr;
-    mdadm_array_open(&options, &array, &error_);
-    array_.reset(array);
+    array_ = OpenUrl(http_options, options, http_, error_);
   }
 
   bool is_open() const { return array_ != nullptr; }
@@ -60,6 +47,6 @@ class UrlArray {
 
  private:
   mdadm_array_error error_ = MDADM_ARRAY_ERROR_INIT;
-  std::unique_ptr<mdadm_http, decltype(&mdadm_http_destroy)> http_{nullptr, mdadm_http_destroy};
+  HttpPtr http_{nullptr, mdadm_http_destroy};
   ArrayPtr array_;
 };
