@@ -13,6 +13,7 @@ class Credit {
 
   // Its debt is limited too, so that it soon recovers when the workload changes.
   void Add(double trips) { trips_ = std::clamp(trips_ + trips, -most_, most_); }
+  void LimitTo(double trips) { trips_ = std::min(trips_, trips); }
   bool is_good() const { return trips_ > 0; }
 
  private:

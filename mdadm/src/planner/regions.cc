@@ -15,6 +15,9 @@ constexpr double kLargestInTrips = 32;
 constexpr double kRent = 0.2;
 // In round trips. A cold start must buy several of the largest regions before any can pay.
 constexpr double kRegionCredit = 64;
+// A small cache gets less, since it evicts older purchases before they can pay.
+constexpr double kCreditInRooms = 2;
+constexpr double kLeastRegionCredit = 4;
 constexpr size_t kMissesRemembered = 512;
 constexpr size_t kMostExtents = 1024;
 
@@ -27,6 +30,8 @@ std::vector<Extent> Regions::NoteMiss(Extent blocks, const Terms& terms) {
     NoteSaving();
     return {};
   }
+  const double price_of_room = terms.price * static_cast<double>(terms.room);
+  credit_.LimitTo(std::max(kCreditInRooms * price_of_room, kLeastRegionCredit));
   if (pretending_ && credit_.is_good()) held_ = held_before_ = {};
   pretending_ = !credit_.is_good();
 

@@ -126,6 +126,13 @@ TEST(TimedCacheTest, StopsGuessingInVainAndResumesWhenItPays) {
   EXPECT_LT(cache.Run(dense).seconds - before, WithoutGuessing(UsualDesign(), dense).seconds / 5);
 }
 
+// The reads are dense enough to buy regions, and the cache is too small to keep them.
+TEST(TimedCacheTest, ASmallCacheSoonStopsGuessingInVain) {
+  TimedDesign design = UsualDesign();
+  design.cache_blocks = kBlocksInAGiB / 64;
+  EXPECT_LT(TimedCache(design).Run(UniformReads(1000, 0, 8 * kBlocksInAGiB)).bytes, 100 << 20);
+}
+
 TEST(TimedCacheTest, KeepsToTheBudget) {
   constexpr uint64_t kBudget = 1000;
   const Requests requests = UniformReads(1000, 0, kBlocksInAGiB / 4);
