@@ -75,9 +75,8 @@ class Detector {
       : lines_(lines), options_(options), sample_(lines.PeekSample()), wanted_(options.format) {
     if (sample_.lines.empty()) throw InputError(lines.name(), "the trace is empty");
     const CsvOptions& csv = options.csv;
-    if (!csv.key_column.empty() && !csv.offset_column.empty()) {
+    if (!csv.key_column.empty() && !csv.offset_column.empty())
       throw InputError(lines.name(), "give --key-column or --offset-column, not both");
-    }
     if (HasColumnFlags(csv)) {
       if (!Allows("csv")) throw InputError(lines.name(), "the column flags need --format csv");
       wanted_ = "csv";
@@ -247,7 +246,9 @@ class Detector {
   bool MayBeHeader(size_t index) const {
     const Lines lines = sample_.lines;
     if (lines[index].size() > kMaxHeaderBytes) return false;
-    if (HasNumber(lines[index]) && KnownNames(lines[index]) < 2) return false;
+    const auto is_address = [](auto word) { return word.size() > 6 && ParseDigits(word, 16); };
+    if (HasNumber(lines[index]) || std::ranges::any_of(LooseWords(lines[index]), is_address))
+      return KnownNames(lines[index]) >= 2;
     if (KnownNames(lines[index]) > 0) return true;
     // Names that only the flags know.
     if (!ParseDigits(flagged_)) return true;
@@ -336,13 +337,14 @@ class Detector {
   }
 
   [[noreturn]] void RefuseUnknown() {
-    if (options_.addresses && wanted_.empty())
+    if (options_.addresses && wanted_.empty() && !list_.FitsPerfectly())
       Refuse(0, "--addresses needs a list of numbers, but found " + Quoted(sample_.lines.front()));
     const char* fault = wanted_ == "csv"
                             ? "names no offset or key;"
                             : "fits no known format; name one with --format, or for a table";
-    const char* hint =
-        list_.FitsPerfectly() ? ". If each item is a page, give --format refstring" : "";
+    const char* hint = list_.FitsPerfectly()
+                           ? ". If it is a list of pages or addresses, give --format refstring"
+                           : "";
     Refuse(0, fmt::format("{} {} {}{}", Quoted(sample_.lines.front()), fault, kColumnAdvice, hint));
   }
 

@@ -46,9 +46,8 @@ class TextTraceReader : public TraceReader {
       for (const std::string& doubt : detected_.format->LateDoubts()) Warn(name(), doubt);
       WarnOfSkipped();
     }
-    if (!has_accesses_) {
+    if (!has_accesses_)
       throw InputError(name(), fmt::format("the {} trace has no reads or writes", format()));
-    }
     return count;
   }
 
@@ -166,9 +165,8 @@ std::vector<std::string> TraceFormatNames() {
 
 std::unique_ptr<TraceReader> OpenTrace(const std::string& path, const TraceOptions& options) {
   const std::vector<std::string> formats = TraceFormatNames();
-  if (!options.format.empty() && std::count(formats.begin(), formats.end(), options.format) == 0) {
+  if (!options.format.empty() && std::count(formats.begin(), formats.end(), options.format) == 0)
     throw InputError(path, fmt::format("there is no format {}", Quoted(options.format)));
-  }
   if (options.page_size == 0) throw InputError(path, "the page size must be at least 1");
 
   std::unique_ptr<ByteStream> stream = Decompressed(OpenFile(path), options.member);

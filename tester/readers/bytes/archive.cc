@@ -123,9 +123,8 @@ class ArchiveStream : public ByteStream {
       }
       if (++files_ <= kNamesShown) names_ += "\n  " + Quoted(path, 4096);
       if (!member_.empty() && path != member_ && path != "./" + member_) continue;
-      if (archive_entry_is_encrypted(entry) != 0) {
+      if (archive_entry_is_encrypted(entry) != 0)
         throw InputError(name(), "the archive is encrypted; unpack it first");
-      }
       return true;
     }
   }

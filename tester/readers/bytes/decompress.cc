@@ -124,9 +124,8 @@ class ZstdStream : public Decompressor {
 class XzStream : public Decompressor {
  public:
   explicit XzStream(std::unique_ptr<ByteStream> source) : Decompressor(std::move(source), "xz") {
-    if (lzma_stream_decoder(&state_, uint64_t{1} << kMaxWindowLog, LZMA_CONCATENATED) != LZMA_OK) {
+    if (lzma_stream_decoder(&state_, uint64_t{1} << kMaxWindowLog, LZMA_CONCATENATED) != LZMA_OK)
       throw std::bad_alloc();
-    }
   }
   ~XzStream() override { lzma_end(&state_); }
 

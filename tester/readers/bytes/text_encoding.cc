@@ -51,9 +51,8 @@ class WideTextStream : public ByteStream {
         source_(std::move(source)),
         encoding_(encoding),
         converter_(iconv_open("UTF-8", encoding)) {
-    if (reinterpret_cast<intptr_t>(converter_) == -1) {
+    if (reinterpret_cast<intptr_t>(converter_) == -1)
       throw InputError(name(), fmt::format("this system cannot decode {}", encoding));
-    }
   }
   ~WideTextStream() override { iconv_close(converter_); }
 

@@ -62,9 +62,8 @@ std::string_view NameTable::Name(uint64_t number) const {
 uint64_t& NameTable::SlotOf(std::string_view name, uint64_t hash) {
   for (uint64_t i = hash;; ++i) {
     uint64_t& slot = slots_[i & (slots_.size() - 1)];
-    if (slot == 0 || ((slot ^ hash) <= kNumberMask && Name((slot & kNumberMask) - 1) == name)) {
+    if (slot == 0 || ((slot ^ hash) <= kNumberMask && Name((slot & kNumberMask) - 1) == name))
       return slot;
-    }
   }
 }
 
@@ -107,15 +106,13 @@ Request VolumeKeys::Place(std::string_view volume, Run pages, bool write) {
 }
 
 uint64_t VolumeKeys::Key(uint64_t volume, uint64_t page) {
-  if (page >> page_bits_ == 0 && volume < kUpperHalf >> page_bits_) {
+  if (page >> page_bits_ == 0 && volume < kUpperHalf >> page_bits_)
     return volume << page_bits_ | page;
-  }
   const Extent extent{volume, page - page % kExtentPages};
   const auto [entry, added] = extent_numbers_.try_emplace(extent, extents_.size());
   if (added) extents_.push_back(extent);
-  if (entry->second >= kUpperHalf >> kExtentBits) {
+  if (entry->second >= kUpperHalf >> kExtentBits)
     throw OutOfRange("the trace has too many disks or files; the limit is about 8 million");
-  }
   return kUpperHalf | entry->second << kExtentBits | page % kExtentPages;
 }
 

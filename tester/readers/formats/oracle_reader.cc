@@ -122,9 +122,8 @@ class OracleReader final : public TraceReader {
 }  // namespace
 
 bool LooksLikeOracleTrace(std::string_view start) {
-  if (start.size() < kRecordSize || start.find_first_not_of('\0') == std::string_view::npos) {
+  if (start.size() < kRecordSize || start.find_first_not_of('\0') == std::string_view::npos)
     return false;
-  }
   for (; start.size() >= kRecordSize; start.remove_prefix(kRecordSize)) {
     const int64_t next = Record(start, 0).next();
     if ((next < -2 || next >= int64_t{1} << 48) && next != INT64_MAX) return false;

@@ -238,17 +238,18 @@ class KeysFormat : public LineFormat {
     for (const std::string& line : lines) {
       const std::string_view key = *keys.insert(Trim(WithoutComment(line))).first;
       const auto is_op = [&](auto part) { return part != key && IsOneOf(part, "r w read write"); };
-      const bool has_op =
-          std::ranges::any_of(LooseWords(key, ":^~"), is_op) ||
-          (is_op(key.substr(key.size() - 1)) && LooksLikeHex(key.substr(0, key.size() - 1)));
+      const bool has_op = std::ranges::any_of(LooseWords(key, ":^~"), is_op) ||
+                          (IsDigit(key[0]) && is_op(key.substr(key.size() - 1)));
       rows += !key.starts_with('"') && (has_op || key.find('|') != key.npos);
     }
     if (hex_) return "its addresses have no 0x, and were taken for hex";
     if (padded_) return "its addresses were taken for decimal, and may be hex that needs 0x";
     if (rows * 2 > lines.size()) return "its keys look like rows of a table";
-    const bool is_counted = lines[0].size() < 3;  // The number of frames may come first.
-    if (lines.size() == 1U + is_counted && lines.back().size() > 4)
-      return "its last key may be a list of pages";
+    const auto is_policy = [](auto key) { return IsOneOf(key, "fifo lru lfu opt optimal clock"); };
+    if (std::ranges::any_of(keys, is_policy)) return "a policy's name is counted as a page";
+    const auto [least, most] = std::minmax({lines.front().size(), lines.back().size()});
+    if (lines.size() == 1 ? most > 4 : lines.size() == 2 && least < 3 && most > 8)
+      return "a key may be a list of pages that needs commas";
     return DoubtOfKeys(keys);
   }
 
@@ -324,7 +325,7 @@ class RefstringFormat : public KeysFormat {
     const std::vector<std::string_view> items = Items(lines[0]);
     // Both are signs of the input of a student's program.
     if (ParseDigits(items[0]) == items.size() - 1 || Trim(lines[0]).ends_with("-1"))
-      return "its first number may be a count of pages or frames";
+      return "its first number may be a count that needs removing";
     return DoubtOfKeys({items.begin(), items.end()});
   }
 

@@ -106,9 +106,8 @@ ColumnMeaning MeaningOfColumn(std::string_view name) {
     std::string_view stem(plain.data(), plain.size() - suffix.size());
     if (stem.ends_with("in")) stem.remove_suffix(2);
     meaning = LookUp(stem);
-    if (meaning.role == Role::kOffset || meaning.role == Role::kSize) {
+    if (meaning.role == Role::kOffset || meaning.role == Role::kSize)
       return {meaning.role, unit == Unit::kUnstated ? meaning.unit : unit};
-    }
   }
   return {};
 }

@@ -36,7 +36,7 @@ bool StagesRecur(const SampledColumn& events, char first, const SampledColumn& o
     later += stage != first;
     paired += stage != first && before != stage && (before == first || before == 'D');
   }
-  return paired * 4 > later * 3;
+  return paired * 2 > later;
 }
 
 class LayoutFinder {
@@ -148,7 +148,7 @@ class LayoutFinder {
       const bool recurs = StagesRecur(column, stage, offsets);
       const bool in_pages = offsets.meaning.unit == Unit::kPages && !Mentions(offsets, "block blk");
       const bool is_sure = !in_pages && (named || stage == 'Q') + recurs + has_rwbs >= 2;
-      if (!is_sure && !recurs && !(named && stage == 'Q')) continue;
+      if (!is_sure && !recurs && !(named && (stage == 'Q' || !in_pages))) continue;
       layout_.guesses.push_back(fmt::format(
           "{} may hold blkparse's events, {}. Give --event-column that column or 'none'",
           ColumnLabel(columns_, i), is_sure ? "so only one stage counts" : "but every row counts"));
@@ -261,8 +261,8 @@ class LayoutFinder {
     for (size_t i = 0; i < columns_.size(); ++i) {
       const auto [role, unit, vague] = columns_[i].meaning;
       if (role != Role::kDevice || layout_.Uses(i) || (vague && layout_.key)) continue;
-      const auto is_disk = [](auto& name) { return name.starts_with("/dev/"); };
-      const bool is_file = vague && !Mentions(columns_[i], "host") && !columns_[i].Count(is_disk);
+      const auto is_path = [](auto& name) { return !name.starts_with("/dev/"); };
+      const bool is_file = vague && !Mentions(columns_[i], "host") && columns_[i].Count(is_path);
       if (!is_file || !on_disk) layout_.devices.push_back(i);
       if (is_file && (on_disk || (layout_.offset_unit == kSectorSize && !layout_.offset_is_page)))
         layout_.file = i;

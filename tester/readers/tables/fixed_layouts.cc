@@ -37,7 +37,9 @@ TableLayout LayOut(const FixedTable& table, const std::vector<size_t>& places, c
 TableLayout FixedLayout(const FixedTable& table, char separator, const FormatSetup& setup) {
   std::vector<size_t> places;
   while (places.size() < table.width()) places.push_back(places.size());
-  if (table.roles.find('*') != std::string_view::npos) separator = Fields::kBlanks;
+  // Free text, or what follows an access, may hold any separator.
+  const bool is_pin = table.roles[0] == 'i' && setup.sample.back().find(": ") != std::string::npos;
+  if (is_pin || table.roles.find('*') != std::string_view::npos) separator = Fields::kBlanks;
   TableLayout layout = LayOut(table, places, separator, setup.options.csv);
   if (!table.is_open()) layout.max_fields = places.size();
   if (!table.roles.ends_with('?')) return layout;
@@ -45,7 +47,7 @@ TableLayout FixedLayout(const FixedTable& table, char separator, const FormatSet
   std::vector<SampledColumn> columns = SampleColumns("", setup.sample, separator);
   columns.resize(places.size() + 1);
   const size_t sizes = columns.back().CountOf("1 2 4 8 16 32 64 0x1 0x2 0x4 0x8 0x10 0x20 0x40");
-  if (sizes * 2 > columns.back().values.size()) layout.size = layout.min_fields++;
+  if (sizes * 8 > columns.back().values.size() * 7) layout.size = layout.min_fields++;
   return layout;
 }
 

@@ -35,9 +35,8 @@ std::optional<Operation> ParseLongName(std::string_view word) {
 
 std::optional<Operation> ParseRwbs(std::string_view flags) {
   if (flags.size() > 1 && flags.front() == 'F') flags.remove_prefix(1);
-  if (flags.empty() || flags.find_first_not_of("FASMBEU", 1) != std::string_view::npos) {
+  if (flags.empty() || flags.find_first_not_of("FASMBEU", 1) != std::string_view::npos)
     return std::nullopt;
-  }
   if (flags.front() == 'R') return Operation::kRead;
   if (flags.front() == 'W') return Operation::kWrite;
   if (IsOneOf(flags.substr(0, 1), "d n f")) return Operation::kOther;
@@ -63,11 +62,13 @@ bool IsClearlyAnOperation(std::string_view word) {
 }
 
 char ParseStage(std::string_view word) {
+  if (word.starts_with("block:")) word.remove_prefix(6);  // As perf prints a tracepoint.
+  if (word.ends_with(':')) word.remove_suffix(1);
   if (IsOneOf(word, "q queue queued block_bio_queue")) return 'Q';
   if (IsOneOf(word, "d issue issued dispatch block_rq_issue")) return 'D';
   if (IsOneOf(word, "c complete completed block_rq_complete")) return 'C';
   if (IsOneOf(word, "g getrq block_getrq")) return 'G';
-  if (IsOneOf(word, "i insert block_rq_insert")) return 'I';
+  if (IsOneOf(word, "i insert inserted block_rq_insert")) return 'I';
   const bool is_other = IsOneOf(word, "a b f m n p r s t u ut x merge plug unplug remap split");
   return is_other || word.starts_with("block_") ? '-' : '\0';
 }

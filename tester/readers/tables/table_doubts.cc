@@ -144,15 +144,15 @@ class ColumnDoubts {
           found.size() > 1 ? fmt::format(", and so may {} more", found.size() - 1) : "";
       for (size_t i = 1; i < found.size() && found.size() < 6; ++i)
         more += (i == 1 ? ": " : ", ") + ColumnLabel(columns_, found[i]);
-      doubts_.push_back(
-          fmt::format("{} is not used, but may be {}{}. Give {} that column or 'none'",
-                      ColumnLabel(columns_, found[0]), suspicion.first, more, suspicion.second));
+      doubts_.push_back(fmt::format("{} is not used, but may be {}{}. Give {}",
+                                    ColumnLabel(columns_, found[0]), suspicion.first, more,
+                                    suspicion.second));
     }
     return std::move(doubts_);
   }
 
  private:
-  using Suspicion = std::pair<std::string_view, std::string_view>;  // A role, and its flag.
+  using Suspicion = std::pair<std::string_view, std::string_view>;  // A role, and advice.
 
   // "filenum" has "file" too.
   bool NameHas(size_t column, std::string_view list) const {
@@ -220,13 +220,13 @@ class ColumnDoubts {
   Suspicion Suspect(size_t i) const {
     if (NameHas(i, kTimeWords) && !PlainName(columns_[i].name).ends_with("id")) return {};
     if (!layout_.op && flags_.op_column.empty() && MayBeOp(i))
-      return {"the operation", "--op-column"};
+      return {"the operation", "--op-column that column or 'none'"};
     if (layout_.offset && !layout_.size && flags_.size_column.empty() && MayBeSize(i))
-      return {"the size", "--size-column"};
+      return {"the size", "--size-column that column or 'none'"};
     if (!layout_.count && flags_.count_column.empty() && MayBeCount(i))
-      return {"how often a row happens", "--count-column"};
+      return {"how often a row happens", "--count-column that column or 'none'"};
     if (flags_.device_column.empty() && MayBePartOfKey(i))
-      return {"part of a page's name", "--device-column"};
+      return {"part of a page's name", "--device-column every such column, or 'none'"};
     return {};
   }
 

@@ -25,9 +25,11 @@ std::optional<Operation> Decode(std::string_view word, OpCoding coding) {
   return scsi ? scsi : ParseOperation(word);
 }
 
+bool IsReadOrWrite(std::string_view field) { return field == "R" || field == "W"; }
+
 bool IsMissing(std::string_view value) {
-  return value.empty() || (!IsDigit(value[0]) && value != "R" && value != "W" &&
-                           IsOneOf(value, "- na n/a null nan"));
+  return value.empty() ||
+         (!IsDigit(value[0]) && !IsReadOrWrite(value) && IsOneOf(value, "- na n/a null nan"));
 }
 
 std::string UnitName(uint64_t bytes) {
@@ -55,7 +57,7 @@ class TableFormat : public LineFormat {
       if (stage == 0 && !event.empty()) Expected("a blkparse event such as Q, D or C", event);
       if (stage != layout_.stage) return SkipRow(stage ? &Skipped::stages : &Skipped::incomplete);
     }
-    if (layout_.Has('i') && std::ranges::count(WithoutComment(line), ':') > 1)
+    if (layout_.Has('i') && std::ranges::count_if(fields_, IsReadOrWrite) > 1)
       Expected("one access a line", line);
     if (layout_.file && *layout_.file < filled && files_.size() < 2)
       files_.Number(fields_[*layout_.file]);
@@ -86,7 +88,8 @@ class TableFormat : public LineFormat {
     }
     if (layout_.file && files_.size() > 1) {
       doubts.push_back(fmt::format(
-          "the sectors were read as numbered {} {}. Give --device-column that column or 'none'",
+          "the sectors were read as numbered {} {}. Give --device-column each disk column, or "
+          "'none'",
           std::ranges::count(layout_.devices, *layout_.file) ? "within each" : "across every",
           ColumnLabel(columns_, *layout_.file)));
     }
@@ -207,9 +210,9 @@ class TableFormat : public LineFormat {
     if (size == 0) return {};
     if (size % kSectorSize != 0) ragged_size_ = size;
     // printf writes a null pointer as "(nil)".
-    const uint64_t offset = !layout_.hex_offsets
-                                ? RequireNumber(field, "offset")
-                                : RequireHex(field == "(nil)" ? "0" : field, "offset");
+    if (layout_.hex_offsets && field == "(nil)") field = "0";
+    if (layout_.hex_offsets && field.ends_with(';')) field.remove_suffix(1);
+    const uint64_t offset = (layout_.hex_offsets ? RequireHex : RequireNumber)(field, "offset");
     if (layout_.offset_is_page) return CheckedRun(offset, PagesTouched(0, size, page_size_).count);
     return PagesTouched(ToBytes(offset, layout_.offset_unit), size, page_size_);
   }

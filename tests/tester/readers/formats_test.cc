@@ -181,6 +181,10 @@ TEST(FormatsTest, MemoryTracesWithTheOperationSecond) {
       {"My trace\n0x401a10: W 0x1ffc 8\n0x401a10: R 0x0 8\n", "pinatrace: 1w 2w 0"},
       {"0x401a10: W 0x1ffc 0x8\n", "pinatrace: 1w 2w"},
       {"0x401a10: W 0x1ffc 99999\n", "pinatrace: 1w"},
+      {"0x401a10: W 0x1ffc 0x1\n0x401a10: R 0x1ffc 0x2\n0x401a10: R 0x0 0x401000\n",
+       "pinatrace: 1w 1 0"},
+      {"0x401a10: R 0x2000; TID: 7\n", "pinatrace: 2"},
+      {"0x401a10: R 0x2000 [8 bytes], $rbp=0x10, $rsp=0x20\n", "pinatrace: 2"},
       {"0x401a10: W 0x1ffc 7\n0x401a14: R 0x1ffc 2000\n", "pinatrace: 1w 1"},
       {"0x401a10: W 0x1000\n0x401a10: R 0x1000 0x401a14: R 0x2000\n",
        "FILE:2: expected one access a line, found '0x401a10: R 0x1000 0x401a14: R 0x2000'"},
@@ -189,6 +193,13 @@ TEST(FormatsTest, MemoryTracesWithTheOperationSecond) {
   for (const char* text : {"4096 R\n8192 W\n", "a R\nb W\n", "12: R 4096\n", "1000001: W 4096 8\n",
                            "12:00:01: W 4096 8\n", "disk0: W 4096 8\n"})
     EXPECT_THAT(ReadBytes(text), testing::HasSubstr("fits no known format")) << text;
+}
+
+TEST(FormatsTest, ARowWithABareHexAddressIsNoHeader) {
+  EXPECT_EQ(
+      ReadBytes("0000200a R\n00001000 W\n0000200a R\n0000300b R\n", Columns({{kOffset, "1"}})),
+      "csv: 2 1w 2 3");
+  EXPECT_EQ(ReadBytes("0000200a write\n00001000 read\n"), "address-rw: 2w 1");
 }
 
 TEST(FormatsTest, WordsAndNumbersNeverShareAKey) {
@@ -307,7 +318,7 @@ TEST(FormatsTest, OracleGeneral) {
 
 TEST(FormatsTest, DoubtIsReportedWithTheFlagThatSettlesIt) {
   const std::string columns = "give the columns with --offset-column or --key-column";
-  const std::string list = ". If each item is a page, give --format refstring";
+  const std::string list = ". If it is a list of pages or addresses, give --format refstring";
   const std::string unknown = " fits no known format; name one with --format, or for a table ";
   ExpectReadings({
       {"1,8,512,Read,4096,1,9\n",
