@@ -311,7 +311,9 @@ std::string_view DoubtOfLayout(const TableLayout& layout, Lines rows, uint64_t p
   if (layout.hex_offsets) {
     if (offset.Count([](auto& text) { return !ParseDigits(text); }) == 0)
       return "its addresses may be decimal";
-    const auto is_low = [&](auto& text) { return ParseDigits(text, 16) < page_size; };
+    const auto is_low = [&](auto& text) {
+      return ParseDigits(text, 16).value_or(~0UL) < page_size;
+    };
     return offset.Count(is_low) == rows.size() ? "all its addresses are in the first page" : "";
   }
   if (layout.header.empty() && !layout.free_text) {

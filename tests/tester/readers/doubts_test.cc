@@ -165,6 +165,10 @@ TEST(DoubtsTest, EachNamesTheFlagThatSettlesIt) {
   }
 }
 
+TEST(DoubtsTest, AddressesBeforeASemicolonAreNotLow) {
+  EXPECT_EQ(Warnings("0x401a10: R 0x2000; TID: 7\n"), "");
+}
+
 TEST(DoubtsTest, ManyColumnsGetOneWarning) {
   const std::string row = "4096" + Times(50, ",64") + "\n";
   EXPECT_THAT(Warnings(Times(20, row), Columns({{kOffset, "1"}})),
