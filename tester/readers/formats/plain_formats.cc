@@ -213,12 +213,11 @@ class KeysFormat : public LineFormat {
   Scanned Scan(std::string_view text, std::span<uint64_t> keys,
                std::span<uint8_t> writes) override {
     if (hex_) return {};
-    const Scanned done =
-        ScanEachLine(text, keys.size(), [=](const char* line, size_t index) -> const char* {
-          const Digits digits = ScanDecimal(line);
-          keys[index] = digits.value;  // No number of 16 digits is among the words' keys.
-          return digits.count == 0 ? nullptr : PastLineEnd(line + digits.count);
-        });
+    const Scanned done = ScanEachLine(text, keys.size(), [=](const char* line, size_t index) {
+      const Digits digits = ScanDecimal(line);
+      keys[index] = digits.value;  // No number of 16 digits is among the words' keys.
+      return digits.count == 0 ? nullptr : PastLineEnd(line + digits.count);
+    });
     if (addresses_) OffsetsToPages(keys.first(done.accesses), page_size_);
     std::fill_n(writes.begin(), done.accesses, 0);
     return done;

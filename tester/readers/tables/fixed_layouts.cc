@@ -47,7 +47,8 @@ TableLayout FixedLayout(const FixedTable& table, char separator, const FormatSet
   std::vector<SampledColumn> columns = SampleColumns("", setup.sample, separator);
   columns.resize(places.size() + 1);
   const size_t sizes = columns.back().CountOf("1 2 4 8 16 32 64 0x1 0x2 0x4 0x8 0x10 0x20 0x40");
-  if (sizes * 8 > columns.back().values.size() * 7) layout.size = layout.min_fields++;
+  const size_t numbers = columns.back().Count([](auto& value) { return IsDigit(value[0]); });
+  if (sizes * 8 > numbers * 7) layout.size = layout.min_fields++;
   return layout;
 }
 

@@ -178,7 +178,7 @@ TEST(FormatsTest, MemoryTracesWithTheOperationSecond) {
       {"0x401a10: W 0x2000\n0x401a14: R (nil)\n#eof\n", "pinatrace: 2w 0"},
       {"00401A10: R 00002FF8\n", "pinatrace: 2"},
       {"0x401a10: W 0x1ffc  8  0x1\n0x401a14: R 0x1000  4\n", "pinatrace: 1w 2w 1"},
-      {"My trace\n0x401a10: W 0x1ffc 8\n0x401a10: R 0x0 8\n", "pinatrace: 1w 2w 0"},
+      {"A trace by Pin\n0x401a10: W 0x1ffc 8\n0x401a10: R 0x0 8\n", "pinatrace: 1w 2w 0"},
       {"0x401a10: W 0x1ffc 0x8\n", "pinatrace: 1w 2w"},
       {"0x401a10: W 0x1ffc 99999\n", "pinatrace: 1w"},
       {"0x401a10: W 0x1ffc 0x1\n0x401a10: R 0x1ffc 0x2\n0x401a10: R 0x0 0x401000\n",
