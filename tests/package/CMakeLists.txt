@@ -13,5 +13,7 @@ foreach(check ${linking_checks} pkg_config loader_result_warns find_package fetc
     set_tests_properties(Package.${check} PROPERTIES LABELS linking)
   endif()
 endforeach()
+# It is the longest test, so it starts first.
+set_tests_properties(Package.fetch_content PROPERTIES COST 20)
 set_tests_properties(Package.installed_nbdkit_modules Package.manual_pages
                      Package.manual_page_examples PROPERTIES SKIP_RETURN_CODE 77)
