@@ -101,9 +101,8 @@ class LayoutFinder {
     if (!wanted.empty()) return Flagged(wanted, flag);
     std::vector<size_t> found = WithRole(role, false);
     if (found.empty()) found = WithRole(role, true);
-    if (found.empty()) return std::nullopt;
     if (found.size() > 1) RefuseChoice(found[0], found[1], flag);
-    return found[0];
+    return found.empty() ? std::nullopt : std::optional(found[0]);
   }
 
   // Overlooking a size would quietly shrink every request to one page.
@@ -261,8 +260,9 @@ class LayoutFinder {
     for (size_t i = 0; i < columns_.size(); ++i) {
       const auto [role, unit, vague] = columns_[i].meaning;
       if (role != Role::kDevice || layout_.Uses(i) || (vague && layout_.key)) continue;
-      const auto is_path = [](auto& name) { return !name.starts_with("/dev/"); };
-      const bool is_file = vague && !Mentions(columns_[i], "host") && columns_[i].Count(is_path);
+      const size_t disks = columns_[i].Count([](auto& name) { return name.starts_with("/dev/"); });
+      const bool is_file =
+          vague && !Mentions(columns_[i], "host") && disks * 2 <= columns_[i].values.size();
       if (!is_file || !on_disk) layout_.devices.push_back(i);
       if (is_file && (on_disk || (layout_.offset_unit == kSectorSize && !layout_.offset_is_page)))
         layout_.file = i;
