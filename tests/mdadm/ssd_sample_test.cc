@@ -49,7 +49,10 @@ TEST_F(SsdSample, FindsAChangeWhereFileSystemsBegin) {
 
 TEST_F(SsdSample, FindsAnotherDiskWithTheSameBeginningAndThenLearnsIt) {
   Warm();
-  const std::string other = disk_.bytes().substr(0, kSize / 4) + RandomBytes(kSize / 4 * 3, 9);
+  // The other probes are drawn at random, so all that they could fall on must differ.
+  std::string other = RandomBytes(kSize, 9);
+  for (const size_t offset : {0, 65536, 1 << 20})
+    other.replace(offset, kBudget / 8, disk_.bytes(), offset, kBudget / 8);
   EXPECT_THAT(StartOver(other), HasSubstr("differs"));
   EXPECT_EQ(StartOver(other), "the SSD level started warm, with 2048 blocks");
 }
