@@ -37,7 +37,7 @@ TEST_F(NbdGuess, TheFilterGuessesUnlessToldNotTo) {
     server.Stop();  // the delay filter logs each guess that this cuts short
     // How many misses the guesses save depends on how busy the machine is.
     EXPECT_EQ(Stat(stats_, "misses") < 100, guesses);
-    EXPECT_EQ(Stat(stats_, "member_bytes_read") > 409600, guesses);
+    EXPECT_EQ(Stat(stats_, "read_ahead_bytes") > 0, guesses);
     EXPECT_TRUE(!guesses || Stat(stats_, "member_latency_ns") > 300000);
   }
 }
